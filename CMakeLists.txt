@@ -41,9 +41,9 @@ function(install_entry_point name module)
   install(PROGRAMS ${script} DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-install_entry_point(localizer tdoa_localizer.ros.localizer_node)
-install_entry_point(simulator tdoa_localizer.ros.simulator_node)
-install_entry_point(audio_frontend tdoa_localizer.ros.audio_frontend)
+install_entry_point(localizer tdoa_localizer.ros.nodes.localizer)
+install_entry_point(simulator tdoa_localizer.ros.nodes.simulator)
+install_entry_point(audio_frontend tdoa_localizer.ros.nodes.audio_frontend)
 install_entry_point(tdoa-localizer tdoa_localizer.cli.main)
 
 install(DIRECTORY config launch

@@ -16,9 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tdoa_localizer.core import FrameError, Localizer, MicrophoneArray, Status
-from tdoa_localizer.core.bounds import cramer_rao_bounds
-from tdoa_localizer.core.types import FloatArray
+from tdoa_localizer.core import FloatArray, FrameError, Localizer, MicrophoneArray, Status
+from tdoa_localizer.diagnostics import cramer_rao_bounds
 
 from .examples import EXAMPLES, root_mean_square
 from .recordings import (

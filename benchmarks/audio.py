@@ -17,10 +17,18 @@ from pathlib import Path
 import numpy as np
 
 from tdoa_localizer.audio import DelayFrame, FrontEnd
-from tdoa_localizer.core import Estimate, FrameError, Localizer, MicrophoneArray, Status, preset
-from tdoa_localizer.core.types import FloatArray
-from tdoa_localizer.io.position_tables import read_sensors, read_truth
-from tdoa_localizer.io.sound import SoundReader
+from tdoa_localizer.core import (
+    Estimate,
+    FloatArray,
+    FrameError,
+    Localizer,
+    MicrophoneArray,
+    Status,
+    preset,
+)
+from tdoa_localizer.io import SoundReader
+from tdoa_localizer.io.tables import read_sensors
+from tdoa_localizer.io.tables.positions import read_truth
 
 from . import audio_signals
 from .audio_rooms import Scene, board_scene, spread_scene

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from tdoa_localizer.core.presets import preset
-from tdoa_localizer.core.types import FloatArray
+from tdoa_localizer.core import FloatArray, preset
 
 ROOM = np.array([6.0, 5.0, 3.0])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, signal
 
-from tdoa_localizer.core.types import FloatArray
+from tdoa_localizer.core import FloatArray
 
 SPEED_OF_SOUND = 343.0
 # Hertz: the first three formants of six vowels of an adult voice, and widths for five formants.

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tdoa_localizer.core.types import FloatArray
+from tdoa_localizer.core import FloatArray
 
 # How often CFS recomputes its weights, as in its authors' program.
 _REWEIGHTINGS = 3

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tdoa_localizer.core import ClsSolver, Localizer, MicrophoneArray
-from tdoa_localizer.core.bounds import cramer_rao_bounds
-from tdoa_localizer.core.types import FloatArray
+from tdoa_localizer.core import ClsSolver, FloatArray, Localizer, MicrophoneArray
+from tdoa_localizer.diagnostics import cramer_rao_bounds
 
 
 @dataclass(frozen=True, eq=False)

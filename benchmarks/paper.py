@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tdoa_localizer.core.types import FloatArray
+from tdoa_localizer.core import FloatArray
 
 from .baselines import InnerProductSdp, cfs, sum_mpr, uls
 from .examples import EXAMPLES, Example, root_mean_square

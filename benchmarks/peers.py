@@ -12,8 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tdoa_localizer.core import ClsSolver, FrameError, Localizer
-from tdoa_localizer.core.types import ArrayLike, FloatArray
+from tdoa_localizer.core import ArrayLike, ClsSolver, FloatArray, FrameError, Localizer
 
 from .recordings import DATA_SETS, DataSet, add_recordings_option, percentile
 

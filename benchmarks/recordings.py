@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tdoa_localizer.core import Localizer
-from tdoa_localizer.core.types import FloatArray
-from tdoa_localizer.io.frames_table import read_frames
-from tdoa_localizer.io.position_tables import read_sensors, read_truth
+from tdoa_localizer.core import FloatArray, Localizer
+from tdoa_localizer.io.tables import read_frames, read_sensors
+from tdoa_localizer.io.tables.positions import read_truth
 
 
 @dataclass(frozen=True, eq=False)

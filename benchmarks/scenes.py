@@ -11,8 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import chdtri
 
-from tdoa_localizer.core import Estimate, Localizer, MicrophoneArray, preset
-from tdoa_localizer.core.types import FloatArray
+from tdoa_localizer.core import Estimate, FloatArray, Localizer, MicrophoneArray, preset
 
 ROOM = np.array([6.0, 5.0, 3.0])
 CORNERS = np.array(list(itertools.product((0.0, 1.0), repeat=3)))

@@ -18,8 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from tdoa_localizer.core import ClsSolver, Localizer, MicrophoneArray
-from tdoa_localizer.core.types import FloatArray
+from tdoa_localizer.core import ClsSolver, FloatArray, Localizer, MicrophoneArray
 
 _SPEED = 343.0
 _STDDEV = 2e-5

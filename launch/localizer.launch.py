@@ -10,7 +10,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from tdoa_localizer.io.parameter_file import read_parameters
+from tdoa_localizer.io.arrays.parameter_file import read_parameters
 
 CONFIG = Path(get_package_share_directory('tdoa_localizer'), 'config')
 ARGUMENTS = (

@@ -9,7 +9,7 @@ import numpy as np
 from geometry_msgs.msg import PointStamped
 
 from scripts.harness import Harness
-from tdoa_localizer.io.array_file import load_array
+from tdoa_localizer.io.arrays import load_array
 from tdoa_localizer.msg import SourceEstimate, TdoaFrame
 
 CONFIG = Path(__file__).resolve().parents[1] / 'config' / 'localizer.yaml'

@@ -13,12 +13,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from tdoa_localizer.core import Localizer
-from tdoa_localizer.core.presets import PRESETS
-from tdoa_localizer.core.settings import Settings
-from tdoa_localizer.core.simulation import SimulationSettings, Simulator
-from tdoa_localizer.io.array_file import load_array
-from tdoa_localizer.report import STATUS_CODES
+from tdoa_localizer.core import Localizer, Settings
+from tdoa_localizer.core.geometry import PRESETS
+from tdoa_localizer.io.arrays import load_array
+from tdoa_localizer.io.message_fields import STATUS_CODES
+from tdoa_localizer.simulation import SimulationSettings, Simulator
 
 CONFIG = Path(__file__).resolve().parents[1] / 'config' / 'localizer.yaml'
 RATE = 5.0  # frames a second: slow enough to read

@@ -8,11 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.array import MicrophoneArray
-from ..core.findings import Finding, Level
-from ..core.presets import Preset
-from ..core.types import ConfigurationError, FloatArray
-from .consistency import Mask
+from ..core import ConfigurationError, FloatArray, MicrophoneArray
+from ..core.geometry import Preset
+from ..diagnostics import Finding, Level
+from .association import Mask
 from .front_end import DelayFrame, FrontEnd
 from .settings import AudioSettings
 

@@ -8,12 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core.array import MicrophoneArray
-from ..core.settings import DEFAULT_SPEED_OF_SOUND, Settings
-from ..core.types import ArrayLike, ConfigurationError, FloatArray, FrameError
-from .correlation import Correlator
-from .plan import Plan
+from ..core import (
+    DEFAULT_SPEED_OF_SOUND,
+    ArrayLike,
+    ConfigurationError,
+    FloatArray,
+    FrameError,
+    MicrophoneArray,
+    Settings,
+)
+from .dsp import Correlator
 from .settings import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, AudioSettings
+from .sizing import Plan
 from .windows import Windows
 
 # No sample format reaches this, and the power of a slice stays within single precision.

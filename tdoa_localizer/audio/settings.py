@@ -5,9 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.declaration import Declared, setting
-from ..core.settings import MAX_DELAY_STDDEV
-from ..core.types import ConfigurationError
+from ..core import MAX_DELAY_STDDEV, ConfigurationError, Declared, setting
 
 MAX_CHANNELS = 4096
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 100.0, 1e7

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.types import FloatArray
-from .correlation import Arrivals, Correlator
-from .onsets import onset_arrivals
-from .plan import STEPS_PER_SLICE, Plan
-from .quantiles import median
-from .whitening import Whitener
+from ..core import FloatArray
+from .dsp import Arrivals, Correlator, Whitener, onset_arrivals
+from .sizing import STEPS_PER_SLICE, Plan
 
 # Whitened power below which a window holds only rounding error; steady noise has 1e-4 or so.
 _SILENT = 1e-12
@@ -53,7 +50,7 @@ class Windows:
         earlier = self._previous or (np.zeros_like(whitened), np.zeros_like(power))
         self._previous = whitened, power
         self.start += plan.hop
-        loudness = median(np.einsum('scb->sc', power))
+        loudness = np.median(np.einsum('scb->sc', power), axis=1)
         self._loudness = np.concatenate([self._loudness[len(power) :], loudness])
         window = np.concatenate([earlier[0], whitened], axis=1)
         steps = window.reshape(len(window), -1, plan.step)
@@ -95,7 +92,7 @@ class Windows:
 def _centre(energy: FloatArray) -> float:
     """Return the step at the centre of (steps,) `energy`, or of a lone impulse that stands out."""
     steps = np.arange(len(energy))
-    excess = np.maximum(energy - _STANDS_OUT * median(energy[energy > 0]), 0)
+    excess = np.maximum(energy - _STANDS_OUT * np.median(energy[energy > 0]), 0)
     impulse = excess.sum() > _WEIGHTY * energy.sum() and np.ptp(steps[excess > 0]) < _BRIEF * len(
         steps
     )

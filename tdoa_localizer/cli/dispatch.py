@@ -11,9 +11,9 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..core.types import ConfigurationError
-from ..io.errors import InputError, TruncatedError
-from . import check, convert, locate, simulate
+from ..core import ConfigurationError
+from ..io import InputError, TruncatedError
+from .commands import check, convert, locate, simulate
 from .flags import join_number_lists
 from .terminal import MessageHandler
 

@@ -12,16 +12,12 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from ..audio import AudioSettings
-from ..core import Localizer
-from ..core.declaration import Declared, Setting
-from ..core.presets import PRESETS
-from ..core.settings import Settings
-from ..core.simulation import SimulationSettings
-from ..core.types import ConfigurationError
-from ..io.array_file import ARRAY_PARAMETERS, ArrayFile, load_array
-from ..io.cells import TIME_UNITS
-from ..io.frames_table import TimeUnits
-from ..report import OutputSettings
+from ..core import ConfigurationError, Declared, Localizer, Setting, Settings
+from ..core.geometry import PRESETS
+from ..io import OutputSettings
+from ..io.arrays import ARRAY_PARAMETERS, ArrayFile, load_array
+from ..io.tables import TIME_UNITS, TimeUnits
+from ..simulation import SimulationSettings
 
 _DECLARED = [
     item

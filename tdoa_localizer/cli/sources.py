@@ -11,17 +11,13 @@ from itertools import chain
 from pathlib import Path
 
 from ..audio import AudioSettings
-from ..core import Localizer
-from ..core.presets import PRESETS
-from ..core.types import ConfigurationError
-from ..io.array_file import ArrayFile
-from ..io.bag_reader import BagReader, is_bag
-from ..io.bag_writer import DEFAULT_TOPIC
-from ..io.errors import InputError, TruncatedError
-from ..io.frame import Frame
-from ..io.frames_table import read_frames
-from ..io.sound import SoundReader, is_sound_file
-from ..io.text import STANDARD_STREAM
+from ..core import ConfigurationError, Localizer
+from ..core.geometry import PRESETS
+from ..io import STANDARD_STREAM, InputError, SoundReader, TruncatedError, is_sound_file
+from ..io.arrays import ArrayFile
+from ..io.bags import DEFAULT_TOPIC, BagReader, is_bag
+from ..io.tables import read_frames
+from ..pipeline import Frame
 from . import flags
 
 _COUNTED_BYTES = 1 << 20

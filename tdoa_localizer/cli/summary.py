@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 
-from ..core import Localizer
-from ..core.estimate import Estimate, Status
-from ..core.findings import Finding, Level
-from ..core.health import WINDOW, HealthMonitor
-from ..io.table_writers import REJECTED
+from ..core import Status
+from ..diagnostics import WINDOW, Finding, Level
+from ..io.tables import REJECTED
+from ..pipeline import Pipeline, Rejection, Result
 from .terminal import finding_text, printable
 
 STATUS_NAMES = (*(status.value for status in Status), REJECTED)
@@ -17,21 +16,20 @@ STATUS_NAMES = (*(status.value for status in Status), REJECTED)
 _FRAMES_PER_INQUIRY = 10 * WINDOW
 
 
-def status_name(result: Estimate | str) -> str:
-    """Return the status of an estimate, or of the reason for a rejection."""
-    return REJECTED if isinstance(result, str) else result.status.value
+def status_name(result: Result) -> str:
+    """Return the status of an estimate, or of a rejection."""
+    return REJECTED if isinstance(result, Rejection) else result.status.value
 
 
 class Summary:
     """Counts results in constant memory.
 
     Attributes:
-        monitor: to be shown each frame before `add`.
         total: how many frames there were.
     """
 
-    def __init__(self, localizer: Localizer) -> None:
-        self.monitor = HealthMonitor(localizer)
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
         self.total = 0
         self._counts: Counter[str] = Counter()
         self._first_rejection = ''
@@ -42,12 +40,14 @@ class Summary:
         """How many frames were not rejected."""
         return self.total - self._counts[REJECTED]
 
-    def add(self, result: Estimate | str) -> None:
-        """Count an estimate, or the reason for a rejection."""
+    def add(self, result: Result) -> None:
+        """Count an estimate, or a rejection."""
         self.total += 1
         self._counts[status_name(result)] += 1
-        if isinstance(result, str) and not self._first_rejection:
-            self._first_rejection = f'First rejected, frame {self.total}: {printable(result)}'
+        if isinstance(result, Rejection) and not self._first_rejection:
+            self._first_rejection = (
+                f'First rejected, frame {self.total}: {printable(result.reason)}'
+            )
         if self.total % _FRAMES_PER_INQUIRY == WINDOW:
             self._inquire()
 
@@ -66,7 +66,7 @@ class Summary:
         return lines
 
     def _inquire(self) -> None:
-        for finding in self.monitor.findings():
+        for finding in self._pipeline.findings():
             # The counts already tell of rejections, and a file has no publisher to check.
             if finding.level is not Level.OK and finding.topic != 'rejections':
                 self._trouble[finding.topic] = self.total, finding

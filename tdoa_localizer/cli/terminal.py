@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from ..core.findings import Finding, Level
+from ..diagnostics import Finding, Level
 
 _Item = TypeVar('_Item')
 # Seconds between two progress lines. A run that is shorter shows none.

@@ -11,13 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Localizer
-from ..core.estimate import Estimate, Status
-from ..core.types import FloatArray
-from ..io.cells import MAX_STAMP, NANOSECONDS, format_stamp
-from ..io.errors import InputError
-from ..io.frames_table import TimeUnits
-from ..io.position_tables import read_truth_lines
+from ..core import FloatArray, Localizer, Status
+from ..io import InputError
+from ..io.tables import MAX_STAMP, NANOSECONDS, TimeUnits, format_stamp, read_truth_lines
+from ..pipeline import Rejection, Result
 
 # Seconds. An epoch stamp that has been through a float is off by up to a quarter of this.
 DEFAULT_TOLERANCE = 1e-6
@@ -70,12 +67,12 @@ class Truth:
         """Delete the temporary file."""
         self._database.close()
 
-    def score(self, stamp: int | None, result: Estimate | str) -> Score | None:
+    def score(self, stamp: int | None, result: Result) -> Score | None:
         """Note and return a frame's errors; None where there is no truth for it."""
         self._frames += 1
         if stamp is None or (position := self._nearest(stamp)) is None:
             return None
-        if isinstance(result, str):
+        if isinstance(result, Rejection):
             error, angle, is_ok = math.inf, math.inf, False
         else:
             count, is_ok = self._dimension, result.status is Status.OK

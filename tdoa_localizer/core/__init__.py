@@ -1,13 +1,21 @@
 """Sound source localization from arrival times, on NumPy and SciPy alone."""
 
-from .array import MicrophoneArray
-from .cls_solution import Case, ClsSolution, Uniqueness
-from .cls_solver import ClsSolver
+from .cls import Case, ClsSolution, ClsSolver, Uniqueness
+from .errors import ConfigurationError, FrameError
 from .estimate import Estimate, Status
+from .geometry import MicrophoneArray, preset
 from .localizer import Localizer
-from .presets import preset
-from .types import ConfigurationError, FrameError
+from .schema import Declared as Declared
+from .schema import Setting as Setting
+from .schema import setting as setting
+from .settings import DEFAULT_SPEED_OF_SOUND as DEFAULT_SPEED_OF_SOUND
+from .settings import MAX_DELAY_STDDEV as MAX_DELAY_STDDEV
+from .settings import Settings as Settings
+from .types import ArrayLike as ArrayLike
+from .types import FloatArray as FloatArray
+from .types import IndexArray as IndexArray
 
+# The public interface, which later releases keep. The other names are for this project alone.
 __all__ = [
     'Case',
     'ClsSolution',

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import Enum
 
-from .cls_solution import ClsSolution
+from .cls import ClsSolution
 from .types import FloatArray
 
 

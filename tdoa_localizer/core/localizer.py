@@ -10,24 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from .array import MicrophoneArray
-from .candidates import candidates
-from .chart import Chart
-from .cls_problem import EPSILON
-from .cls_solution import Uniqueness
-from .descent import Fit
+from .cls import EPSILON, Uniqueness
+from .errors import ConfigurationError, FrameError
 from .estimate import Estimate
-from .explanation import Explainer, Explanation
-from .likelihood import Likelihood
+from .fit import Chart, Fit, Likelihood, Subarray, prior_region, variance_factor
+from .geometry import MicrophoneArray
 from .measurements import checked_speed, checked_stddevs, checked_values, paths_and_weights
-from .placement import Placement, moved_to, place
-from .region import prior_region
+from .robust import Explainer, Explanation
 from .settings import Settings
-from .statistics import variance_factor
-from .subarray import Subarray
-from .types import ArrayLike, ConfigurationError, FrameError
-from .uncertainty import spread
-from .verdict import verdict
+from .types import ArrayLike
+from .uncertainty import Placement, candidates, moved_to, place, spread, verdict
 
 # No length is known better than this many array radii, whatever the stated noise.
 _RESOLUTION = 1e-9

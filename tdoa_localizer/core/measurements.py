@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .errors import FrameError
 from .settings import MAX_DELAY_STDDEV, MAX_SPEED, MIN_SPEED
-from .types import ArrayLike, FloatArray, FrameError
+from .types import ArrayLike, FloatArray
 
 # A microphone stated to be exact counts as this much better than the best of the others. That moves
 # a result by 1e-8 of its error, and leaves the weights eight digits.

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .array import MAX_COORDINATE
-from .declaration import Declared, setting
-from .types import ConfigurationError
+from .errors import ConfigurationError
+from .geometry import MAX_COORDINATE
+from .schema import Declared, setting
 
 DEFAULT_SPEED_OF_SOUND = 343.0
 # From a slow wave in soil up to light, so that sonar and radio ranging fit too.

@@ -1,4 +1,4 @@
-"""Array aliases and the errors that the core raises."""
+"""Aliases for the types of arrays."""
 
 import numpy as np
 import numpy.typing as npt
@@ -6,11 +6,3 @@ import numpy.typing as npt
 FloatArray = npt.NDArray[np.float64]
 IndexArray = npt.NDArray[np.intp]
 ArrayLike = npt.ArrayLike
-
-
-class ConfigurationError(ValueError):
-    """The geometry or a setting cannot be used. The message names the cause."""
-
-
-class FrameError(ValueError):
-    """One frame cannot be used; later ones can. The message names the cause."""

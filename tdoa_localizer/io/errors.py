@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from types import ModuleType
 
-from ..core.types import ConfigurationError
+from ..core import ConfigurationError
 
 
 class InputError(ValueError):

@@ -6,11 +6,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..audio import AudioSettings, DelayFrame
-from ..audio.channels import ChannelWatch, front_end_for
-from ..core.array import MicrophoneArray
-from ..core.presets import Preset
-from ..core.types import ConfigurationError, FloatArray
+from ..audio import AudioSettings, ChannelWatch, DelayFrame, front_end_for
+from ..core import ConfigurationError, FloatArray, MicrophoneArray
+from ..core.geometry import Preset
 from .errors import require
 
 _SUFFIXES = {'.wav', '.flac', '.w64', '.rf64', '.aif', '.aiff', '.caf', '.ogg', '.opus', '.mp3'}

@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import TextIO
 
-from .bag_writer import is_own_bag
+from .bags import is_own_bag
 from .errors import InputError
 from .text import STANDARD_STREAM
 

@@ -1,4 +1,4 @@
-"""The fields that `report` makes, as ROS messages."""
+"""Between ROS messages and the types that need no ROS."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import Any
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import Header
 
-from ..msg import SourceEstimate
+from ..msg import SourceEstimate, TdoaFrame
+from ..pipeline import Frame
 
 _POINTS = frozenset({'position', 'centroid', 'bearing'})
 _POINT_LISTS = frozenset({'candidates', 'minimizers'})
@@ -26,8 +27,20 @@ def vector(coordinates: Sequence[float]) -> Vector3:
     return Vector3(x=x, y=y, z=z)
 
 
+def frame_from(message: TdoaFrame) -> Frame:
+    """Return the content of a message."""
+    stamp = message.header.stamp
+    return Frame(
+        stamp.sec * 10**9 + stamp.nanosec,
+        message.delays,
+        message.microphone_ids,
+        message.stddevs,
+        message.speed_of_sound,
+    )
+
+
 def estimate_message(header: Header, fields: Mapping[str, Any]) -> SourceEstimate:
-    """Return the message for `report.estimate_fields` or `report.rejection_fields`."""
+    """Return the message for `io.estimate_fields` or `io.rejection_fields`."""
     message = SourceEstimate(header=header)
     _fill(message, fields)
     return message

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import traceback
 from collections.abc import Callable, Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from ..core.findings import Finding, Level
+from ..diagnostics import Finding, Level
+from ..pipeline import internal_error
 
 PERIOD = 1.0  # seconds
 
@@ -52,12 +52,6 @@ class Diagnostics:
             hardware_id=node_name,
             values=[KeyValue(key=finding.topic, value=finding.message) for finding in findings],
         )
-
-
-def internal_error(error: Exception) -> str:
-    """Return one line about an exception that nothing expected, with where it was raised."""
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return f'internal error, please report it: {error!r} in {place.name}, line {place.lineno}'
 
 
 def log_finding(node: Node, finding: Finding) -> None:

@@ -11,9 +11,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from ..core.declaration import Declared, setting
-from ..core.findings import Finding, Level
-from ..core.types import ConfigurationError
+from ..core import ConfigurationError, Declared, setting
+from ..diagnostics import Finding, Level
 from ..msg import TdoaFrame
 
 TOPIC = 'tdoa'

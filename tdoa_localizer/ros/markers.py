@@ -9,10 +9,8 @@ from std_msgs.msg import ColorRGBA, Header
 from transforms3d.quaternions import mat2quat
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ..core.array import MicrophoneArray
-from ..core.estimate import Estimate, Status
-from ..core.types import FloatArray
-from ..report import xyz
+from ..core import Estimate, FloatArray, MicrophoneArray, Status
+from ..io import xyz
 from .conversion import point, vector
 
 _Colour = tuple[float, float, float]

@@ -17,9 +17,8 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ..core.declaration import Declared, Setting
-from ..core.presets import PRESETS
-from ..core.types import ConfigurationError
+from ..core import ConfigurationError, Declared, Setting
+from ..core.geometry import PRESETS
 
 _Settings = TypeVar('_Settings', bound=Declared)
 

@@ -10,8 +10,8 @@ from audio_cases import ARRAYS, RATE, SOURCE, errors, heard
 from tdoa_localizer.audio import AudioSettings
 from tdoa_localizer.cli.main import main
 from tdoa_localizer.core import ConfigurationError
-from tdoa_localizer.core.presets import PRESETS
-from tdoa_localizer.io.sound import SoundReader, is_sound_file
+from tdoa_localizer.core.geometry import PRESETS
+from tdoa_localizer.io import SoundReader, is_sound_file
 
 soundfile = pytest.importorskip('soundfile')
 

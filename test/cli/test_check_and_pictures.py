@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from tdoa_localizer.cli.map_plot import choose_plane
-from tdoa_localizer.cli.run_plot import RunPlot
+from tdoa_localizer.cli.plots import RunPlot, choose_plane
 from tdoa_localizer.core import Localizer, preset
+from tdoa_localizer.pipeline import Rejection
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def drawn(monkeypatch):
         save(figure, *arguments, **keywords)
 
     monkeypatch.setattr(figure_type, 'savefig', keep)
-    monkeypatch.setattr('tdoa_localizer.cli.map_plot._AMBIGUITY_CELLS', 10)  # for speed
+    monkeypatch.setattr('tdoa_localizer.cli.plots.map_plot._AMBIGUITY_CELLS', 10)  # for speed
     return figures
 
 
@@ -136,7 +136,7 @@ def test_a_long_run_is_thinned_evenly_and_keeps_its_rare_frames(tmp_path, drawn)
     localizer = Localizer(preset('uma8'))
     plot, estimate = RunPlot(localizer, tmp_path / 'run.png'), localizer.locate(np.zeros(7))
     for index in range(20_000):
-        plot.add(index * 10**9, 'bad' if index == 12_345 else estimate, None)
+        plot.add(index * 10**9, Rejection('bad') if index == 12_345 else estimate, None)
     plot.draw()
     usual, rare = (line.get_xdata() for line in drawn[0].axes[2].lines)
     assert 500 <= len(usual) <= 1000

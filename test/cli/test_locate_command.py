@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tdoa_localizer.core import Localizer, MicrophoneArray
-from tdoa_localizer.core.settings import Settings
-from tdoa_localizer.io import messages
+from tdoa_localizer.core import Localizer, MicrophoneArray, Settings
+from tdoa_localizer.io.bags import messages
 
 HEADER = (
     'stamp,status,x,y,z,bearing_x,bearing_y,bearing_z,position_stddev,bearing_stddev,range_min,'

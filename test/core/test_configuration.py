@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from tdoa_localizer.core import ConfigurationError, FrameError, Localizer, MicrophoneArray
-from tdoa_localizer.core.settings import Settings
+from tdoa_localizer.core import ConfigurationError, FrameError, Localizer, MicrophoneArray, Settings
 
 TETRAHEDRON = MicrophoneArray([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, 0]], 'abcd')
 

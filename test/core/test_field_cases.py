@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 from tdoa_localizer.core import FrameError, Localizer, MicrophoneArray, Status, Uniqueness, preset
-from tdoa_localizer.core.findings import Level
-from tdoa_localizer.core.health import HealthMonitor
-from tdoa_localizer.core.observability import describe_array
+from tdoa_localizer.diagnostics import HealthMonitor, Level, describe_array
 
 pytestmark = pytest.mark.filterwarnings('error')
 

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from audio_rig import ERROR, RATE, FrontEndRig, card_sound, seconds_of
 
-from tdoa_localizer.ros.audio_capture import CardError, choose_device
+from tdoa_localizer.ros.audio_inputs.capture import CardError, choose_device
 
 CHANNEL_MAP = 'front-left,front-right,rear-left,rear-right,front-center,lfe'  # ALSA's order
 DEVICES = [

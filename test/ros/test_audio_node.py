@@ -11,8 +11,8 @@ from geometry_msgs.msg import Vector3Stamped
 
 from scripts.room import coordinates
 from tdoa_localizer.core import preset
-from tdoa_localizer.core.presets import PRESETS
-from tdoa_localizer.io.sound import SoundReader
+from tdoa_localizer.core.geometry import PRESETS
+from tdoa_localizer.io import SoundReader
 
 soundfile = pytest.importorskip('soundfile')
 

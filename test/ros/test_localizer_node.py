@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scripts import room
 from scripts.room import SOURCE, coordinates, delays_from, frame, stamp_of
 from tdoa_localizer.core import Localizer, MicrophoneArray, preset
-from tdoa_localizer.io.frames_table import read_frames
-from tdoa_localizer.io.position_tables import read_sensors, read_truth
+from tdoa_localizer.io.tables import read_frames, read_sensors
+from tdoa_localizer.io.tables.positions import read_truth
 from tdoa_localizer.msg import ClsCertificate, SourceEstimate
 
 IDS = list('abcdefgh')

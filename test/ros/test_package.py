@@ -12,8 +12,8 @@ from ament_index_python.packages import get_package_share_directory
 
 from scripts import room
 from scripts.harness import executable
-from tdoa_localizer import report
 from tdoa_localizer.core import Case, Status, Uniqueness
+from tdoa_localizer.io import message_fields
 from tdoa_localizer.msg import ClsCertificate, SourceEstimate
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -52,9 +52,9 @@ def test_the_messages_import_from_anywhere_and_bring_nothing_heavy(tmp_path, in_
 @pytest.mark.parametrize(
     ('message', 'prefix', 'members', 'codes'),
     [
-        (SourceEstimate, 'STATUS_', Status, report.STATUS_CODES),
-        (ClsCertificate, 'CASE_', Case, report.CASE_CODES),
-        (ClsCertificate, 'UNIQUENESS_', Uniqueness, report.UNIQUENESS_CODES),
+        (SourceEstimate, 'STATUS_', Status, message_fields.STATUS_CODES),
+        (ClsCertificate, 'CASE_', Case, message_fields.CASE_CODES),
+        (ClsCertificate, 'UNIQUENESS_', Uniqueness, message_fields.UNIQUENESS_CODES),
     ],
 )
 def test_every_state_of_the_core_has_its_constant(message, prefix, members, codes):

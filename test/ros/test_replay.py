@@ -14,9 +14,7 @@ from rosbags.rosbag2 import Reader
 from rosgraph_msgs.msg import Clock
 
 from scripts.harness import executable
-from tdoa_localizer.io import messages
-from tdoa_localizer.io.bag_reader import BagReader
-from tdoa_localizer.io.bag_writer import open_bag
+from tdoa_localizer.io.bags import BagReader, messages, open_bag
 from tdoa_localizer.msg import SourceEstimate, TdoaFrame
 
 TIMEOUT = 1.0

@@ -11,12 +11,12 @@ import rclpy
 from ament_index_python.packages import get_package_share_directory
 from rclpy.serialization import deserialize_message, serialize_message
 
-from tdoa_localizer import report
 from tdoa_localizer.core import Localizer, preset
-from tdoa_localizer.io import messages
-from tdoa_localizer.io.frame import Frame
-from tdoa_localizer.io.parameter_file import read_parameters
+from tdoa_localizer.io import message_fields
+from tdoa_localizer.io.arrays.parameter_file import read_parameters
+from tdoa_localizer.io.bags import messages
 from tdoa_localizer.msg import ClsCertificate, SourceEstimate, TdoaFrame
+from tdoa_localizer.pipeline import Frame
 from tdoa_localizer.ros.conversion import estimate_message
 
 # Ids of each length and empty lists move what follows them across every alignment.
@@ -62,12 +62,12 @@ def test_frames_cross_in_both_directions(frame):
 
 @pytest.mark.parametrize('dimension', [2, 3, None])
 def test_estimates_cross_in_both_directions(dimension):
-    fields = report.rejection_fields('zu früh')
+    fields = message_fields.rejection_fields('zu früh')
     if dimension:
         localizer = Localizer(preset('uma8'), dimension=dimension)
         delays = np.linalg.norm(localizer.array.positions - [1, 2, 3][:dimension], axis=1) / 343
         delays[2] = math.nan
-        fields = report.estimate_fields(localizer.locate(delays), localizer.array)
+        fields = message_fields.estimate_fields(localizer.locate(delays), localizer.array)
         assert {'header', *fields} == set(SourceEstimate.get_fields_and_field_types())
         assert set(fields['cls']) == set(ClsCertificate.get_fields_and_field_types())
     header = SourceEstimate().header
@@ -81,9 +81,9 @@ def test_estimates_cross_in_both_directions(dimension):
 
 def test_the_codes_are_the_constants_of_the_messages():
     for kind, prefix, codes in (
-        (SourceEstimate, 'STATUS', report.STATUS_CODES),
-        (ClsCertificate, 'CASE', report.CASE_CODES),
-        (ClsCertificate, 'UNIQUENESS', report.UNIQUENESS_CODES),
+        (SourceEstimate, 'STATUS', message_fields.STATUS_CODES),
+        (ClsCertificate, 'CASE', message_fields.CASE_CODES),
+        (ClsCertificate, 'UNIQUENESS', message_fields.UNIQUENESS_CODES),
     ):
         assert {name: getattr(kind, f'{prefix}_{name}') for name in codes} == codes
 

@@ -9,8 +9,8 @@ from rosgraph_msgs.msg import Clock
 from scripts import room
 from scripts.room import SOURCE, coordinates, delays_from, stamp_of
 from tdoa_localizer.core import MicrophoneArray
-from tdoa_localizer.core.simulation import SimulationSettings, Simulator
 from tdoa_localizer.msg import TdoaFrame
+from tdoa_localizer.simulation import SimulationSettings, Simulator
 
 
 @pytest.fixture

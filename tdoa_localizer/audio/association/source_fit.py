@@ -1,0 +1,134 @@
+"""Among the sets of times that close, the one that a single source could cause.
+
+An echo that reaches one microphone closes every loop just as the direct sound does, and between
+microphones metres apart in a room it is often the stronger of the two. Only the geometry tells
+them apart. Four times give a position, and the other channels then have a peak where it predicts
+one, or they do not. The position only chooses among peaks: the times returned are measured ones.
+
+Positions are in steps of the correlation table, like times.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...core import FloatArray, IndexArray
+from .loop_closure import ClosedSets, PairScores
+
+# Four channels fit some position whatever their times; a fifth is the first that can object.
+MIN_CHANNELS = 5
+_QUARTETS = 200
+_SEMIFINALISTS, _FINALISTS = 128, 16
+# Sets whose times differ by more than this many tolerances are different sources.
+_DISTINCT = 8
+# Keeps a refit from moving along a direction that the times do not constrain.
+_DAMPING = 1e-4
+_SINGULAR = 1e-12
+# The quadratic form |x|^2 - r^2, on (x, r).
+_CONE = np.array([1.0, 1.0, 1.0, -1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class SourceTimes:
+    """The best source's (count,) times, their total score, and that of the best other source."""
+
+    times: IndexArray
+    total: float
+    rival: float
+
+
+def best_source(
+    scores: PairScores, sets: ClosedSets, positions: FloatArray, tolerance: int
+) -> SourceTimes:
+    """Return the peaks, each within `tolerance` of what one source predicts, that score best."""
+    anchors = positions[scores.anchors]
+    best = np.argsort(-sets.support, axis=None, kind='stable')[:_QUARTETS]
+    best = best[np.isfinite(sets.support.flat[best])]
+    rows, fourth = np.unravel_index(best, sets.support.shape)
+    quartets = np.column_stack([sets.triangles[rows], fourth])
+    points = _intersections(positions[quartets], sets.times[rows[:, None], quartets])
+    points = points[_finalists(scores, _arrivals(points, anchors), tolerance)]
+    points = _refitted(points, anchors, *_snapped(scores, _arrivals(points, anchors), tolerance))
+    times, _ = _snapped(scores, _arrivals(points, anchors), tolerance)
+    totals = scores.total(times)
+    winner = totals.argmax()
+    others = np.ptp(times - times[winner], axis=1) > _DISTINCT * tolerance
+    chosen = times[winner]
+    if len(positions) > len(anchors):
+        chosen = _snapped(scores, _arrivals(points[winner, None], positions), tolerance)[0][0]
+    return SourceTimes(chosen, float(totals[winner]), float(totals[others].max(initial=0)))
+
+
+def _intersections(positions: FloatArray, times: IndexArray) -> FloatArray:
+    """Return (2 * quartets, 3) points that explain (quartets, 4) times, flat quartets included."""
+    # From the first microphone, a . x + d r = (|a|^2 - d^2) / 2 for each of the other three.
+    offsets = positions[:, 1:] - positions[:, :1]
+    differences = (times[:, 1:] - times[:, :1]).astype(float)
+    matrix = np.concatenate([offsets, differences[..., None]], axis=2)
+    right = ((offsets**2).sum(axis=2) - differences**2) / 2
+    # Their solutions are a line in (x, r), base + s * free, ...
+    values, vectors = np.linalg.eigh(matrix.swapaxes(1, 2) @ matrix)
+    along = np.einsum('qij,qi->qj', matrix @ vectors, right)[:, 1:]
+    along /= values[:, 1:] + _SINGULAR * (1 + values[:, 3:])
+    base, free = np.einsum('qij,qj->qi', vectors[..., 1:], along), vectors[..., 0]
+    # ... which meets |x| = r twice, or else comes closest to it once.
+    square, linear, constant = free**2 @ _CONE, (base * free) @ _CONE, base**2 @ _CONE
+    root = np.sqrt(np.maximum(linear**2 - square * constant, 0))
+    steps = np.stack([root - linear, -root - linear])
+    steps /= np.where(np.abs(square) < _SINGULAR, _SINGULAR, square)
+    points: FloatArray = positions[:, 0] + (base + steps[..., None] * free)[..., :3]
+    return points.reshape(-1, 3)
+
+
+def _arrivals(points: FloatArray, positions: FloatArray) -> IndexArray:
+    ranges = cdist(points, positions)
+    times: IndexArray = np.rint(ranges - ranges[:, :1]).astype(np.intp)
+    return times
+
+
+def _finalists(scores: PairScores, times: IndexArray, tolerance: int) -> list[int]:
+    """Return the rows of `times` that score best, but none that would snap to an earlier one."""
+    order = np.argsort(-scores.total(times), kind='stable')[:_SEMIFINALISTS]
+    columns = np.ascontiguousarray(times[order].T)
+    left = np.ones(len(order), bool)
+    chosen: list[int] = []
+    while left.any() and len(chosen) < _FINALISTS:
+        best = left.argmax()
+        chosen.append(order[best])
+        differences = columns - columns[:, best, None]
+        left &= differences.max(axis=0) - differences.min(axis=0) > 2 * tolerance
+    return chosen
+
+
+def _snapped(
+    scores: PairScores, predicted: IndexArray, tolerance: int
+) -> tuple[IndexArray, FloatArray]:
+    """Move each of (sets, channels) times to the best score nearby; return times and scores."""
+    shifts = np.arange(-tolerance, tolerance + 1)
+    times, support = predicted.copy(), np.zeros(predicted.shape)
+    for channel in range(predicted.shape[1]):
+        lags = (predicted[:, channel, None] - times[:, scores.anchors])[..., None] + shifts
+        profiles = scores.at(scores.anchors[:, None], channel, lags).sum(axis=1)
+        times[:, channel] = predicted[:, channel] + shifts[profiles.argmax(axis=1)]
+        support[:, channel] = profiles.max(axis=1)
+    return times, support
+
+
+def _refitted(
+    points: FloatArray, positions: FloatArray, times: IndexArray, support: FloatArray
+) -> FloatArray:
+    """Take a Gauss-Newton step from each point towards its times, trusting high peaks most."""
+    offsets = points[:, None] - positions
+    ranges = np.linalg.norm(offsets, axis=2)
+    weights = np.maximum(support, 0)[..., None] ** 2 + _SINGULAR
+    weights /= weights.sum(axis=1, keepdims=True)
+    slopes = offsets / (ranges[..., None] + _SINGULAR)
+    slopes -= (weights * slopes).sum(axis=1, keepdims=True)
+    weighted = (weights * slopes).swapaxes(1, 2)
+    errors = times - (ranges - ranges[:, :1])
+    steps = np.linalg.solve(weighted @ slopes + _DAMPING * np.eye(3), weighted @ errors[..., None])
+    moved: FloatArray = points + steps[..., 0]
+    return moved

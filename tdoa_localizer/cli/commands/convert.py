@@ -1,0 +1,62 @@
+"""Turn a frames table into a bag of TdoaFrame messages, for `ros2 bag play`."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import logging
+import sys
+from pathlib import Path
+
+from ...io import STANDARD_STREAM, InputError, Staging
+from ...io.bags import DEFAULT_TOPIC, STORAGES, fit_for_header, is_bag, messages, open_bag
+from .. import flags
+from ..sources import open_table
+from ..terminal import with_progress
+
+_WARNINGS_SHOWN = 5
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument('input', metavar='TABLE', help="a frames table ('-': standard input)")
+    parser.add_argument(
+        '-o', '--output', required=True, metavar='BAG', help='a folder, or one .mcap or .db3 file'
+    )
+    parser.add_argument(
+        '--format', choices=STORAGES, help=f'of the files in the folder [default: {STORAGES[0]}]'
+    )
+    parser.add_argument('--topic', help=f'[default: {DEFAULT_TOPIC}]')
+    flags.add_array(parser, required=False)
+    flags.add_units(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Write one message for each row."""
+    if is_bag(Path(options.input)):
+        raise InputError(f'{options.input}: this is a folder or a bag. Name a frames table')
+    if options.output == STANDARD_STREAM or options.output.lower().endswith('.csv'):
+        raise InputError(f'{options.output}: the output is a bag. Name a folder or an .mcap file')
+    loaded = flags.array_file(options) if options.array else None
+    source = open_table(options, loaded)
+    total = bad = 0
+    with (
+        Staging([options.input, options.array]) as staging,
+        open_bag(staging.path(options.output, may_be_folder=True), options.format) as bag,
+    ):
+        bag.add_topic(source.topic, messages.FRAME)
+        for frame in with_progress(map(fit_for_header, source.frames), source.share):
+            total += 1
+            if frame.problem:
+                bad += 1
+                if bad <= _WARNINGS_SHOWN:
+                    _log.warning('%s', frame.problem)
+            elif loaded:
+                frame = dataclasses.replace(frame, ids=loaded.array.ids)
+            bag.write(source.topic, frame, messages.serialize_frame(frame))
+        if bad == total:
+            raise InputError(f'{options.input}: there is no row that can be read')
+    note = f'; {bad} bad rows have no delays, so the node will reject them' if bad else ''
+    print(f'Wrote {total} frames on {source.topic}{note}', file=sys.stderr)

@@ -1,0 +1,253 @@
+"""The picture of a run, drawn from a bounded sample of its frames."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core import Estimate, FloatArray, Localizer
+from ...io import position_stddev, require
+from ...io.tables import NANOSECONDS, REJECTED
+from ...pipeline import Rejection, Result
+from ..summary import STATUS_NAMES, status_name
+from ..truth import Score
+from .figures import INK, draw_microphones, logarithmic_ticks, new_figure
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = dict(
+    zip(STATUS_NAMES, ('#009e73', '#0072b2', '#e69f00', '#d55e00', '#777777'), strict=True)
+)
+# Each status keeps this many frames at most, so a rare one is not thinned out with the rest.
+_KEPT_PER_STATUS = 1000
+_SHAPES_PER_STATUS = 100
+# Standard deviations within which a two-dimensional normal distribution has 95 % of its mass.
+_ELLIPSE_SCALE = math.sqrt(-2 * math.log(0.05))
+# The view leaves out this percentage of the estimates at each end, lest a wild one shrink the rest.
+_OUTLYING_PERCENT = 2
+_MARGIN = 0.12
+
+
+class _Sample(NamedTuple):
+    time: float
+    estimate: Estimate | None
+    score: Score | None
+
+
+class _Thinned:
+    """Every n-th sample, with n doubling whenever there are too many."""
+
+    def __init__(self) -> None:
+        self.samples: list[_Sample] = []
+        self.count = 0
+        self._stride = 1
+
+    def add(self, sample: _Sample) -> None:
+        if self.count % self._stride == 0:
+            self.samples.append(sample)
+            if len(self.samples) > _KEPT_PER_STATUS:
+                del self.samples[1::2]
+                self._stride *= 2
+        self.count += 1
+
+
+class RunPlot:
+    """Collects results, then draws where they are and how good they were over time."""
+
+    def __init__(self, localizer: Localizer, path: Path) -> None:
+        self._array, self._path = localizer.array, path
+        self._statuses = {name: _Thinned() for name in STATUS_NAMES}
+        self._start: int | None = None
+        self._time = 0.0
+
+    def add(self, stamp: int | None, result: Result, score: Score | None) -> None:
+        """Note a frame's estimate, or its rejection."""
+        if stamp is not None:
+            self._start = stamp if self._start is None else self._start
+            self._time = (stamp - self._start) / NANOSECONDS
+        estimate = None if isinstance(result, Rejection) else result
+        self._statuses[status_name(result)].add(_Sample(self._time, estimate, score))
+
+    def draw(self) -> None:
+        """Write the picture."""
+        is_3d = self._array.positions.shape[1] == 3
+        with new_figure(self._path, (10.5, 5.8)) as figure:
+            body, footer = figure.add_gridspec(2, 1, height_ratios=(1, 0.05))
+            left, right = body.subgridspec(1, 2, width_ratios=(1.1, 1))
+            views = left.subgridspec(1 + is_3d, 1, height_ratios=(2.2, 1)[: 1 + is_3d])
+            top = figure.add_subplot(views[0], title='From above, with 95 % regions')
+            self._draw_view(top, [0, 1])
+            if is_3d:
+                self._draw_view(figure.add_subplot(views[1], title='From the side'), [0, 2])
+            history = right.subgridspec(3, 1).subplots(sharex=True)
+            self._draw_history(*history)
+            entries: dict[str, Any] = {}
+            for axes in (top, *history):
+                handles, labels = axes.get_legend_handles_labels()
+                entries.update(zip(labels, handles, strict=True))
+            legend = figure.add_subplot(footer)
+            legend.set_axis_off()
+            style = {
+                'loc': 'center',
+                'ncol': len(entries),
+                'columnspacing': 1,
+                'handletextpad': 0.3,
+            }
+            legend.legend(entries.values(), entries, **style)
+
+    def _label(self, name: str) -> str:
+        return f'{name.replace("_", " ")} ({self._statuses[name].count:,})'
+
+    def _samples(self) -> list[_Sample]:
+        samples = (sample for kept in self._statuses.values() for sample in kept.samples)
+        return sorted(samples, key=lambda sample: sample.time)
+
+    def _draw_view(self, axes: Any, plane: list[int]) -> None:
+        scores = [sample.score for sample in self._samples() if sample.score]
+        known = [score.position[plane] for score in scores if len(score.position) > max(plane)]
+        truth = np.reshape(known, (-1, 2))
+        low, high = self._limits(plane, truth)
+        span = float((high - low).max())
+        draw_microphones(axes, self._array, plane, span if plane == [0, 1] else math.inf)
+        axes.update_datalim([low, high])
+        axes.set_aspect('equal', adjustable='datalim')
+        axes.margins(0)
+        axes.grid()
+        # Lines and collections that are added so leave the limits alone, however far they reach.
+        collections, lines = (
+            require('matplotlib.collections', 'plot'),
+            require('matplotlib.lines', 'plot'),
+        )
+
+        def add_dots(points: Any, **style: Any) -> None:
+            dots = lines.Line2D(*np.reshape(points, (-1, 2)).T, ls='', marker='o', **style)
+            if len(points):
+                axes.add_artist(dots)
+
+        add_dots(truth, color=INK, ms=1.5, mew=0, zorder=4, label='truth')
+        centre = self._array.centroid[plane]
+        for name, kept in self._statuses.items():
+            estimates = [sample.estimate for sample in kept.samples if sample.estimate]
+            colour = _COLOURS[name]
+            points = [estimate.position[plane] for estimate in estimates]
+            add_dots(points, color=colour, ms=3.5, mew=0, zorder=3, label=self._label(name))
+            others = [point[plane] for estimate in estimates for point in estimate.candidates[1:]]
+            add_dots(others, color=colour, ms=3.5, mfc='none', mew=0.5, label='other candidate')
+            shown = estimates[:: math.ceil(len(estimates) / _SHAPES_PER_STATUS) or 1]
+            regions = [_ellipse(item, plane) for item in shown if item.range_observable]
+            rays = [
+                _ray(item, centre, plane, 4 * span) for item in shown if not item.range_observable
+            ]
+            for shapes in (
+                collections.PolyCollection(
+                    regions, facecolors=colour, edgecolors=colour, alpha=0.14
+                ),
+                collections.LineCollection(rays, colors=colour, linewidths=0.7, alpha=0.35),
+            ):
+                axes.add_collection(shapes, autolim=False)
+        axes.autoscale_view()
+
+    def _limits(self, plane: list[int], truth: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the corners of a view that holds the array, the truth and the usual estimates."""
+        centre = self._array.centroid
+        points = [
+            point[plane]
+            for _, estimate, _ in self._samples()
+            if estimate
+            for point in (
+                estimate.candidates
+                if estimate.range_observable
+                else [centre + estimate.range_interval[0] * estimate.bearing]
+            )
+        ]
+        corners = [*self._array.positions[:, plane], *truth]
+        if points:
+            ends = _OUTLYING_PERCENT, 100 - _OUTLYING_PERCENT
+            corners += list(np.percentile(points, ends, axis=0))
+        low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+        margin = _MARGIN * np.maximum(high - low, np.ptp(self._array.positions, axis=0).max() / 2)
+        return low - margin, high + margin
+
+    def _draw_history(self, position: Any, bearing: Any, conditioning: Any) -> None:
+        has_truth = any(sample.score for sample in self._samples())
+        for name, kept in self._statuses.items():
+            if name == REJECTED or not kept.samples:
+                continue
+            times, *errors, condition = np.array([_figures(sample) for sample in kept.samples]).T
+            dots = {'ls': '', 'marker': 'o', 'ms': 2.5, 'mew': 0, 'color': _COLOURS[name]}
+            for axes, predicted, actual in zip(
+                (position, bearing), errors[:2], errors[2:], strict=True
+            ):
+                axes.plot(times, actual if has_truth else predicted, **dots)
+                if has_truth:
+                    ticks = {'ls': '', 'marker': '_', 'ms': 3, 'color': '#80868e', 'zorder': 1}
+                    axes.plot(times, predicted, label='predicted error', **ticks)
+            conditioning.plot(times, condition, **dots)
+            if len(singular := times[np.isinf(condition)]):
+                along_top = {'transform': conditioning.get_xaxis_transform(), 'marker': 6, 'ms': 4}
+                conditioning.plot(
+                    singular, [0.98] * len(singular), label='infinite', **dots | along_top
+                )
+        if times := [sample.time for sample in self._statuses[REJECTED].samples]:
+            marks = {'ls': '', 'marker': 'x', 'ms': 4, 'color': _COLOURS[REJECTED]}
+            along_top = {
+                'transform': position.get_xaxis_transform(),
+                'label': self._label(REJECTED),
+            }
+            position.plot(times, [0.95] * len(times), **marks, **along_top)
+        kind = 'error' if has_truth else 'error, predicted'
+        position.set_title(f'Position {kind} (m)')
+        bearing.set_title(f'Bearing {kind} (degrees)')
+        conditioning.set(
+            title='Condition number of the Jacobian', xlabel='time from the first frame (s)'
+        )
+        for axes in (position, bearing, conditioning):
+            axes.grid()
+            _scale_to_fit(axes)
+
+
+def _figures(sample: _Sample) -> list[float]:
+    """Return the time, the predicted and the true errors of position and bearing, the condition."""
+    estimate, score = sample.estimate, sample.score
+    assert estimate is not None
+    return [
+        sample.time,
+        position_stddev(estimate),
+        math.degrees(estimate.bearing_stddev),
+        score.error if score else math.nan,
+        score.bearing_error if score else math.nan,
+        estimate.cls.jacobian_condition,
+    ]
+
+
+def _scale_to_fit(axes: Any) -> None:
+    """Use a logarithmic axis where the values span more than a factor of ten."""
+    lines = [line for line in axes.lines if line.get_transform() == axes.transData]
+    values = np.concatenate([[], *(line.get_ydata() for line in lines)])
+    values = values[np.isfinite(values) & (values > 0)]
+    if len(values) and values.max() > 10 * values.min():
+        axes.set_yscale('log')
+        axes.yaxis.set_major_locator(logarithmic_ticks(values.max() / values.min()))
+        axes.yaxis.set_major_formatter('{x:g}')
+        axes.minorticks_off()
+    elif not len(values):
+        axes.text(0.5, 0.5, 'no finite values above 0', ha='center', transform=axes.transAxes)
+
+
+def _ellipse(estimate: Estimate, plane: list[int]) -> FloatArray:
+    variances, directions = np.linalg.eigh(estimate.covariance[np.ix_(plane, plane)])
+    angles = np.linspace(0, math.tau, 32, endpoint=False)
+    radii = _ELLIPSE_SCALE * np.sqrt(np.maximum(variances, 0))
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    outline: FloatArray = estimate.position[plane] + (circle * radii) @ directions.T
+    return outline
+
+
+def _ray(estimate: Estimate, centre: FloatArray, plane: list[int], reach: float) -> FloatArray:
+    """Return the ends of the range interval along the bearing, cut off at `reach` metres."""
+    ends: FloatArray = centre + np.outer(
+        np.minimum(estimate.range_interval, reach), estimate.bearing[plane]
+    )
+    return ends

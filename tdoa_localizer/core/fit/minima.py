@@ -1,0 +1,102 @@
+"""Finds every position that explains a frame about as well as the best one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .chi_square import RIVAL_CHI_SQUARE, chi_square_limit, variance_factor
+from .descent import Fit, descend
+from .likelihood import Likelihood
+from .priors import EVERYWHERE, Region
+from .projective import Point, range_angle
+from .subarray import Subarray
+
+# A descent is dropped when it heads for this many times the chi-square that could still matter.
+_HOPELESS = 20.0
+# So many of the best fits have their images tried: a minimal array can have two exact ones.
+_MIRRORED = 2
+# An unfinished descent counts only this far, in radians, from the better fits.
+_APART = 0.1
+# Chi-squares closer than this are a tie, which geometry breaks and not rounding.
+_TIE = 1e-6
+
+
+class Modes(NamedTuple):
+    """The minima of chi-square that are about equally good.
+
+    Attributes:
+        fits: within the priors, best first.
+        free_chi_square: the least chi-square with the priors ignored.
+        prior_applied: whether the priors removed or moved any.
+    """
+
+    fits: list[Fit]
+    free_chi_square: float
+    prior_applied: bool
+
+
+def find_modes(
+    likelihood: Likelihood,
+    subarray: Subarray,
+    starts: Sequence[Point],
+    region: Region,
+    endless: bool,
+) -> Modes:
+    """Descend from `starts`, from the subarray's own starts, and from the images of the best.
+
+    Of equally good fits the nearest comes first. If the solutions are known to be `endless` the
+    farthest does, as it says most about the bearing.
+    """
+    freedom = len(likelihood.paths) - 1 - subarray.unknowns
+    fits = _search(likelihood, starts, EVERYWHERE, [])
+    first = fits[0]
+    is_sound = len(fits) == 1 and first.chi_square <= chi_square_limit(freedom)
+    if is_sound and subarray.is_decisive(likelihood) and region.contains(first.point):
+        return Modes(fits, first.chi_square, False)
+    others = subarray.starts(likelihood.paths)
+    fits = _search(likelihood, others, EVERYWHERE, fits)
+    images = [point for fit in sorted(fits)[:_MIRRORED] for point in subarray.images(fit.point)]
+    fits = _search(likelihood, images, EVERYWHERE, fits)
+    free = _about_as_good(fits, freedom, endless)
+    if region is EVERYWHERE or all(region.contains(fit.point) for fit in free):
+        return Modes(free, free[0].chi_square, False)
+    inside = [fit for fit in fits if region.contains(fit.point)]
+    outside = [fit.point for fit in fits if not region.contains(fit.point)]
+    entries = [region.entered(point) for point in (*outside, *images, *starts, *others)]
+    fits = _search(likelihood, entries, region, inside)
+    return Modes(_about_as_good(fits, freedom, endless), free[0].chi_square, True)
+
+
+def _search(
+    likelihood: Likelihood, starts: Sequence[Point], region: Region, known: list[Fit]
+) -> list[Fit]:
+    fits = list(known)
+    for start in starts:
+        hopeless = _HOPELESS * (min(fits).chi_square + RIVAL_CHI_SQUARE) if fits else math.inf
+        fit = descend(likelihood, start, region, fits, hopeless)
+        if fit is not None:
+            fits.append(fit)
+    return fits
+
+
+def _about_as_good(fits: list[Fit], freedom: int, endless: bool) -> list[Fit]:
+    """Keep the rivals of the best. Equal ones go by their distance, then the higher first."""
+    if len(fits) == 1:
+        return fits
+    least = min(fits).chi_square
+    limit = least + RIVAL_CHI_SQUARE * variance_factor(least, freedom)
+
+    def rank(fit: Fit) -> tuple[float, ...]:
+        x, y, z, _ = fit.point
+        angle = range_angle(fit.point)
+        place = (round(value, 3) for value in (-angle if endless else angle, -z, -y, -x))
+        return max(fit.chi_square, least + _TIE * (1.0 + least)), *place
+
+    kept: list[Fit] = []
+    for fit in sorted((fit for fit in fits if fit.chi_square <= limit), key=rank):
+        # A descent that ran out of steps in a flat valley is no minimum, but it still fits there.
+        if fit.converged or all(math.dist(fit.point, other.point) > _APART for other in kept):
+            kept.append(fit)
+    return kept

@@ -1,0 +1,75 @@
+"""How far a fit can be from the truth."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..fit import (
+    INFINITY,
+    INTERVAL_STDDEVS,
+    Fit,
+    Likelihood,
+    Region,
+    Symmetric,
+    covariance,
+    range_angle,
+    trace,
+)
+from .nonlinear import MAX_STDDEV, RUNG, range_profile, valley_covariance
+
+# The model is linear if its curvature moves the paths by less than this many standard deviations
+# over one standard deviation of position, and that is less than this many radians.
+_LINEAR = 0.05
+# The range is probed inward only if the first probe is within this many standard deviations.
+_WORTH_PROBING = 5.0
+
+
+class Spread(NamedTuple):
+    """A fit and its uncertainty, with distances in array radii from the centre.
+
+    Attributes:
+        covariance: in the fit's axes.
+        near, far: the 95 % interval of the distance, priors aside; `far` may be infinite.
+        profile: good fits at other ranges, where the range is that uncertain.
+    """
+
+    fit: Fit
+    covariance: Symmetric
+    near: float
+    far: float
+    profile: list[Fit]
+
+
+def spread(likelihood: Likelihood, fit: Fit, region: Region, factor: float) -> Spread:
+    """Return the uncertainty of `fit`, with the stated variances multiplied by `factor`."""
+    angle = range_angle(fit.point)
+    linear = covariance(fit.moments, likelihood.level)
+    profile: list[Fit] = []
+    variance = factor * trace(linear)
+    if variance < _LINEAR**2 and 0.5 * variance * fit.moments.bend < _LINEAR * math.sqrt(factor):
+        a, b, c, d, e, f = linear
+        matrix = factor * a, factor * b, factor * c, factor * d, factor * e, factor * f
+    else:
+        (a, b, c), (_, d, e), (_, _, f) = valley_covariance(
+            likelihood, fit, region, factor
+        ).tolist()
+        matrix = a, b, c, d, e, f
+        profile = range_profile(likelihood, fit, region, factor, 1.0)
+        if _WORTH_PROBING * math.sqrt(matrix[0]) > RUNG:
+            profile += range_profile(likelihood, fit, region, factor, -1.0)
+    outward, _, _, sideways, _, upward = matrix
+
+    # Each side gets the widest normal distribution that any of its probes implies.
+    inner = outer = math.sqrt(outward)
+    for rung in profile:
+        offset = range_angle(rung.point) - angle
+        rise = max((rung.chi_square - fit.chi_square) / factor, (offset / MAX_STDDEV) ** 2)
+        stddev = offset / math.sqrt(rise) if rise else 0.0
+        inner, outer = max(inner, -stddev), max(outer, stddev)
+    near = math.tan(max(angle - INTERVAL_STDDEVS * inner, 0.0))
+    # Close to the centre, an error in any direction adds to the distance.
+    across = fit.point[3] * math.sqrt(2.0 * (sideways + upward))
+    far_angle = math.hypot(angle + INTERVAL_STDDEVS * outer, across)
+    far = math.tan(far_angle) if far_angle < math.atan(INFINITY) else math.inf
+    return Spread(fit, matrix, near, far, profile)

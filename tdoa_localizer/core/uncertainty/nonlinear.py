@@ -1,0 +1,106 @@
+"""The shape of the likelihood around a fit where the inverse of the information misleads."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..fit import (
+    EVERYWHERE,
+    INFINITY,
+    RIVAL_CHI_SQUARE,
+    Fit,
+    Likelihood,
+    Region,
+    descend,
+    moved,
+    range_angle,
+    rows,
+    to_point,
+)
+from ..types import FloatArray
+
+# The weakest direction is followed for this many standard deviations, and no more radians.
+_STDDEVS, _MAX_ANGLE = 4.5, 1.2
+_GRID = np.linspace(-1.0, 1.0, 61)
+# No direction is taken to be less certain than this, in radians; the sphere has no more room.
+MAX_STDDEV = 1.0
+# The range is probed at this spacing, in radians: eight steps from the centre to infinity.
+RUNG = math.pi / 16
+# A last step shorter than this share of the spacing says nothing new.
+_SHORT_RUNG = 0.1
+
+
+def valley_covariance(
+    likelihood: Likelihood, fit: Fit, region: Region, factor: float
+) -> FloatArray:
+    """Return the (3, 3) mean square error over the curved valley, in the fit's axes.
+
+    Along the weakest direction t the paths are taken to second order; the other directions stay
+    linear and follow the valley's floor. This gives the height over a flat array's own plane a
+    finite variance where the information is zero, and widens the ellipsoid around a bent valley.
+    """
+    size = 2 if likelihood.level else 3
+    information = np.array(rows(fit.moments.information))[:size, :size] / factor
+    strengths, size_directions = np.linalg.eigh(information)
+    directions = np.zeros((3, size))
+    directions[:size] = size_directions
+    second = max(float(strengths[0]), 0.0)
+    strengths = np.maximum(strengths, MAX_STDDEV**-2)
+    weak, firm = directions[:, 0], directions[:, 1:]
+
+    n, delta, slopes, _ = likelihood.terms(fit.point, fit.axes)
+    rates = directions.T.dot(slopes)
+    w, w_rate = fit.point[3], -math.hypot(*fit.point[:3]) * weak[0]
+    # Within its own uncertainty of a microphone, a source sees a rounded tip and not a point.
+    n = np.maximum(n, _STDDEVS * strengths[-1] ** -0.5 * w)
+    curves = (delta * (1.0 + 2.0 * w_rate * rates[0]) + w * rates[0] * rates[0]) / -n
+    table = likelihood.centred(np.vstack((rates, curves)))
+    products = (table * likelihood.weights).dot(table[-1]) / factor
+    absorbed = products[1:size] / strengths[1:]
+    drift = -0.5 * firm.dot(absorbed)
+    third = float(products[0])
+    fourth = max(float(products[-1] - absorbed.dot(products[1:size])), 0.0) / 4.0
+
+    # At t weak + t^2 drift, chi-square is up by second t^2 + third t^3 + fourth t^4.
+    extent = min(_STDDEVS * strengths[0] ** -0.5, _MAX_ANGLE)
+    twin = -0.5 * third / fourth if fourth else math.inf  # where a mirror image would be
+    if fourth * extent**4 > _STDDEVS**2:
+        extent = min(extent, (_STDDEVS**2 / fourth) ** 0.25 + abs(twin))
+    t = extent * _GRID
+    square = t * t
+    density = np.exp(-0.5 * square * np.maximum(second + third * t + fourth * square, 0.0))
+    if region.planes and abs(twin) < 2.0 * extent:
+        image = moved(fit.point, fit.axes, (twin * weak + twin**2 * drift).tolist(), region.limit)
+        if not region.contains(image):
+            density[t * twin > 0.5 * twin * twin] = 0.0
+    offsets = weak[:, None] * t + drift[:, None] * square
+    matrix: FloatArray = (offsets * density).dot(offsets.T) / density.sum()
+    matrix += (firm / strengths[1:]).dot(firm.T) + np.outer(weak, weak) * (t[1] - t[0]) ** 2 / 12.0
+    return matrix
+
+
+def range_profile(
+    likelihood: Likelihood, fit: Fit, region: Region, factor: float, sense: float
+) -> list[Fit]:
+    """Return the best direction at each range outward (`sense` 1) or inward (-1) from `fit`.
+
+    It goes on for as long as those fit about as well. A valley can run on where nothing at the fit
+    shows it, as it does beyond the last microphone of a line.
+    """
+    ceiling = fit.chi_square + RIVAL_CHI_SQUARE * factor
+    profile: list[Fit] = []
+    angle = range_angle(fit.point)
+    while True:
+        target = min(max(angle + sense * RUNG, 0.5 * RUNG), math.atan(INFINITY))
+        if sense * (target - angle) < _SHORT_RUNG * RUNG:
+            return profile
+        angle, direction = target, (profile[-1] if profile else fit).axes[0]
+        start = to_point([math.tan(angle) * value for value in direction])
+        rung = descend(likelihood, start, EVERYWHERE, hopeless=4.0 * ceiling, pinned=True)
+        if rung is None or rung.chi_square > ceiling:
+            return profile
+        if math.dist(region.entered(rung.point), rung.point) > 0.5 * RUNG:
+            return profile
+        profile.append(rung)

@@ -1,0 +1,213 @@
+"""How a stream of frames stands, and the likely causes of lasting trouble."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core import ArrayLike, Estimate, FloatArray, Status
+from .finding import Finding, Level
+from .setup_errors import (
+    Observation,
+    evenly_sampled,
+    find_noise_mismatch,
+    find_scale_mistake,
+    is_troubled,
+)
+
+if TYPE_CHECKING:
+    from ..core import Localizer
+
+# Findings are about this many of the latest frames.
+WINDOW = 200
+# Trouble counts as lasting only after this many frames.
+MIN_FRAMES = 10
+# A microphone is "always" missing or left out from this share of frames on.
+_ALWAYS = 0.8
+# Rejections are worth a warning from the first share of frames on. Doubtful estimates come with
+# every echo, so they are from the second.
+_OFTEN, _MOSTLY = 0.25, 0.5
+# Where several microphones are silent, or the others miss more than this share of frames, some
+# may be out of earshot. Silence is then a fault only once it has lasted this many frames.
+_PATCHY, _LONG_SILENCE = 0.02, 50
+# The search for a cause solves frames again, so in lasting trouble one serves this many calls.
+_CALLS_PER_SEARCH = 10
+_MICROPHONES_NAMED = 8
+_CONDITIONING_SAMPLE = 9
+
+
+class HealthMonitor:
+    """Remembers the latest frames of one `Localizer`, and says what they show.
+
+    Observing only stores; all the work is done in `findings`, on a bounded sample.
+    """
+
+    def __init__(self, localizer: Localizer) -> None:
+        self.localizer = localizer
+        self._window: deque[Observation] = deque(maxlen=WINDOW)
+        self._causes: list[Finding] = []
+        self._frames_until_search, self._calls_until_search = MIN_FRAMES, 0
+
+    def observe(
+        self,
+        delays: ArrayLike,
+        estimate: Estimate,
+        stddevs: ArrayLike | None = None,
+        speed_of_sound: float | None = None,
+    ) -> None:
+        """Note the `estimate` that `Localizer.locate` gave for the other arguments."""
+        given = None if stddevs is None else np.array(stddevs, dtype=float)
+        self._add(Observation(np.array(delays, dtype=float), given, speed_of_sound, estimate))
+
+    def observe_rejection(self, reason: str, delays: ArrayLike | None = None) -> None:
+        """Note a rejected frame, with its delays if they could be put in the array's order."""
+        kept: FloatArray | None = None
+        if delays is not None and np.shape(delays) == (len(self.localizer.array),):
+            kept = np.array(delays, dtype=float)
+        self._add(Observation(kept, reason=reason))
+
+    def findings(self) -> list[Finding]:
+        """Return how the latest frames stand, the worst news first; nothing before any frame.
+
+        The topics rejections, consistency, uniqueness and conditioning are there whenever there
+        are frames to judge by. The topics sign, units, noise, missing and outliers are there only
+        when they name a likely cause of trouble.
+        """
+        frames = list(self._window)
+        if not frames:
+            return []
+        estimates = [frame.estimate for frame in frames if frame.estimate is not None]
+        misfits = is_troubled(frames)
+        self._calls_until_search = self._calls_until_search - 1 if misfits else 0
+        if self._frames_until_search <= 0 and self._calls_until_search <= 0:
+            self._causes = self._search(frames, estimates)
+            self._calls_until_search = _CALLS_PER_SEARCH if misfits and len(frames) == WINDOW else 0
+            self._frames_until_search = max(MIN_FRAMES, len(frames) // 4)
+        findings = [*self._causes, *self._missing(frames), _rejections(frames)]
+        if estimates:
+            findings += [_consistency(estimates), _uniqueness(estimates), _conditioning(estimates)]
+        return sorted(findings, key=lambda finding: -finding.level)
+
+    def _add(self, observation: Observation) -> None:
+        self._window.append(observation)
+        self._frames_until_search -= 1
+
+    def _search(self, frames: list[Observation], estimates: list[Estimate]) -> list[Finding]:
+        mistake = find_scale_mistake(self.localizer, frames)
+        if mistake is not None:  # which would explain all else that looks wrong
+            return [mistake]
+        if len(estimates) < MIN_FRAMES:
+            return []
+        mismatch = find_noise_mismatch(self.localizer, frames)
+        return self._left_out(estimates) + ([mismatch] if mismatch else [])
+
+    def _missing(self, frames: list[Observation]) -> list[Finding]:
+        delays = [frame.delays for frame in frames if frame.delays is not None]
+        if len(delays) < MIN_FRAMES:
+            return []
+        shares = np.isnan(delays).mean(axis=0)
+        is_silent = shares >= _ALWAYS
+        if not is_silent.any():
+            return []
+        is_patchy = is_silent.sum() > 1 or shares[~is_silent].mean() > _PATCHY
+        level = Level.OK if is_patchy and len(delays) < _LONG_SILENCE else Level.WARNING
+        message = (
+            f'No delay from {self._names(is_silent)} in nearly all of the last {len(delays)} '
+            'frames. Check the cable, the channel map and the ids, unless it is out of earshot.'
+        )
+        return [Finding('missing', level, message)]
+
+    def _left_out(self, estimates: list[Estimate]) -> list[Finding]:
+        residuals = np.array([estimate.residuals for estimate in estimates])
+        is_outlier = np.zeros(residuals.shape, dtype=bool)
+        for row, estimate in zip(is_outlier, estimates):
+            row[list(estimate.outliers)] = True
+        heard = np.isfinite(residuals).sum(axis=0)
+        is_bad = (heard >= MIN_FRAMES) & (is_outlier.sum(axis=0) >= _ALWAYS * heard)
+        # Whom a frame leaves out says little unless the others then agree.
+        agreed = [estimate.status is not Status.INCONSISTENT for estimate in estimates]
+        is_bad &= is_outlier[agreed].sum(axis=0) >= _MOSTLY * heard
+        if not is_bad.any():
+            return []
+        message = f'Nearly always left out as an outlier: {self._names(is_bad)}'
+        if is_bad.sum() == 1:
+            lateness = np.median(residuals[is_outlier & is_bad])
+            message += f', typically {abs(lateness):.2g} s {"late" if lateness > 0 else "early"}'
+        message += '. Check the configured position, the channel order, the clock and the view.'
+        return [Finding('outliers', Level.WARNING, message)]
+
+    def _names(self, chosen: ArrayLike) -> str:
+        names = [repr(self.localizer.array.ids[index]) for index in np.flatnonzero(chosen)]
+        rest = len(names) - _MICROPHONES_NAMED
+        listed = ', '.join(names[:_MICROPHONES_NAMED]) + (f' and {rest} more' if rest > 0 else '')
+        return f'microphone{"s" if len(names) > 1 else ""} {listed}'
+
+
+def _rejections(frames: list[Observation]) -> Finding:
+    reasons = Counter(frame.reason for frame in frames if frame.estimate is None)
+    count = sum(reasons.values())
+    message = f'{count} of the last {len(frames)} frames were rejected'
+    if count:
+        message += f', most often for this: {reasons.most_common(1)[0][0]}. Check their publisher'
+    level = (
+        Level.ERROR if count == len(frames) >= MIN_FRAMES else _level(count, len(frames), _OFTEN)
+    )
+    return Finding('rejections', level, message + '.')
+
+
+def _consistency(estimates: list[Estimate]) -> Finding:
+    count = sum(estimate.status is Status.INCONSISTENT for estimate in estimates)
+    mended = sum(bool(estimate.outliers) for estimate in estimates)
+    # Echoes come in bursts, so the share must be clear of the limit by two standard deviations.
+    level = _level(count, len(estimates), _MOSTLY + len(estimates) ** -0.5)
+    message = (
+        f'{count} of the last {len(estimates)} estimates fit no position, and {mended} left out '
+        'an outlier.'
+    )
+    if level is not Level.OK:
+        message += (
+            ' Check the positions and order of the microphones, the speed of sound, delay_stddev '
+            'and the priors; echoes do this too.'
+        )
+    return Finding('consistency', level, message)
+
+
+def _uniqueness(estimates: list[Estimate]) -> Finding:
+    count = sum(
+        estimate.status is Status.AMBIGUOUS and len(estimate.candidates) > 1
+        for estimate in estimates
+    )
+    level = _level(count, len(estimates))
+    message = f'{count} of the last {len(estimates)} estimates were ambiguous between positions.'
+    if level is not Level.OK:
+        message += (
+            ' Say where the source can be with prior.half_space, prior.bounding_box or '
+            "prior.source_height, or add a microphone off the others' plane or line."
+        )
+    return Finding('uniqueness', level, message)
+
+
+def _conditioning(estimates: list[Estimate]) -> Finding:
+    sample = evenly_sampled(estimates, _CONDITIONING_SAMPLE)
+    condition = sorted(estimate.cls.jacobian_condition for estimate in sample)[len(sample) // 2]
+    count = sum(not estimate.range_observable for estimate in estimates)
+    message = (
+        f'Range was not observable in {count} of the last {len(estimates)} estimates, and the '
+        f'condition number of the Jacobian is typically {condition:.2g}.'
+    )
+    # A bearing alone is all that a small array is for, so only a vague one is worth a warning.
+    vague = sum(
+        estimate.status is Status.AMBIGUOUS and len(estimate.candidates) == 1
+        for estimate in estimates
+    )
+    if vague:
+        message += f' In {vague} the direction was vague.'
+    if count + vague >= _OFTEN * len(estimates):
+        message += ' To get positions and not just bearings, spread the microphones farther.'
+    return Finding('conditioning', _level(vague, len(estimates)), message)
+
+
+def _level(count: int, total: int, share: float = _MOSTLY) -> Level:
+    return Level.WARNING if count >= share * total else Level.OK

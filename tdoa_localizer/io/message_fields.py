@@ -1,0 +1,124 @@
+"""The fields of the output messages, without ROS: the node and the command's bags share this."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..core import Declared, Estimate, FloatArray, MicrophoneArray, Status, setting
+from ..core.geometry import MAX_COORDINATE
+
+# The constants of the messages, by the name of the enum member. They are stored in bags.
+STATUS_CODES = {'REJECTED': 0, 'OK': 1, 'BEARING_ONLY': 2, 'AMBIGUOUS': 3, 'INCONSISTENT': 4}
+CASE_CODES = {
+    'PDI': 1,
+    'IDI': 2,
+    'LSP': 3,
+    'RSP': 4,
+    'ORIGIN': 5,
+    'DEGENERATE': 6,
+    'AT_INFINITY': 7,
+}
+UNIQUENESS_CODES = {'UNIQUE': 1, 'PAIR': 2, 'CONTINUUM': 3, 'UNBOUNDED': 4}
+
+
+@dataclass(frozen=True)
+class OutputSettings(Declared):
+    """How the output topics are labelled, and when `source/position` is withheld."""
+
+    frame_id: str = setting(
+        str, 'map', 'The frame that the microphone positions and every output are in.'
+    )
+    require_ok: bool = setting(
+        bool, False, 'Withhold source/position unless the status is OK.', group='position'
+    )
+    max_stddev: float | None = setting(
+        float,
+        None,
+        'Withhold source/position when its root mean square error (the square root of the trace '
+        'of its covariance) is above this.',
+        group='position',
+        unit='m',
+        minimum=0.0,
+        maximum=MAX_COORDINATE,
+    )
+
+    def withholds(self, estimate: Estimate) -> bool:
+        """Return whether `source/position` is left out for this estimate."""
+        if self.require_ok and estimate.status is not Status.OK:
+            return True
+        return self.max_stddev is not None and position_stddev(estimate) > self.max_stddev
+
+
+def position_stddev(estimate: Estimate) -> float:
+    """Return the root mean square error of the position that its covariance predicts, in metres."""
+    return math.sqrt(max(estimate.covariance.trace(), 0.0))
+
+
+def rejection_fields(reason: str) -> dict[str, Any]:
+    """Return the fields of a rejected `SourceEstimate`; the others stay zero or empty."""
+    return {'status': STATUS_CODES['REJECTED'], 'reason': reason}
+
+
+def estimate_fields(estimate: Estimate, array: MicrophoneArray) -> dict[str, Any]:
+    """Return every field of `SourceEstimate` but the header, as plain Python values.
+
+    Points and vectors are lists [x, y, z], and `cls` is a dict of the fields of `ClsCertificate`.
+    """
+    solution = estimate.cls
+    return {
+        'status': STATUS_CODES[estimate.status.name],
+        'reason': estimate.reason,
+        'dimension': len(estimate.position),
+        'position': xyz(estimate.position),
+        'covariance': row_major(estimate.covariance),
+        'candidates': _points(estimate.candidates),
+        'centroid': xyz(array.centroid),
+        'bearing': xyz(estimate.bearing),
+        'bearing_covariance': row_major(estimate.bearing_covariance),
+        'bearing_stddev': float(estimate.bearing_stddev),
+        'range_min': float(estimate.range_interval[0]),
+        'range_max': float(estimate.range_interval[1]),
+        'range_observable': bool(estimate.range_observable),
+        'microphone_ids': list(array.ids),
+        'residuals': estimate.residuals.tolist(),
+        'outlier_ids': [array.ids[index] for index in estimate.outliers],
+        'chi_square': float(estimate.chi_square),
+        'degrees_of_freedom': int(estimate.degrees_of_freedom),
+        'prior_applied': bool(estimate.prior_applied),
+        'cls': {
+            'solution_case': CASE_CODES[solution.case.name],
+            'uniqueness': UNIQUENESS_CODES[solution.uniqueness.name],
+            'position': xyz(solution.position),
+            'minimizers': _points(solution.minimizers),
+            'cost': float(solution.cost),
+            'multiplier': float(solution.multiplier),
+            'lambda_lower': float(solution.lambda_lower),
+            'lambda_upper': float(solution.lambda_upper),
+            'margin': float(solution.margin),
+            'kkt_residual': float(solution.kkt_residual),
+            'certified': bool(solution.certified),
+            'assumption_holds': bool(solution.assumption_holds),
+            'condition_number': float(solution.condition_number),
+            'jacobian_condition': float(solution.jacobian_condition),
+            'locally_exciting': bool(solution.locally_exciting),
+        },
+    }
+
+
+def xyz(vector: FloatArray) -> list[float]:
+    """Return a (2,) or (3,) vector as [x, y, z]."""
+    values: list[float] = vector.tolist()
+    return values if len(values) == 3 else [*values, 0.0]
+
+
+def row_major(matrix: FloatArray) -> list[float]:
+    """Return a (2, 2) or (3, 3) matrix as the nine entries of a (3, 3) one."""
+    values: list[float] = matrix.ravel().tolist()
+    return values if len(values) == 9 else [*values[:2], 0.0, *values[2:], 0.0, 0.0, 0.0, 0.0]
+
+
+def _points(rows: FloatArray) -> list[list[float]]:
+    points: list[list[float]] = rows.tolist()
+    return points if rows.shape[1] == 3 else [[x, y, 0.0] for x, y in points]

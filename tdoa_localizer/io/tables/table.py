@@ -1,0 +1,238 @@
+"""Delimited text as people save it, read a row at a time."""
+
+from __future__ import annotations
+
+import csv
+import functools
+import re
+import unicodedata
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..text import open_text
+from .cells import CellError, decimal_mark, from_text
+
+_DELIMITERS = ',;\t|'
+# The header is among this many lines that are not blank.
+_HEADER_SEARCH_LINES = 100
+# The decimal mark is taken from this many lines below the header.
+_SAMPLED_LINES = 200
+# Enough for the widest line, whose cells are each compared with several names.
+_CACHED_NAMES = 2048
+# A quoted cell may run over this many lines.
+_MAX_CELL_LINES = 20
+# Space, and the invisible characters that come with pasted text or the end of a DOS file.
+_PADDING = ' \t\r\n\x00\x1a\u00a0\u200b\u200e\u200f\u202f\u3000\ufeff'
+# A line of these alone is an empty row, a rule, or the fence of a table pasted from Markdown.
+_FILLER = _PADDING + _DELIMITERS + '"`-'
+_NAME_AND_UNIT = re.compile(
+    r'(.+?)(?:\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]'
+    r'|\s*[/ ]\s*(?:in )?([mc]?m|[m\u03bcun]?s|sec))'
+)
+
+# The spellings of the units that a heading may state.
+KNOWN_UNITS = {
+    **dict.fromkeys(('s', 'sec', 'secs', 'second', 'seconds'), 's'),
+    **dict.fromkeys(('ms', 'msec', 'milliseconds'), 'ms'),
+    **dict.fromkeys(('us', '\u03bcs', 'usec', 'microseconds'), 'us'),
+    **dict.fromkeys(('ns', 'nsec', 'nanoseconds'), 'ns'),
+    **dict.fromkeys(('sample', 'samples'), 'samples'),
+    **dict.fromkeys(('m', 'metre', 'metres', 'meter', 'meters'), 'm'),
+    **{unit: unit for unit in ('cm', 'mm', 'km', 'ft', 'in', 'm/s')},
+}
+
+
+class Row(NamedTuple):
+    """The trimmed cells of one record, and the line on which it starts, counted from 1."""
+
+    line: int
+    cells: list[str]
+
+
+class Column(NamedTuple):
+    """Where a column is, and the unit that its heading states ('' for none)."""
+
+    position: int
+    unit: str
+
+
+@functools.lru_cache(_CACHED_NAMES)
+def folded(name: str) -> str:
+    """Return the form in which two spellings of a name are equal."""
+    return ' '.join(unicodedata.normalize('NFKC', name).casefold().replace('_', ' ').split())
+
+
+@functools.lru_cache(_CACHED_NAMES)
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """Split a heading such as 'X (mm)' or 'stamp_ns' into its folded name and unit."""
+    match = _NAME_AND_UNIT.fullmatch(folded(heading))
+    if not match:
+        return folded(heading), ''
+    unit = match[2] or match[3] or ''
+    return match[1], KNOWN_UNITS.get(unit, unit)
+
+
+def matching_columns(headings: Sequence[str], names: Sequence[str]) -> list[Column]:
+    """Return the columns headed by the first of `names` that occurs, in its closest spelling."""
+    for name in names:
+        found = [Column(index, '') for index, text in enumerate(headings) if text == name]
+        found = found or [
+            Column(index, '') for index, text in enumerate(headings) if folded(text) == folded(name)
+        ]
+        found = found or [
+            Column(index, unit)
+            for index, (bare, unit) in enumerate(map(name_and_unit, headings))
+            if bare == folded(name)
+        ]
+        if found:
+            return found
+    return []
+
+
+class Table:
+    """A header and the rows below it.
+
+    Attributes:
+        name: the file, for messages.
+        headings: the header's cells.
+        header_place: the file and line of the header, for messages.
+        mark: the decimal mark, or '' where the table does not show it.
+    """
+
+    def __init__(
+        self, name: str, lines: Iterable[str], score: Callable[[list[str]], int], wanted: str
+    ) -> None:
+        """Find the header: the first line, and the delimiter, that `score` rates highest above 0.
+
+        `wanted` describes the header for the message when there is none.
+        """
+        self.name = name
+        trimmed = ((number, line.strip('\r\n')) for number, line in enumerate(lines, 1))
+        self._lines = (item for item in trimmed if item[1].strip(_FILLER))
+        self._ahead = deque(islice(self._lines, _HEADER_SEARCH_LINES))
+        if not self._ahead:
+            raise InputError(f'{name}: it is empty; expected {wanted}')
+        header_line, self._delimiter, self.headings = self._find_header(score, wanted)
+        self.header_place = self.place(header_line)
+        while self._ahead and self._ahead[0][0] <= header_line:
+            self._ahead.popleft()
+        self._ahead.extend(islice(self._lines, _SAMPLED_LINES))
+        self._sample = [_split(line, self._delimiter) for _, line in self._ahead]
+        self._take_units_row()
+        cells = [cell for row in self._sample for cell in row]
+        self.mark = decimal_mark(cells)
+        # Where nothing else shows the mark, semicolons say that commas are taken for decimals.
+        if not self.mark and self._delimiter == ';':
+            self.mark = ',' if any(re.fullmatch(r'[-+\d]+,\d+', cell) for cell in cells) else '.'
+
+    def place(self, line: int) -> str:
+        """Return the file and line, for a message."""
+        return f'{self.name}, line {line}'
+
+    def column(self, *names: str) -> Column | None:
+        """Return the column with one of these names, the earlier preferred."""
+        found = matching_columns(self.headings, names)
+        if len(found) > 1:
+            first, second = (column.position for column in found[:2])
+            raise InputError(
+                f'{self.header_place}: columns {first + 1} and {second + 1} are both '
+                f'{self.headings[first]!r}. Rename or remove one'
+            )
+        return found[0] if found else None
+
+    def is_blank(self, column: Column) -> bool:
+        """Return whether a column is empty in all of the first rows."""
+        return not any(any(row[column.position : column.position + 1]) for row in self._sample)
+
+    def check_width(self, row: Row, needed: int) -> None:
+        """Raise a `CellError` unless the row reaches `needed` columns and stays in the header."""
+        if len(row.cells) < needed or any(row.cells[len(self.headings) :]):
+            hint = ''
+            if self._delimiter == ',' and len(row.cells) > len(self.headings):
+                hint = '. With decimal commas, separate the cells by semicolons'
+            raise CellError(
+                f'it has {len(row.cells)} cells, and the header has {len(self.headings)}{hint}'
+            )
+
+    def __iter__(self) -> Iterator[Row]:
+        """Yield the rows, without blank ones, comments and repetitions of the header."""
+        while item := (self._ahead.popleft() if self._ahead else next(self._lines, None)):
+            number, line = item
+            if line.count('"') % 2:
+                line = self._with_continuation(line)
+            cells = _split(line, self._delimiter)
+            is_comment = cells[0].startswith('#') and (
+                len(cells) < len(self.headings) or cells[0].startswith('# ')
+            )
+            if not is_comment and cells != self.headings:
+                yield Row(number, cells)
+
+    def _take_units_row(self) -> None:
+        """Move a row of units below the header into the headings: 'x' over 'mm' is 'x (mm)'."""
+        units = [folded(cell).strip('()[]-') for cell in self._sample[0]] if self._sample else []
+        if any(units) and all(not unit or unit in KNOWN_UNITS for unit in units):
+            del self._ahead[0], self._sample[0]
+            for index, unit in enumerate(units[: len(self.headings)]):
+                self.headings[index] += f' ({unit})' if unit else ''
+
+    def _find_header(
+        self, score: Callable[[list[str]], int], wanted: str
+    ) -> tuple[int, str, list[str]]:
+        """Return the header's line, its delimiter and its cells."""
+        # Spaces are also in titles and ids, so they delimit only where nothing else does.
+        for delimiters in (_DELIMITERS, ' '):
+            choices = (
+                (number, delimiter, _headings(line, delimiter))
+                for number, line in self._ahead
+                for delimiter in delimiters
+            )
+            best = max(choices, key=lambda choice: score(choice[2]))
+            if score(best[2]):
+                return best
+        number, line = self._ahead[0]
+        raise InputError(f'{self.place(number)}: expected {wanted}, but found {line[:60]!r}')
+
+    def _with_continuation(self, line: str) -> str:
+        """Join the lines of a quoted cell. A stray quote must not swallow the rows below it."""
+        self._ahead.extend(islice(self._lines, max(_MAX_CELL_LINES - len(self._ahead), 0)))
+        parts = [line]
+        for _, later in islice(self._ahead, _MAX_CELL_LINES):
+            parts.append(later)
+            if later.count('"') % 2:
+                break
+        else:
+            return line
+        whole_rows = sum(part.count(self._delimiter) >= len(self.headings) - 1 for part in parts)
+        if whole_rows > 1:
+            return line
+        for _ in parts[1:]:
+            self._ahead.popleft()
+        return ' '.join(parts)
+
+
+@contextmanager
+def open_table(path: str | Path, score: Callable[[list[str]], int], wanted: str) -> Iterator[Table]:
+    """Open a file as a `Table`."""
+    with open_text(path) as lines:
+        yield Table(str(path), lines, score, wanted)
+
+
+def _headings(line: str, delimiter: str) -> list[str]:
+    # NumPy and MATLAB write the header as a comment.
+    return [from_text(cell) for cell in _split(re.sub(r'^\s*[#%] *(?=\w)', '', line), delimiter)]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = line.replace('\u00a0', ' ')
+    if delimiter == ' ':
+        line = ' '.join(line.split())
+    cells = line.split(delimiter)
+    if '"' in line:
+        with suppress(csv.Error):  # The cells then keep their quotes, and are refused for that.
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip(_PADDING) for cell in cells]

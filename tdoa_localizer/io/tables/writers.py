@@ -1,0 +1,101 @@
+"""The tables that the command writes. People store them, so columns are only ever appended."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from typing import TextIO
+
+from ...core import Estimate, MicrophoneArray
+from ...pipeline import Frame, Rejection, Result
+from ..message_fields import position_stddev, row_major, xyz
+from .cells import as_text, format_stamp
+
+REJECTED = 'rejected'
+ESTIMATE_COLUMNS = (
+    *('stamp', 'status', 'x', 'y', 'z', 'bearing_x', 'bearing_y', 'bearing_z'),
+    *('position_stddev', 'bearing_stddev', 'range_min', 'range_max', 'range_observable'),
+    *('cov_xx', 'cov_xy', 'cov_xz', 'cov_yy', 'cov_yz', 'cov_zz'),
+    *('candidate_count', 'second_x', 'second_y', 'second_z'),
+    *('outlier_ids', 'chi_square', 'degrees_of_freedom', 'prior_applied'),
+    *('cls_x', 'cls_y', 'cls_z', 'cls_case', 'cls_uniqueness', 'cls_certified', 'cls_margin'),
+    *('cls_condition_number', 'cls_jacobian_condition', 'reason'),
+)
+_UPPER_TRIANGLE = (0, 1, 2, 4, 5, 8)
+_FORMULA_STARTS = ('=', '+', '-', '@', '\t', '\r')
+# Spreadsheets split at semicolons and tabs as well.
+_NEEDS_QUOTES = re.compile('[,;\t"\r\n]')
+
+
+class EstimateTable:
+    """Writes one row of `ESTIMATE_COLUMNS` for each frame."""
+
+    def __init__(self, file: TextIO, array: MicrophoneArray) -> None:
+        self._file, self._ids = file, array.ids
+        write_row(file, ESTIMATE_COLUMNS)
+
+    def write(self, frame: Frame, result: Result) -> None:
+        """Add the row for an estimate, or for a rejection."""
+        stamp = '' if frame.stamp is None else format_stamp(frame.stamp)
+        if isinstance(result, Rejection):
+            cells, reason = [REJECTED] + [''] * (len(ESTIMATE_COLUMNS) - 3), result.reason
+        else:
+            cells, reason = self._cells(result), result.reason
+        reason = f"'{reason}" if reason.startswith(_FORMULA_STARTS) else reason
+        write_row(self._file, [stamp, *cells, _quoted(reason)])
+
+    def _cells(self, estimate: Estimate) -> list[str]:
+        solution, covariance = estimate.cls, row_major(estimate.covariance)
+        second = xyz(estimate.candidates[1]) if len(estimate.candidates) > 1 else [math.nan] * 3
+        return [
+            estimate.status.value,
+            *number_cells([*xyz(estimate.position), *xyz(estimate.bearing)]),
+            *number_cells([position_stddev(estimate), estimate.bearing_stddev]),
+            *number_cells(estimate.range_interval),
+            _flag(estimate.range_observable),
+            *number_cells(covariance[index] for index in _UPPER_TRIANGLE),
+            str(len(estimate.candidates)),
+            *number_cells(second),
+            text_cell('|'.join(self._ids[index] for index in estimate.outliers)),
+            *number_cells([estimate.chi_square]),
+            str(estimate.degrees_of_freedom),
+            _flag(estimate.prior_applied),
+            *number_cells(xyz(solution.position)),
+            solution.case.value,
+            solution.uniqueness.value,
+            _flag(solution.certified),
+            *number_cells(
+                [solution.margin, solution.condition_number, solution.jacobian_condition]
+            ),
+        ]
+
+
+def write_sensors(file: TextIO, array: MicrophoneArray) -> None:
+    """Write a sensors table."""
+    write_row(file, ('id', 'x', 'y', 'z'))
+    for name, position in zip(array.ids, array.positions, strict=True):
+        write_row(file, [text_cell(name), *number_cells(xyz(position))])
+
+
+def write_row(file: TextIO, cells: Iterable[str]) -> None:
+    """Write cells that are safe as they stand."""
+    file.write(','.join(cells) + '\n')
+
+
+def number_cells(numbers: Iterable[float]) -> list[str]:
+    """Return the shortest cells that read back as the same floats; empty for NaN."""
+    return ['' if math.isnan(number) else repr(float(number)) for number in numbers]
+
+
+def text_cell(text: str) -> str:
+    """Return a cell that stays text in a spreadsheet."""
+    return _quoted(as_text(text))
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _flag(value: bool) -> str:
+    return 'true' if value else 'false'

@@ -1,0 +1,178 @@
+"""The `audio_frontend` node: sound from a card, a file or a topic in, `TdoaFrame` out."""
+
+from __future__ import annotations
+
+import functools
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from rclpy.time import Time
+from std_msgs.msg import Header
+
+from ...audio import AudioSettings, ChannelWatch, DelayFrame, FrontEnd, front_end_for
+from ...core import ConfigurationError, Settings
+from ...core.geometry import PRESETS
+from ...diagnostics import Finding, Level
+from ...io import OutputSettings
+from ...io.arrays import array_from_parameters
+from ...msg import TdoaFrame
+from ..audio_inputs import (
+    AudioInputSettings,
+    CardInput,
+    Chunk,
+    FileInput,
+    Input,
+    SampleClock,
+    TopicInput,
+)
+from ..diagnostics import Diagnostics, Report, log_finding
+from ..frame_input import RELIABLE_DEPTH, TOPIC
+from ..parameters import ARRAY_SETTINGS, ConfiguredNode, settings_from
+from ..runner import run
+
+# The localizer's parameters that matter here too, so that one file serves both nodes.
+_SHARED = ('frame_id', 'speed_of_sound', 'temperature')
+# Seconds that the diagnostics look back, and the most events that they keep.
+_RECENT, _MOST_EVENTS = 10.0, 10_000
+
+
+class AudioFrontEndNode(ConfiguredNode):
+    """Publishes a frame for each window in which a sound stands out."""
+
+    def __init__(self) -> None:
+        super().__init__('audio_frontend')
+        self._format: tuple[int, int] | None = None  # the input's sample rate and channel count
+        self._front_end: FrontEnd | None = None
+        self._sample_clock: SampleClock | None = None
+        self._misfit = ''  # why the input's format does not suit the settings
+        self._frame_times: deque[float] = deque(maxlen=_MOST_EVENTS)
+        self._gap_times: deque[float] = deque(maxlen=_MOST_EVENTS)
+        self._logged: set[Finding] = set()
+        shared = [*Settings.declarations(), *OutputSettings.declarations()]
+        fixed = [*ARRAY_SETTINGS, *AudioInputSettings.declarations()]
+        self.declare_settings(
+            [*fixed, *AudioSettings.declarations(), *(x for x in shared if x.name in _SHARED)],
+            read_only=[item.parameter for item in fixed],
+        )
+        self._frames = self.create_publisher(TdoaFrame, TOPIC, RELIABLE_DEPTH)
+        self._input = self._open(self._input_settings)
+        Diagnostics(self, self._report)
+
+    def configure(self, values: Mapping[str, Any]) -> None:
+        """Build a front end for the input's format, if that is known, and then replace the old."""
+        array, settings = array_from_parameters(values), settings_from(AudioSettings, values)
+        settings.check_count(len(array))
+        preset = PRESETS.get(values['array.preset'] or '')
+        speed = settings_from(Settings, values).speed
+        build = functools.partial(
+            front_end_for, array, speed_of_sound=speed, settings=settings, preset=preset
+        )
+        if self._format is not None and not self._misfit:
+            self._use(build(*self._format))
+        else:
+            self._format = None  # the next chunk tries the new settings
+        self._build, self._frame_id = build, values['frame_id']
+        self._channels_needed = int(max(settings.channels or [len(array) - 1])) + 1
+        self._preset, self._input_settings = preset, settings_from(AudioInputSettings, values)
+
+    def hear(self, chunk: Chunk) -> None:
+        """Take the input's next chunk."""
+        if (chunk.sample_rate, chunk.samples.shape[1]) != self._format:
+            self._format, self._misfit = (chunk.sample_rate, chunk.samples.shape[1]), ''
+            try:
+                self._use(self._build(*self._format))
+            except ConfigurationError as error:
+                self._use(None)
+                self._misfit = str(error)
+        if self._front_end is None:
+            return
+        position = self._front_end.position
+        if self._sample_clock and not self._sample_clock.continues(chunk, position):
+            self.interrupt(lost=True)
+        self._sample_clock = self._sample_clock or SampleClock(chunk, position)
+        frames = self._front_end.push(chunk.samples)
+        self._watch.observe(chunk.samples, frames)
+        self._publish(frames)
+
+    def interrupt(self, lost: bool) -> None:
+        """Finish off the sound so far: the next chunk does not continue it."""
+        if self._front_end is not None:
+            self._publish(self._front_end.flush())
+        self._sample_clock = None
+        if lost:
+            self._gap_times.append(time.monotonic())
+
+    def destroy_node(self) -> None:
+        """Let go of the sound card or the file."""
+        self._input.close()
+        super().destroy_node()
+
+    def _open(self, settings: AudioInputSettings) -> Input:
+        if settings.topic:
+            return TopicInput(self, settings, self)
+        if settings.file:
+            player = FileInput(self, settings, self, self._frames.get_subscription_count)
+            try:
+                self._build(player.file.sample_rate, player.file.channel_count)
+            except ConfigurationError as error:
+                raise ConfigurationError(f'{settings.file}: {error}') from None
+            return player
+        preset = self._preset
+        count = max(preset.channel_count if preset else 0, self._channels_needed)
+        count = settings.channel_count or count
+        rate = settings.sample_rate or (preset.sample_rate if preset else 0)
+        if rate:
+            self._build(rate, count)  # settings that cannot work stop the start
+        return CardInput(self, settings.device, count, rate, self)
+
+    def _use(self, front_end: FrontEnd | None) -> None:
+        self.interrupt(lost=False)
+        self._front_end = front_end
+        if front_end is not None:
+            self._watch = ChannelWatch(front_end)
+
+    def _publish(self, frames: list[DelayFrame]) -> None:
+        if self._front_end is None or self._sample_clock is None:
+            return
+        for frame in frames:
+            stamp = Time(nanoseconds=max(self._sample_clock.origin + frame.stamp, 0))
+            self._frames.publish(
+                TdoaFrame(
+                    header=Header(stamp=stamp.to_msg(), frame_id=self._frame_id),
+                    microphone_ids=list(self._front_end.array.ids),
+                    delays=frame.delays.tolist(),
+                    stddevs=frame.stddevs.tolist(),
+                )
+            )
+            self._frame_times.append(time.monotonic())
+
+    def _report(self) -> Report:
+        lasting = [self._input.finding()]
+        if self._misfit:
+            lasting.append(Finding('format', Level.ERROR, f'Cannot use the sound: {self._misfit}.'))
+        elif self._sample_clock is not None:
+            lasting += self._watch.findings()
+        since = time.monotonic() - _RECENT
+        frames, gaps = (
+            sum(moment > since for moment in moments)
+            for moments in (self._frame_times, self._gap_times)
+        )
+        if gaps:
+            text = (
+                'Sound was lost or its stamps jumped: the computer or the network is overloaded, '
+                'or a replay was moved.'
+            )
+            lasting.append(Finding('gaps', Level.WARNING, text))
+        for finding in lasting:
+            if finding not in self._logged:
+                log_finding(self, finding)
+        self._logged = set(lasting)
+        text = f'{frames} frames in the last {_RECENT:g} s; silence and noise give none.'
+        return {'audio': [*lasting, Finding('frames', Level.OK, text)]}
+
+
+def main() -> int:
+    """Run the node, and return the exit code."""
+    return run(AudioFrontEndNode)

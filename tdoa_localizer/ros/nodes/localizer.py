@@ -1,0 +1,150 @@
+"""The `localizer` node: frames in, estimates out."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from geometry_msgs.msg import PointStamped, Vector3Stamped
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from ...core import ConfigurationError, Estimate, Localizer, Settings
+from ...diagnostics import Finding, describe_array
+from ...io import OutputSettings, estimate_fields, rejection_fields, xyz
+from ...io.arrays import array_from_parameters
+from ...msg import SourceEstimate, TdoaFrame
+from ...pipeline import Pipeline, Rejection, internal_error
+from ..conversion import estimate_message, frame_from
+from ..diagnostics import Diagnostics, Report, log_finding
+from ..frame_input import RELIABLE_DEPTH, FrameInput, InputSettings
+from ..markers import array_markers, source_markers
+from ..parameters import ARRAY_SETTINGS, ConfiguredNode, settings_from
+from ..runner import run
+
+# Seconds between log lines about rejected frames, and between pictures for RViz.
+_LOG_PERIOD, _MARKER_PERIOD = 5.0, 1 / 30
+
+
+class LocalizerNode(ConfiguredNode):
+    """Calls `Localizer.locate` once for each frame, and publishes with the frame's stamp."""
+
+    def __init__(self) -> None:
+        super().__init__('localizer')
+        self._localizer_values: dict[str, Any] = {}
+        self._described: Localizer | None = None
+        self._description: list[Finding] = []
+        self._undrawn: tuple[Header, Estimate | None] | None = None
+        self._logged_at = self._drawn_at = -math.inf
+        self._unlogged = 0
+        self._report_time = 0.0
+        self.declare_settings(
+            [
+                *ARRAY_SETTINGS,
+                *Settings.declarations(),
+                *OutputSettings.declarations(),
+                *InputSettings.declarations(),
+            ],
+            read_only=['input.reliable'],
+        )
+        self._describe()
+        # Publishing copies a message, so these two are reused on the way from frame to point.
+        self._point, self._direction = PointStamped(), Vector3Stamped()
+        self._positions = self.create_publisher(PointStamped, 'source/position', RELIABLE_DEPTH)
+        self._bearings = self.create_publisher(Vector3Stamped, 'source/bearing', RELIABLE_DEPTH)
+        self._estimates = self.create_publisher(SourceEstimate, 'source/estimate', RELIABLE_DEPTH)
+        self._markers = self.create_publisher(MarkerArray, 'source/markers', 10)
+        Diagnostics(self, self._once_a_second)
+        self._input = FrameInput(self, self._input_settings.reliable, self._serve)
+
+    def configure(self, values: Mapping[str, Any]) -> None:
+        """Build all that the parameters describe, and only then replace the old."""
+        output = settings_from(OutputSettings, values)
+        if not output.frame_id:
+            raise ConfigurationError('frame_id must not be empty')
+        input_settings = settings_from(InputSettings, values)
+        own = {item.parameter: values[item.parameter] for item in ARRAY_SETTINGS}
+        keywords = {item.name: values[item.parameter] for item in Settings.declarations()}
+        if own | keywords != self._localizer_values:  # else the monitor keeps its history
+            with warnings.catch_warnings():
+                warnings.simplefilter('ignore', UserWarning)  # `_describe` logs the same
+                self._localizer = Localizer(array_from_parameters(own), **keywords)
+            self._pipeline = Pipeline(self._localizer)
+            self._localizer_values, self._undrawn = own | keywords, None
+        self._output, self._input_settings = output, input_settings
+
+    def _serve(self, frame: TdoaFrame) -> None:
+        header = frame.header
+        header.frame_id = self._output.frame_id
+        result = self._pipeline.process(frame_from(frame))
+        if isinstance(result, Rejection):
+            self._reject(header, result.reason)
+            return
+        try:
+            self._publish(header, result)
+        except Exception as error:  # a bug that one frame meets must not cost a robot its hearing
+            self._reject(header, internal_error(error))
+        else:
+            self._draw(header, result)
+
+    def _publish(self, header: Header, estimate: Estimate) -> None:
+        # The point goes first: the certificate in the full estimate takes a while to compute.
+        if not self._output.withholds(estimate):
+            self._point.header, place = header, self._point.point
+            place.x, place.y, place.z = xyz(estimate.position)
+            self._positions.publish(self._point)
+        self._direction.header, direction = header, self._direction.vector
+        direction.x, direction.y, direction.z = xyz(estimate.bearing)
+        self._bearings.publish(self._direction)
+        if self._estimates.get_subscription_count():
+            fields = estimate_fields(estimate, self._localizer.array)
+            self._estimates.publish(estimate_message(header, fields))
+
+    def _reject(self, header: Header, reason: str) -> None:
+        self._estimates.publish(estimate_message(header, rejection_fields(reason)))
+        self._draw(header, None)
+        # rclpy's own throttle inspects the stack on every call, which costs more than a solve.
+        if time.monotonic() - self._logged_at < _LOG_PERIOD:
+            self._unlogged += 1
+            return
+        others = f' ({self._unlogged} more since the last such line)' if self._unlogged else ''
+        self.get_logger().warning(f'Rejected a frame: {reason}{others}')
+        self._logged_at, self._unlogged = time.monotonic(), 0
+
+    def _draw(self, header: Header, estimate: Estimate | None) -> None:
+        self._undrawn = header, estimate
+        now = time.monotonic()
+        if now - self._drawn_at >= _MARKER_PERIOD and self._markers.get_subscription_count():
+            self._markers.publish(source_markers(self._localizer.array, header, estimate))
+            self._undrawn, self._drawn_at = None, time.monotonic()
+
+    def _describe(self) -> None:
+        """Log what is new about what the array can observe. It is too slow for every change."""
+        if self._described is not self._localizer:
+            before = self._description
+            self._described, self._description = self._localizer, describe_array(self._localizer)
+            for finding in self._description:
+                if finding not in before:
+                    log_finding(self, finding)
+
+    def _once_a_second(self) -> Report:
+        start = time.monotonic()
+        report = {'input': self._input.findings(self._input_settings.timeout, self._report_time)}
+        if estimates := self._pipeline.findings():
+            report['estimates'] = estimates
+        self._describe()
+        report['array'] = self._description
+        if self._markers.get_subscription_count():
+            self._markers.publish(array_markers(self._localizer.array, self._output.frame_id))
+            if self._undrawn:
+                self._draw(*self._undrawn)
+        self._report_time = time.monotonic() - start
+        return report
+
+
+def main() -> int:
+    """Run the node, and return the exit code."""
+    return run(LocalizerNode)

@@ -1,0 +1,81 @@
+"""The `simulator` node: frames of a simulated source, and where it really is."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from geometry_msgs.msg import PointStamped
+from std_msgs.msg import Header
+
+from ...core import Setting, Settings
+from ...io import OutputSettings, xyz
+from ...io.arrays import array_from_parameters
+from ...msg import TdoaFrame
+from ...simulation import SimulationSettings, Simulator
+from ..conversion import point
+from ..frame_input import RELIABLE_DEPTH, TOPIC
+from ..parameters import ARRAY_SETTINGS, ConfiguredNode, settings_from
+from ..runner import run
+
+_RATE = Setting('rate', 'rate', float, 10.0, 'Frames a second.', 'Hz', 0.01, 10_000.0)
+# The localizer's parameters that describe the world, so that one file serves both nodes.
+_SHARED = ('frame_id', 'dimension', 'speed_of_sound', 'temperature', 'delay_stddev')
+
+
+def _declarations() -> list[Setting]:
+    localizer = [*Settings.declarations(), *OutputSettings.declarations()]
+    own = [
+        dataclasses.replace(
+            item, default=None, description=f'{item.description} Unset: delay_stddev.'
+        )
+        if item.name == 'noise_stddev'
+        else item
+        for item in SimulationSettings.declarations()
+    ]
+    return [*ARRAY_SETTINGS, *(item for item in localizer if item.name in _SHARED), *own, _RATE]
+
+
+class SimulatorNode(ConfiguredNode):
+    """Publishes `Simulator`'s frames. Any change of parameters starts their sequence afresh."""
+
+    def __init__(self) -> None:
+        super().__init__('simulator')
+        self._timer = None
+        self.declare_settings(_declarations())
+        self._frames = self.create_publisher(TdoaFrame, TOPIC, RELIABLE_DEPTH)
+        self._truths = self.create_publisher(PointStamped, 'source/truth', RELIABLE_DEPTH)
+        waiting = ', once /clock runs' if self.get_parameter('use_sim_time').value else ''
+        self.get_logger().info(
+            f'Simulating {len(self._simulator.array)} microphones: {self._rate:g} frames a second '
+            f'on {self._frames.topic_name}{waiting}.'
+        )
+
+    def configure(self, values: Mapping[str, Any]) -> None:
+        """Build a new simulator, and only then replace the old."""
+        world = settings_from(Settings, values)
+        noise = world.delay_stddev if values['noise_stddev'] is None else values['noise_stddev']
+        self._simulator = Simulator(
+            array_from_parameters(values).in_dimension(world.dimension or 3),
+            world.speed,
+            settings_from(SimulationSettings, {**values, 'noise_stddev': noise}),
+        )
+        self._frame_id, self._rate, self._count = values['frame_id'], values['rate'], 0
+        if self._timer is not None:
+            self.destroy_timer(self._timer)
+        self._timer = self.create_timer(1.0 / self._rate, self._publish)
+
+    def _publish(self) -> None:
+        # Time is counted in frames, so that a seed gives the same frames on any machine.
+        delays, truth = self._simulator.frame(self._count / self._rate)
+        self._count += 1
+        header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame_id)
+        self._truths.publish(PointStamped(header=header, point=point(xyz(truth))))
+        ids = list(self._simulator.array.ids)
+        self._frames.publish(TdoaFrame(header=header, microphone_ids=ids, delays=delays.tolist()))
+
+
+def main() -> int:
+    """Run the node, and return the exit code."""
+    return run(SimulatorNode)
