@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import argparse
 import functools
-import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from ..audio import AudioSettings
 from ..core import ConfigurationError, Localizer
-from ..core.geometry import PRESETS
-from ..io import STANDARD_STREAM, InputError, SoundReader, TruncatedError, is_sound_file
+from ..io import STANDARD_STREAM, InputError, is_sound_file
 from ..io.arrays import ArrayFile
 from ..io.bags import DEFAULT_TOPIC, BagReader, is_bag
 from ..io.tables import read_frames
 from ..pipeline import Frame
 from . import flags
+from .sound_input import open_sound
 
 _COUNTED_BYTES = 1 << 20
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,7 @@ def open_source(options: argparse.Namespace, loaded: ArrayFile, localizer: Local
     if flags.units(options).delay != 's':
         raise ConfigurationError(f'--delay-unit is for tables, and {path} is not one')
     if is_sound:
-        return _open_sound(options, loaded, localizer)
+        return Source(*open_sound(options, loaded, localizer), _topic(options), is_sound=True)
     bag = BagReader(path, options.topic)
     frames = _started(bag)
     return Source(frames, lambda _: bag.progress, bag.topic or DEFAULT_TOPIC)
@@ -74,28 +70,6 @@ def open_table(options: argparse.Namespace, loaded: ArrayFile | None) -> Source:
         return count / line_count() if path.is_file() and line_count() else None
 
     return Source(frames, share, _topic(options))
-
-
-def _open_sound(options: argparse.Namespace, loaded: ArrayFile, localizer: Localizer) -> Source:
-    values = flags.keywords(AudioSettings, options, loaded)
-    # These frames bring their own stddevs, which would override the flag in silence.
-    if options.delay_stddev is not None and options.min_stddev is None:
-        values['min_stddev'] = options.delay_stddev
-    preset = PRESETS.get(loaded.parameters.get('array.preset', ''))
-    reader = SoundReader(
-        options.input, loaded.array, localizer.settings.speed, AudioSettings(**values), preset
-    )
-
-    def frames() -> Iterator[Frame]:
-        with reader:
-            for frame in reader:
-                yield Frame(frame.stamp, frame.delays, stddevs=frame.stddevs)
-        for warning in reader.warnings:
-            _log.warning('%s', warning)
-        if reader.damage:
-            raise TruncatedError(reader.damage)
-
-    return Source(frames(), lambda _: reader.progress, _topic(options), is_sound=True)
 
 
 def _topic(options: argparse.Namespace) -> str:
