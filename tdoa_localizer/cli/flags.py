@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import difflib
 import logging
 import math
 import re
@@ -15,7 +14,7 @@ from ..audio import AudioSettings
 from ..core import ConfigurationError, Declared, Localizer, Setting, Settings
 from ..core.geometry import PRESETS
 from ..io import OutputSettings
-from ..io.arrays import ARRAY_PARAMETERS, ArrayFile, load_array
+from ..io.arrays import ARRAY_SETTINGS, ArrayFile, load_array, misspellings
 from ..io.tables import TIME_UNITS, TimeUnits
 from ..simulation import SimulationSettings
 
@@ -27,8 +26,6 @@ _DECLARED = [
 _NUMBER_LIST = re.compile(r'[\[,\s]*[-+]?\.?\d[-+\d.eE,\s\]]*')
 # Two ways to say one thing: a flag for either overrides both in a file.
 _SPEED_SETTINGS = {'speed_of_sound', 'temperature'}
-# How alike difflib must find an unknown parameter and a known one to call it a typing mistake.
-_TYPO_SIMILARITY = 0.8
 
 _log = logging.getLogger(__name__)
 
@@ -128,12 +125,9 @@ def units(options: argparse.Namespace) -> TimeUnits:
 def array_file(options: argparse.Namespace, role: str = 'localizer') -> ArrayFile:
     """Load --array, and warn of parameters that look misspelled, which ROS ignores in silence."""
     loaded = load_array(options.array, options.node, role)
-    known = {item.name: item.parameter for item in _DECLARED}
-    known |= {name: name for name in (*known.values(), *ARRAY_PARAMETERS)}
-    for name in loaded.parameters:
-        if name not in known.values() and not name.startswith('input.'):
-            for similar in difflib.get_close_matches(name.lower(), known, 1, _TYPO_SIMILARITY):
-                _log.warning('%s: ignoring %r. Is it %r?', options.array, name, known[similar])
+    names = [name for name in loaded.parameters if not name.startswith('input.')]
+    for name, meant in misspellings(names, [*_DECLARED, *ARRAY_SETTINGS]).items():
+        _log.warning('%s: ignoring %r. Is it %r?', options.array, name, meant)
     return loaded
 
 

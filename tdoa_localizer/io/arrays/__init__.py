@@ -1,5 +1,24 @@
 """Descriptions of an array and its settings, one file for each format."""
 
-from .loading import ARRAY_PARAMETERS, ArrayFile, array_from_parameters, load_array
+from .loading import ArrayFile, load_array
+from .parameters import (
+    ARRAY_SETTINGS,
+    array_from_parameters,
+    is_unset,
+    misspellings,
+    preset_from_parameters,
+    settings_from,
+    understood,
+)
 
-__all__ = ['ARRAY_PARAMETERS', 'ArrayFile', 'array_from_parameters', 'load_array']
+__all__ = [
+    'ARRAY_SETTINGS',
+    'ArrayFile',
+    'array_from_parameters',
+    'is_unset',
+    'load_array',
+    'misspellings',
+    'preset_from_parameters',
+    'settings_from',
+    'understood',
+]

@@ -12,6 +12,7 @@ import yaml
 
 from ..errors import InputError
 from ..text import check_decoded, open_text
+from .parameters import is_unset
 
 _PARAMETERS_KEY = 'ros__parameters'
 # The package's nodes. One of them never takes a section that is addressed to another.
@@ -20,8 +21,6 @@ _OWN_NODES = frozenset({'localizer', 'simulator', 'audio_frontend'})
 _TELLING_PARAMETERS = ('array.', 'prior.', 'delay_stddev', 'speed_of_sound', 'dimension')
 # Parameters whose values are names, even where they look like numbers.
 _TEXT_PARAMETERS = frozenset({'array.ids', 'frame_id'})
-# What `ros2 param dump` and people write for no value.
-_UNSET_WORDS = ('', '[]', 'null', '~')
 # Deeper than any real file; it stops a YAML alias that contains itself.
 _MAX_DEPTH = 16
 # rcl's spellings. It hands other plain values to strtol and strtod, so that 2e-5 is a number.
@@ -146,7 +145,7 @@ def _flattened(node: yaml.Node, name: str, path: str) -> Iterator[tuple[str, Any
             )
         if values:
             yield name, values
-    elif node.value.strip() not in _UNSET_WORDS:
+    elif not is_unset(node.value):
         yield name, _scalar(node, name, place)
 
 

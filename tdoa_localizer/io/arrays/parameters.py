@@ -1,0 +1,149 @@
+"""Parameters by dotted name, understood in one way by the nodes and by the command."""
+
+from __future__ import annotations
+
+import contextlib
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...core import ConfigurationError, Declared, MicrophoneArray, Setting, preset
+from ...core.geometry import PRESETS, Preset
+
+_Settings = TypeVar('_Settings', bound=Declared)
+
+# What `ros2 param dump`, `ros2 param load` and people write for no value.
+_UNSET_WORDS = ('', '[]', 'null', 'None', '~')
+# difflib's ratio for one wrong letter in a name of five. Other nodes' parameters, which share a
+# file with ours, are less alike than that.
+_TYPO_SIMILARITY = 0.8
+
+
+def _array_setting(name: str, kind: type, description: str, unit: str = '') -> Setting:
+    return Setting(name, f'array.{name}', kind, None, description, unit)
+
+
+# Give their values to `array_from_parameters`, which checks them.
+ARRAY_SETTINGS = (
+    _array_setting(
+        'preset', str, f'One of {", ".join(PRESETS)}. It wins over array.positions and array.ids.'
+    ),
+    _array_setting('ids', list, 'A name for each microphone. Unset: m0, m1, ...'),
+    _array_setting('positions', tuple, 'x, y, z of each microphone, in one flat list.', 'm'),
+    _array_setting('translation', tuple, "x, y, z of the array's origin in frame_id.", 'm'),
+    _array_setting('rpy', tuple, 'Roll, pitch, yaw of the array in frame_id, as in URDF.', 'rad'),
+)
+
+
+def is_unset(value: Any) -> bool:
+    """Tell whether `value` is None, an empty list, or a word for no value."""
+    if isinstance(value, str):
+        return value.strip() in _UNSET_WORDS
+    return value is None or (isinstance(value, Iterable) and not list(value))
+
+
+def understood(item: Setting, value: Any) -> Any:
+    """Return a given value as a parameter holds it: checked, of the setting's kind, lists as lists.
+
+    What is unset becomes the default. Raises `ConfigurationError`.
+    """
+    is_name = isinstance(value, str) and item.kind is str and item.default is not None
+    if is_unset(value) and not is_name:
+        is_lone = item.kind is tuple and item.default is not None and len(item.default) == 1
+        value = item.default[0] if is_lone else item.default
+    elif isinstance(value, Iterable) and not isinstance(value, str):
+        value = list(value)
+    if value is None or item.kind is list:
+        return value
+    if item.kind in (float, int, tuple):
+        value = _with_numbers_parsed(value)
+    checked = item.checked(value)
+    if item.kind is not tuple:
+        return checked
+    return list(checked) if isinstance(value, (list, tuple)) else checked[0]
+
+
+def settings_from(declared: type[_Settings], values: Mapping[str, Any]) -> _Settings:
+    """Build `declared` from values by parameter name; what is absent or None takes its default."""
+    given = {item.name: values.get(item.parameter) for item in declared.declarations()}
+    return declared(**{name: value for name, value in given.items() if value is not None})
+
+
+def misspellings(names: Iterable[str], settings: Iterable[Setting]) -> dict[str, str]:
+    """Return the parameter that was probably meant by each unknown one of `names`.
+
+    Files are shared between nodes, so a name that resembles none of `settings` is no mistake.
+    """
+    spellings = {
+        spelling: item.parameter for item in settings for spelling in (item.name, item.parameter)
+    }
+    return {
+        name: spellings[match]
+        for name in names
+        if name not in spellings.values()
+        for match in difflib.get_close_matches(name.lower(), spellings, 1, _TYPO_SIMILARITY)
+    }
+
+
+def preset_from_parameters(parameters: Mapping[str, Any]) -> Preset | None:
+    """Return the board that `array.preset` names, if it names one."""
+    return PRESETS.get(str(parameters.get('array.preset')))
+
+
+def array_from_parameters(parameters: Mapping[str, Any]) -> MicrophoneArray:
+    """Return the 3D array that the `array.*` parameters describe, with its pose applied.
+
+    A parameter that is absent, None or empty is unset. `array.preset` wins over
+    `array.positions` and `array.ids`. Raises `ConfigurationError`.
+    """
+    name = parameters.get('array.preset')
+    if not is_unset(name):
+        array = preset(str(name))
+    else:
+        positions = _numbers(parameters, 'array.positions')
+        if not positions:
+            raise ConfigurationError(
+                'no array is configured: set array.positions, or array.preset '
+                f'({", ".join(PRESETS)})'
+            )
+        if len(positions) % 3:
+            raise ConfigurationError(
+                f'array.positions needs x, y, z for each microphone, not {len(positions)} values'
+            )
+        ids = [str(item) for item in _items(parameters, 'array.ids')]
+        array = MicrophoneArray(np.reshape(positions, (-1, 3)), ids or None)
+    return array.transformed(
+        _numbers(parameters, 'array.translation') or (0, 0, 0),
+        _numbers(parameters, 'array.rpy') or (0, 0, 0),
+    )
+
+
+def _with_numbers_parsed(value: Any) -> Any:
+    """Undo `ros2 param set`, which sends 2e-5, and a mixed list such as [0, 0.5], as text."""
+    with contextlib.suppress(ValueError):
+        if isinstance(value, str) and value.startswith('[') and value.endswith(']'):
+            return [float(text) for text in value[1:-1].split(',')]
+        if isinstance(value, str):
+            return float(value)
+        if isinstance(value, list):
+            return [float(entry) if isinstance(entry, str) else entry for entry in value]
+    return value
+
+
+def _items(parameters: Mapping[str, Any], name: str) -> list[Any]:
+    value: Any = parameters.get(name)
+    if is_unset(value):
+        return []
+    if isinstance(value, (str, int, float)):
+        raise ConfigurationError(f'{name} must be a list, not {value!r:.60}')
+    return list(value)
+
+
+def _numbers(parameters: Mapping[str, Any], name: str) -> list[float]:
+    items = _items(parameters, name)
+    for item in items:
+        if isinstance(item, (bool, str, bytes)):
+            raise ConfigurationError(f'{name} must hold numbers, not {item!r:.60}')
+    return items
