@@ -1,6 +1,17 @@
-"""Where the microphones are: arrays and the presets of common boards."""
+"""Where the microphones are: arrays, the presets of common boards, and poses over time."""
 
 from .array import MAX_COORDINATE, MicrophoneArray
+from .pose import Pose
 from .presets import PRESETS, Preset, preset
+from .transform_buffer import TransformBuffer, TransformError
 
-__all__ = ['MAX_COORDINATE', 'PRESETS', 'MicrophoneArray', 'Preset', 'preset']
+__all__ = [
+    'MAX_COORDINATE',
+    'PRESETS',
+    'MicrophoneArray',
+    'Pose',
+    'Preset',
+    'TransformBuffer',
+    'TransformError',
+    'preset',
+]
