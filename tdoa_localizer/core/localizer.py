@@ -13,13 +13,20 @@ import numpy as np
 from .cls import EPSILON, Uniqueness
 from .errors import ConfigurationError, FrameError
 from .estimate import Estimate
-from .fit import Chart, Fit, Likelihood, Subarray, prior_region, variance_factor
+from .fit import Fit, Likelihood, Normalization, Subarray, prior_region, variance_factor
 from .geometry import MicrophoneArray
 from .measurements import checked_speed, checked_stddevs, checked_values, paths_and_weights
-from .robust import Explainer, Explanation
+from .robust import RobustFit, RobustFitter
 from .settings import Settings
 from .types import ArrayLike
-from .uncertainty import Placement, candidates, moved_to, place, spread, verdict
+from .uncertainty import (
+    CartesianResult,
+    candidates,
+    classify,
+    fit_uncertainty,
+    moved_to,
+    to_cartesian,
+)
 
 # No length is known better than this many array radii, whatever the stated noise.
 _RESOLUTION = 1e-9
@@ -55,9 +62,9 @@ class Localizer:
             raise ConfigurationError('prior.source_height needs dimension 3')
         if np.ptp(positions, axis=0).max() < _MIN_RADIUS:
             raise ConfigurationError('all microphones are at the same position')
-        self._chart = chart = Chart(positions, self.array.centroid, height)
-        self._region = prior_region(self.settings, self.array.centroid, chart)
-        self.min_microphones = 3 if chart.level else 4
+        self._normalization = normalization = Normalization(positions, self.array.centroid, height)
+        self._region = prior_region(self.settings, self.array.centroid, normalization)
+        self.min_microphones = 3 if normalization.level else 4
         self._check_places()
 
         stddevs = self.settings.delay_stddev
@@ -68,15 +75,17 @@ class Localizer:
             )
         self._stddevs = stddevs * (len(array) // len(stddevs))
         self._speed = self.settings.speed
-        rounding = 4.0 * EPSILON * float(np.abs(positions).max()) / chart.radius
+        rounding = 4.0 * EPSILON * float(np.abs(positions).max()) / normalization.radius
         self._resolution = max(_RESOLUTION, rounding)
-        local = (self.array.in_dimension(3).positions - chart.centre).T / chart.radius
+        local = (
+            self.array.in_dimension(3).positions - normalization.centre
+        ).T / normalization.radius
         microphones = np.vstack((local, (local * local).sum(axis=0) - 1.0))
         self._subarray = lru_cache(_CACHED_SUBARRAYS)(
-            partial(Subarray, positions, microphones, chart.level, self._resolution)
+            partial(Subarray, positions, microphones, normalization.level, self._resolution)
         )
-        self._explainer = Explainer(
-            chart, self._region, self._subarray, self.settings.reject_outliers
+        self._fitter = RobustFitter(
+            normalization, self._region, self._subarray, self.settings.reject_outliers
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -99,7 +108,7 @@ class Localizer:
         Raises:
             FrameError: naming why the frame cannot be used.
         """
-        ids, chart = self.array.ids, self._chart
+        ids, normalization = self.array.ids, self._normalization
         times = checked_values(delays, ids, 'delays')
         heard = self._heard(times)
         noise = self._stddevs if stddevs is None else checked_stddevs(stddevs, ids, heard)
@@ -112,13 +121,13 @@ class Localizer:
                 f'the microphones with a delay are at only {subarray.places} different positions; '
                 f'{self.min_microphones} are needed'
             )
-        scale = speed / chart.radius
+        scale = speed / normalization.radius
         paths, weights = paths_and_weights(times, noise, scale, self._resolution)
-        frame = Likelihood(subarray.microphones, paths, weights, chart.level)
+        frame = Likelihood(subarray.microphones, paths, weights, normalization.level)
 
-        solution = self._explainer.explain(frame, heard)
-        best, placement = self._place(solution)
-        status, reason = verdict(placement, solution.fault)
+        solution = self._fitter.fit(frame, heard)
+        best, result = self._place(solution)
+        status, reason = classify(result, solution.fault)
 
         residuals = frame.errors(best.point)
         used = solution.subarray.indices
@@ -129,45 +138,53 @@ class Localizer:
         return Estimate(
             status=status,
             reason=reason,
-            position=placement.candidates[0].copy(),
-            covariance=placement.covariance,
-            candidates=placement.candidates,
-            bearing=placement.bearing,
-            bearing_covariance=placement.bearing_covariance,
-            bearing_stddev=placement.bearing_stddev,
-            range_interval=placement.range_interval,
-            range_observable=placement.range_observable,
+            position=result.candidates[0].copy(),
+            covariance=result.covariance,
+            candidates=result.candidates,
+            bearing=result.bearing,
+            bearing_covariance=result.bearing_covariance,
+            bearing_stddev=result.bearing_stddev,
+            range_interval=result.range_interval,
+            range_observable=result.range_observable,
             outliers=tuple(sorted({*heard} - {*used.tolist()})) if len(used) < len(heard) else (),
             residuals=(offset - residuals) / scale,
             chi_square=best.chi_square,
             degrees_of_freedom=solution.freedom,
-            prior_applied=solution.modes.prior_applied or self.settings.source_height is not None,
+            prior_applied=solution.minima.prior_applied or self.settings.source_height is not None,
             cls=solution.cls,
         )
 
-    def _place(self, solution: Explanation) -> tuple[Fit, Placement]:
-        """Return the fit to report, and where it and its rivals are."""
-        chart, region, cls = self._chart, self._region, solution.cls
-        factor = variance_factor(solution.modes.fits[0].chi_square, solution.freedom)
-        fits = [*solution.modes.fits, *solution.rivals]
-        spreads = [spread(solution.likelihood, fit, region, factor) for fit in fits]
+    def _place(self, solution: RobustFit) -> tuple[Fit, CartesianResult]:
+        """Return the fit to report, and where it and its alternatives are."""
+        normalization, region, cls = self._normalization, self._region, solution.cls
+        factor = variance_factor(solution.minima.fits[0].chi_square, solution.freedom)
+        fits = [*solution.minima.fits, *solution.alternatives]
+        uncertainties = [fit_uncertainty(solution.likelihood, fit, region, factor) for fit in fits]
         cls_range = math.dist(cls.position.tolist(), self.array.centroid.tolist())
-        endless = cls.uniqueness is Uniqueness.UNBOUNDED
-        found = candidates(spreads, chart, region, solution.freedom, cls_range, endless)
-        placement = place(chart, found, region, factor)
+        unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
+        found = candidates(
+            uncertainties, normalization, region, solution.freedom, cls_range, unbounded
+        )
+        result = to_cartesian(normalization, found, region, factor)
         # Only refinement can meet a height, or a prior that no CLS minimizer meets.
         if not self.settings.refine and self.settings.source_height is None:
-            allowed = [point for point in cls.minimizers if region.contains(chart.point(point))]
+            allowed = [
+                point for point in cls.minimizers if region.contains(normalization.point(point))
+            ]
             if allowed:
-                placement = moved_to(placement, allowed[0], self.array.centroid)
-        return found[0].spread.fit, placement
+                result = moved_to(result, allowed[0], self.array.centroid)
+        return found[0].uncertainty.fit, result
 
     def _check_places(self) -> None:
         names: dict[tuple[float, ...], list[str]] = {}
         for name, position in zip(self.array.ids, self.array.positions.tolist(), strict=True):
             names.setdefault(tuple(position), []).append(name)
         if len(names) < self.min_microphones:
-            advice = '' if self._chart.level else '; 3 do with dimension 2 or prior.source_height'
+            advice = (
+                ''
+                if self._normalization.level
+                else '; 3 do with dimension 2 or prior.source_height'
+            )
             raise ConfigurationError(
                 f'locating in {self.dimension}D needs {self.min_microphones} microphones at '
                 f'different positions, and the array has {len(names)}{advice}'

@@ -1,16 +1,16 @@
 """The maximum-likelihood fit: local minima of chi-square within the priors."""
 
 from .chi_square import (
+    AMBIGUITY_CHI_SQUARE,
     FALSE_ALARM,
     INTERVAL_STDDEVS,
-    RIVAL_CHI_SQUARE,
     chi_square_limit,
     variance_factor,
 )
 from .descent import Fit, covariance, descend
 from .likelihood import Likelihood
-from .minima import Modes, find_modes
-from .normalization import Chart
+from .minima import Minima, find_minima
+from .normalization import Normalization
 from .priors import EVERYWHERE, Region, prior_planes, prior_region
 from .projective import (
     INFINITY,
@@ -28,16 +28,16 @@ from .projective import (
 from .subarray import Subarray
 
 __all__ = [
+    'AMBIGUITY_CHI_SQUARE',
     'EVERYWHERE',
     'FALSE_ALARM',
     'INFINITY',
     'INTERVAL_STDDEVS',
-    'RIVAL_CHI_SQUARE',
     'Axes',
-    'Chart',
     'Fit',
     'Likelihood',
-    'Modes',
+    'Minima',
+    'Normalization',
     'Point',
     'Region',
     'Subarray',
@@ -46,7 +46,7 @@ __all__ = [
     'components',
     'covariance',
     'descend',
-    'find_modes',
+    'find_minima',
     'moved',
     'prior_planes',
     'prior_region',

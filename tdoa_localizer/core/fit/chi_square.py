@@ -6,13 +6,14 @@ from functools import cache
 
 from scipy.special import chdtri
 
-# The share of sound frames that each of the two consistency tests may fail.
+# Probability that each of the two consistency tests fails a fault-free frame.
 FALSE_ALARM = 1e-3
-# Residuals rarer than this are taken to show that the stated noise is too low.
-_SURPRISE = 1e-2
-# A position is a rival if its chi-square is within this of the best. However the two lie, noise
-# puts the true one further behind in under 0.1 % of frames.
-RIVAL_CHI_SQUARE = 10.0
+# A chi-square less probable than this refutes the stated noise. Ten times FALSE_ALARM, so that the
+# covariance widens before the frame is called inconsistent.
+_REFUTATION = 1e-2
+# A second position is a candidate if its chi-square is within this of the best. However the two
+# lie, noise puts the true one further behind in under 0.1 % of frames.
+AMBIGUITY_CHI_SQUARE = 10.0
 # Standard deviations to each end of a 95 % interval.
 INTERVAL_STDDEVS = 1.96
 
@@ -29,9 +30,9 @@ def chi_square_limit(freedom: int) -> float:
 def variance_factor(chi_square: float, freedom: int) -> float:
     """Return what to multiply the stated variances by: 1, unless the residuals refute them."""
     freedom = max(freedom, 1)
-    return chi_square / freedom if chi_square > _surprise_limit(freedom) else 1.0
+    return chi_square / freedom if chi_square > _refutation_limit(freedom) else 1.0
 
 
 @cache
-def _surprise_limit(freedom: int) -> float:
-    return float(chdtri(freedom, _SURPRISE))
+def _refutation_limit(freedom: int) -> float:
+    return float(chdtri(freedom, _REFUTATION))

@@ -1,4 +1,8 @@
-"""A damped Newton descent to the nearest maximum of the likelihood within a region."""
+"""A damped Newton descent to the nearest maximum of the likelihood within a region.
+
+The damping is that of Levenberg and Marquardt, and each step meets the priors by a small quadratic
+program, as in sequential quadratic programming.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .likelihood import Likelihood, Moments
+from .likelihood import Derivatives, Likelihood
 from .priors import Region
 from .projective import (
     Axes,
@@ -36,7 +40,7 @@ _LAST_STEP = 1e-14
 _MAX_STEP = 0.7
 # Steps to try from a saddle, in radians.
 _ESCAPES = (0.2, -0.2, 0.02, -0.02)
-# Axes that turn by less than this in the last step keep their moments.
+# Axes that turn by less than this in the last step keep their derivatives.
 _NO_TURN = 1e-3
 # Added to the diagonal, relative to its sum, so that a direction with no information inverts.
 _RIDGE = 1e-14
@@ -49,19 +53,19 @@ _SAME_CHI_SQUARE, _SAME_ANGLE = 0.01, 0.2
 class Fit(NamedTuple):
     """A local minimum of chi-square, or the lowest point reached if not `converged`.
 
-    `moments` are from just before the last, negligible step.
+    `derivatives` are from just before the last, negligible step.
     """
 
     chi_square: float
     point: Point
     axes: Axes
-    moments: Moments
+    derivatives: Derivatives
     converged: bool = True
 
     def separation(self, point: Point) -> float:
         """Return the squared number of standard deviations to a nearby `point`."""
         offset = components(self.point, self.axes, point)
-        return dot(offset, times(self.moments.information, offset))
+        return dot(offset, times(self.derivatives.information, offset))
 
 
 def descend(
@@ -69,31 +73,31 @@ def descend(
     start: Point,
     region: Region,
     known: Sequence[Fit] = (),
-    hopeless: float = math.inf,
+    cutoff: float = math.inf,
     pinned: bool = False,
 ) -> Fit | None:
     """Return the minimum below `start`, which must be in `region`; at its range if `pinned`.
 
     Returns None instead on reaching one of the `known` minima, or when the minimum ahead looks to
-    be above the chi-square `hopeless`.
+    be above the chi-square `cutoff`.
     """
     point, axes = start, local_axes(start)
-    moments = likelihood.moments(point, axes)
+    derivatives = likelihood.derivatives(point, axes)
     rigid = _RIGID if pinned else 0.0, _RIGID if likelihood.level else 0.0
     last_gain = _LAST_PINNED_GAIN if pinned else _LAST_GAIN
     limit = math.hypot(*start[:3]) / start[3] if pinned else region.limit
     damping = 0.0
     for _ in range(_MAX_EVALUATIONS):
-        step, convex = _step(moments, point, axes, region, damping, rigid)
-        gain, length = -dot(moments.gradient, step), math.hypot(*step)
-        if moments.chi_square - gain > hopeless:
-            # Far from a minimum Newton's step is timid, so ask what linear paths could gain.
-            linear = _inverse(moments.information, _ridge(moments), rigid)
-            best_gain = dot(moments.gradient, times(linear, moments.gradient))
-            if moments.chi_square - best_gain > hopeless:
+        step, convex = _step(derivatives, point, axes, region, damping, rigid)
+        gain, length = -dot(derivatives.gradient, step), math.hypot(*step)
+        if derivatives.chi_square - gain > cutoff:
+            # Far from a minimum Newton's step is short, so test the Gauss-Newton gain too.
+            linear = _inverse(derivatives.information, _ridge(derivatives), rigid)
+            best_gain = dot(derivatives.gradient, times(linear, derivatives.gradient))
+            if derivatives.chi_square - best_gain > cutoff:
                 return None
         if length > _MAX_STEP:
-            damping = max(4.0 * damping, 0.25 * gain / (length * _MAX_STEP), _ridge(moments))
+            damping = max(4.0 * damping, 0.25 * gain / (length * _MAX_STEP), _ridge(derivatives))
             continue
         trial = moved(point, axes, step, limit)
         if known and _is_known(trial, known):
@@ -101,25 +105,25 @@ def descend(
         trial_axes = local_axes(trial)
         if gain < last_gain or length < _LAST_STEP:
             if not convex and (
-                lower := _off_saddle(likelihood, point, moments, region, rigid, limit)
+                lower := _off_saddle(likelihood, point, derivatives, region, rigid, limit)
             ):
-                point, axes, moments = lower
+                point, axes, derivatives = lower
                 continue
             if math.dist(trial_axes[1] + trial_axes[2], axes[1] + axes[2]) < _NO_TURN:
-                return Fit(max(moments.chi_square - gain, 0.0), trial, trial_axes, moments)
-            return Fit(moments.chi_square, point, axes, moments)
-        trial_moments = likelihood.moments(trial, trial_axes)
-        gained = moments.chi_square - trial_moments.chi_square
+                return Fit(max(derivatives.chi_square - gain, 0.0), trial, trial_axes, derivatives)
+            return Fit(derivatives.chi_square, point, axes, derivatives)
+        trial_derivatives = likelihood.derivatives(trial, trial_axes)
+        gained = derivatives.chi_square - trial_derivatives.chi_square
         if gained > 0.0:
-            point, axes, moments = trial, trial_axes, trial_moments
+            point, axes, derivatives = trial, trial_axes, trial_derivatives
         # A step that gains much less than it promised is about halved.
         damping = 0.1 * damping if gained > 0.25 * gain else max(4.0 * damping, gain / length**2)
-    return Fit(moments.chi_square, point, axes, moments, converged=False)
+    return Fit(derivatives.chi_square, point, axes, derivatives, converged=False)
 
 
-def covariance(moments: Moments, level: bool) -> Symmetric:
+def covariance(derivatives: Derivatives, level: bool) -> Symmetric:
     """Return the inverse of the information. On the level, upward has no variance."""
-    return _inverse(moments.information, _ridge(moments), (0.0, math.inf if level else 0.0))
+    return _inverse(derivatives.information, _ridge(derivatives), (0.0, math.inf if level else 0.0))
 
 
 def _is_known(point: Point, known: Sequence[Fit]) -> bool:
@@ -130,7 +134,7 @@ def _is_known(point: Point, known: Sequence[Fit]) -> bool:
 
 
 def _step(
-    moments: Moments,
+    derivatives: Derivatives,
     point: Point,
     axes: Axes,
     region: Region,
@@ -141,10 +145,12 @@ def _step(
 
     `rigid` is added to the curvature outward and upward, to forbid those directions.
     """
-    g1, g2, g3 = moments.gradient
-    damping += _ridge(moments)
-    newton = inverted(_hessian(moments, damping, rigid))
-    inverse = newton or _inverse(moments.information, abs(moments.stiffness) + damping, rigid)
+    g1, g2, g3 = derivatives.gradient
+    damping += _ridge(derivatives)
+    newton = inverted(_hessian(derivatives, damping, rigid))
+    inverse = newton or _inverse(
+        derivatives.information, abs(derivatives.isotropic) + damping, rigid
+    )
     step = times(inverse, (-g1, -g2, -g3))
     room = math.tan(region.limit_angle - range_angle(point))
     if region.planes or step[0] > max(room, _LAST_STEP):
@@ -159,35 +165,37 @@ def _step(
 def _off_saddle(
     likelihood: Likelihood,
     point: Point,
-    moments: Moments,
+    derivatives: Derivatives,
     region: Region,
     rigid: tuple[float, float],
     limit: float,
-) -> tuple[Point, Axes, Moments] | None:
+) -> tuple[Point, Axes, Derivatives] | None:
     """Return a lower point if this one is a saddle, as in the plane of a flat array it can be."""
-    if moments.chi_square < _SAME_CHI_SQUARE:
+    if derivatives.chi_square < _SAME_CHI_SQUARE:
         return None
     allowed = np.array((not rigid[0], True, not rigid[1]))
-    hessian = np.array(rows(_hessian(moments, 0.0, rigid))) * np.outer(allowed, allowed)
+    hessian = np.array(rows(_hessian(derivatives, 0.0, rigid))) * np.outer(allowed, allowed)
     downhill = np.linalg.eigh(hessian)[1][:, 0] * allowed
     for length in _ESCAPES:
         trial = moved(point, local_axes(point), (length * downhill).tolist(), limit)
         trial_axes = local_axes(trial)
-        trial_moments = likelihood.moments(trial, trial_axes)
-        if trial_moments.chi_square < moments.chi_square - _LAST_GAIN and region.contains(trial):
-            return trial, trial_axes, trial_moments
+        trial_derivatives = likelihood.derivatives(trial, trial_axes)
+        if trial_derivatives.chi_square < derivatives.chi_square - _LAST_GAIN and region.contains(
+            trial
+        ):
+            return trial, trial_axes, trial_derivatives
     return None
 
 
-def _hessian(moments: Moments, damping: float, rigid: tuple[float, float]) -> Symmetric:
-    _, _, (f11, f12, f13, f22, f23, f33), stiffness, (t1, t2, t3), _ = moments
-    shift = stiffness + damping
+def _hessian(derivatives: Derivatives, damping: float, rigid: tuple[float, float]) -> Symmetric:
+    _, _, (f11, f12, f13, f22, f23, f33), isotropic, (t1, t2, t3), _ = derivatives
+    shift = isotropic + damping
     first, last = f11 + shift + 2.0 * t1 + rigid[0], f33 + shift + rigid[1]
     return first, f12 + t2, f13 + t3, f22 + shift, f23, last
 
 
-def _ridge(moments: Moments) -> float:
-    f11, _, _, f22, _, f33 = moments.information
+def _ridge(derivatives: Derivatives) -> float:
+    f11, _, _, f22, _, f33 = derivatives.information
     return _RIDGE * (f11 + f22 + f33) or _RIDGE
 
 

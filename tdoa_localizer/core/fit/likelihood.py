@@ -27,20 +27,20 @@ _TOUCH = 1e-13
 _LOOP_LIMIT = 24
 
 
-class Moments(NamedTuple):
+class Derivatives(NamedTuple):
     """The sums that a Newton step needs, in the axes of the point.
 
-    The Hessian of chi_square / 2 is information + stiffness I + twist e1^T + e1 twist^T, less a
-    term of relative size residual / distance. `bend` is the size of the paths' second derivatives,
-    in standard deviations.
+    The Hessian of chi_square / 2 is information + isotropic I + radial e1^T + e1 radial^T, less a
+    term of relative size residual / distance. `curvature` is the size of the paths' second
+    derivatives, in standard deviations.
     """
 
     chi_square: float
     gradient: Vector
     information: Symmetric
-    stiffness: float
-    twist: Vector
-    bend: float
+    isotropic: float
+    radial: Vector
+    curvature: float
 
 
 class Terms(NamedTuple):
@@ -104,9 +104,9 @@ class Likelihood:
         result: FloatArray = values - (values.dot(self.weights) / self.total_weight)[..., None]
         return result
 
-    def moments(self, point: Point, axes: Axes) -> Moments:
+    def derivatives(self, point: Point, axes: Axes) -> Derivatives:
         if self._rows is None:
-            return self._moments_by_arrays(point, axes)
+            return self._derivatives_by_arrays(point, axes)
         px, py, pz, w = point
         length = math.hypot(px, py, pz)
         (ux, uy, uz), (sx, sy, _), (vx, vy, vz) = axes
@@ -131,32 +131,34 @@ class Likelihood:
         mean, mean1, mean2, mean3 = mean / total, mean1 / total, mean2 / total, mean3 / total
 
         chi_square = g1 = g2 = g3 = f11 = f12 = f13 = f22 = f23 = f33 = 0.0
-        stiffness = t1 = t2 = t3 = bend = 0.0
+        isotropic = t1 = t2 = t3 = curvature = 0.0
         for weight, error, j1, j2, j3, curve in seen:
             error -= mean
             pull = weight * error
             chi_square += pull * error
-            bend += weight * curve * curve
+            curvature += weight * curve * curve
             curve *= pull
-            stiffness -= curve
+            isotropic -= curve
             t1, t2, t3 = t1 + curve * j1, t2 + curve * j2, t3 + curve * j3
             j1, j2, j3 = j1 - mean1, j2 - mean2, j3 - mean3
             g1, g2, g3 = g1 + pull * j1, g2 + pull * j2, g3 + pull * j3
             k1, k2 = weight * j1, weight * j2
             f11, f12, f13 = f11 + k1 * j1, f12 + k1 * j2, f13 + k1 * j3
             f22, f23, f33 = f22 + k2 * j2, f23 + k2 * j3, f33 + weight * j3 * j3
-        twist = length * t1, length * t2, length * t3
+        radial = length * t1, length * t2, length * t3
         information = f11, f12, f13, f22, f23, f33
-        return Moments(chi_square, (g1, g2, g3), information, stiffness, twist, math.sqrt(bend))
+        return Derivatives(
+            chi_square, (g1, g2, g3), information, isotropic, radial, math.sqrt(curvature)
+        )
 
-    def _moments_by_arrays(self, point: Point, axes: Axes) -> Moments:
+    def _derivatives_by_arrays(self, point: Point, axes: Axes) -> Derivatives:
         n, delta, slopes, errors = self.terms(point, axes)
         table = self.centred(np.vstack((slopes, errors)))
         weighted = table * self.weights
         first, second, third, last = weighted.dot(table.T).tolist()
         curve = delta / n
         pull = weighted[3] * curve
-        return Moments(
+        return Derivatives(
             last[3],
             (last[0], last[1], last[2]),
             (first[0], first[1], first[2], second[1], second[2], third[2]),

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .chi_square import RIVAL_CHI_SQUARE, chi_square_limit, variance_factor
+from .chi_square import AMBIGUITY_CHI_SQUARE, chi_square_limit, variance_factor
 from .descent import Fit, descend
 from .likelihood import Likelihood
 from .priors import EVERYWHERE, Region
@@ -14,7 +14,7 @@ from .projective import Point, range_angle
 from .subarray import Subarray
 
 # A descent is dropped when it heads for this many times the chi-square that could still matter.
-_HOPELESS = 20.0
+_CUTOFF = 20.0
 # So many of the best fits have their images tried: a minimal array can have two exact ones.
 _MIRRORED = 2
 # An unfinished descent counts only this far, in radians, from the better fits.
@@ -23,7 +23,7 @@ _APART = 0.1
 _TIE = 1e-6
 
 
-class Modes(NamedTuple):
+class Minima(NamedTuple):
     """The minima of chi-square that are about equally good.
 
     Attributes:
@@ -37,36 +37,36 @@ class Modes(NamedTuple):
     prior_applied: bool
 
 
-def find_modes(
+def find_minima(
     likelihood: Likelihood,
     subarray: Subarray,
     starts: Sequence[Point],
     region: Region,
-    endless: bool,
-) -> Modes:
+    unbounded: bool,
+) -> Minima:
     """Descend from `starts`, from the subarray's own starts, and from the images of the best.
 
-    Of equally good fits the nearest comes first. If the solutions are known to be `endless` the
+    Of equally good fits the nearest comes first. If the solutions are known to be `unbounded` the
     farthest does, as it says most about the bearing.
     """
     freedom = len(likelihood.paths) - 1 - subarray.unknowns
     fits = _search(likelihood, starts, EVERYWHERE, [])
     first = fits[0]
-    is_sound = len(fits) == 1 and first.chi_square <= chi_square_limit(freedom)
-    if is_sound and subarray.is_decisive(likelihood) and region.contains(first.point):
-        return Modes(fits, first.chi_square, False)
+    is_consistent = len(fits) == 1 and first.chi_square <= chi_square_limit(freedom)
+    if is_consistent and subarray.is_decisive(likelihood) and region.contains(first.point):
+        return Minima(fits, first.chi_square, False)
     others = subarray.starts(likelihood.paths)
     fits = _search(likelihood, others, EVERYWHERE, fits)
     images = [point for fit in sorted(fits)[:_MIRRORED] for point in subarray.images(fit.point)]
     fits = _search(likelihood, images, EVERYWHERE, fits)
-    free = _about_as_good(fits, freedom, endless)
+    free = _about_as_good(fits, freedom, unbounded)
     if region is EVERYWHERE or all(region.contains(fit.point) for fit in free):
-        return Modes(free, free[0].chi_square, False)
+        return Minima(free, free[0].chi_square, False)
     inside = [fit for fit in fits if region.contains(fit.point)]
     outside = [fit.point for fit in fits if not region.contains(fit.point)]
     entries = [region.entered(point) for point in (*outside, *images, *starts, *others)]
     fits = _search(likelihood, entries, region, inside)
-    return Modes(_about_as_good(fits, freedom, endless), free[0].chi_square, True)
+    return Minima(_about_as_good(fits, freedom, unbounded), free[0].chi_square, True)
 
 
 def _search(
@@ -74,24 +74,24 @@ def _search(
 ) -> list[Fit]:
     fits = list(known)
     for start in starts:
-        hopeless = _HOPELESS * (min(fits).chi_square + RIVAL_CHI_SQUARE) if fits else math.inf
-        fit = descend(likelihood, start, region, fits, hopeless)
+        cutoff = _CUTOFF * (min(fits).chi_square + AMBIGUITY_CHI_SQUARE) if fits else math.inf
+        fit = descend(likelihood, start, region, fits, cutoff)
         if fit is not None:
             fits.append(fit)
     return fits
 
 
-def _about_as_good(fits: list[Fit], freedom: int, endless: bool) -> list[Fit]:
-    """Keep the rivals of the best. Equal ones go by their distance, then the higher first."""
+def _about_as_good(fits: list[Fit], freedom: int, unbounded: bool) -> list[Fit]:
+    """Keep the alternatives of the best. Equal ones go by their distance, then the higher first."""
     if len(fits) == 1:
         return fits
     least = min(fits).chi_square
-    limit = least + RIVAL_CHI_SQUARE * variance_factor(least, freedom)
+    limit = least + AMBIGUITY_CHI_SQUARE * variance_factor(least, freedom)
 
     def rank(fit: Fit) -> tuple[float, ...]:
         x, y, z, _ = fit.point
         angle = range_angle(fit.point)
-        place = (round(value, 3) for value in (-angle if endless else angle, -z, -y, -x))
+        place = (round(value, 3) for value in (-angle if unbounded else angle, -z, -y, -x))
         return max(fit.chi_square, least + _TIE * (1.0 + least)), *place
 
     kept: list[Fit] = []

@@ -1,4 +1,4 @@
-"""The map between metres and the coordinates of `projective`."""
+"""Normalized coordinates: metres to array radii from the centroid, and back."""
 
 from __future__ import annotations
 
@@ -10,24 +10,24 @@ from ..types import FloatArray
 from .projective import Point, Vector, to_point
 
 
-class Chart:
+class Normalization:
     """Positions from an array's centre, in units of its radius.
 
     Attributes:
         centre: (3,) the array's centroid; at the source's height if that is known.
         radius: the root mean square distance of the microphones from their centroid.
-        lift: the height of `centre` over the centroid, in radii.
+        height: the height of `centre` over the centroid, in radii.
         level: whether the source is confined to the height of `centre`.
     """
 
-    def __init__(self, positions: FloatArray, centroid: FloatArray, height: float | None) -> None:
+    def __init__(self, positions: FloatArray, centroid: FloatArray, source_z: float | None) -> None:
         self.dimension = len(centroid)
-        self.level = self.dimension == 2 or height is not None
+        self.level = self.dimension == 2 or source_z is not None
         self.radius = float(np.sqrt(((positions - centroid) ** 2).sum(axis=1).mean()))
         self.centre: FloatArray = np.append(centroid, 0.0)[:3]
-        self.lift = 0.0
-        if height is not None:
-            self.centre[2], self.lift = height, (height - float(centroid[2])) / self.radius
+        self.height = 0.0
+        if source_z is not None:
+            self.centre[2], self.height = source_z, (source_z - float(centroid[2])) / self.radius
         self._centre: list[float] = self.centre.tolist()
 
     def point(self, position: Sequence[float]) -> Point:

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ConfigurationError
 from ..settings import Settings
 from ..types import FloatArray
-from .normalization import Chart
+from .normalization import Normalization
 from .projective import INFINITY, Point, Vector, dot, to_point, to_position
 from .qp import Inequality, constrained_minimum
 
@@ -91,9 +91,9 @@ def prior_planes(settings: Settings, centroid: FloatArray) -> list[tuple[FloatAr
     return planes
 
 
-def prior_region(settings: Settings, centroid: FloatArray, chart: Chart) -> Region:
-    """Return the region of the priors in the coordinates of `chart`."""
-    centre, radius, level = chart.centre, chart.radius, chart.level
+def prior_region(settings: Settings, centroid: FloatArray, normalization: Normalization) -> Region:
+    """Return the region of the priors in the coordinates of `normalization`."""
+    centre, radius, level = normalization.centre, normalization.radius, normalization.level
     bounds = prior_planes(settings, centroid)
     corner = math.inf
     if settings.bounding_box is not None:
@@ -110,7 +110,7 @@ def prior_region(settings: Settings, centroid: FloatArray, chart: Chart) -> Regi
             raise ConfigurationError('prior.source_height is outside of the other priors')
     limit = INFINITY
     if settings.max_range is not None:
-        square = (settings.max_range / radius) ** 2 - chart.lift**2
+        square = (settings.max_range / radius) ** 2 - normalization.height**2
         limit = min(math.sqrt(max(square, 0.0)), limit)
     return Region(planes, limit, corner) if planes or limit < INFINITY else EVERYWHERE
 

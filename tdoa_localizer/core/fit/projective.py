@@ -6,6 +6,9 @@ inverse range, which is what the delays depend on almost linearly. Planes stay p
 
 Steps and covariances are in a point's `axes`: outward, sideways and upward, in radians on that
 sphere. The outward coordinate is the angle atan(|x|), which is pi/2 at infinity.
+
+These are homogeneous coordinates; far away they equal the modified polar representation of Wang and
+Ho, "TDOA Positioning Irrespective of Source Range" (2017).
 """
 
 from __future__ import annotations

@@ -79,11 +79,13 @@ class Subarray:
         times = likelihood.paths - self._mean.dot(likelihood.paths)
         w = times.dot(self._inverse).tolist()
         plane = math.hypot(*[value * length for value, length in zip(w, self._lengths)])
-        bulge = math.sqrt(max(times.dot(times) - plane * plane, 0.0))
+        curvature = math.sqrt(max(times.dot(times) - plane * plane, 0.0))
         slope, thickness = math.hypot(*w), self._lengths[-1]
         # With |w| well below 1 the line meets the cone once, however weak the equations are on it.
-        firmness = min(max(bulge / math.hypot(1.0, slope), (0.9 - slope) * thickness), thickness)
-        return firmness * firmness * likelihood.least_weight > _DECISIVE_STDDEVS**2
+        conditioning = min(
+            max(curvature / math.hypot(1.0, slope), (0.9 - slope) * thickness), thickness
+        )
+        return conditioning * conditioning * likelihood.least_weight > _DECISIVE_STDDEVS**2
 
     def starts(self, paths: FloatArray) -> list[Point]:
         """Return the source of the best plane wave, and up to two more from spherical intersection.

@@ -1,5 +1,5 @@
 """Outlier rejection: which microphones to fit, and whether they agree."""
 
-from .robust_fit import Explainer, Explanation
+from .robust_fit import RobustFit, RobustFitter
 
-__all__ = ['Explainer', 'Explanation']
+__all__ = ['RobustFit', 'RobustFitter']

@@ -1,7 +1,10 @@
 """Decides which microphones to leave out of a frame that no position explains.
 
 A selection is a set of microphones and their fit. Its score is the fit's chi-square plus a fixed
-price for each microphone left out. The search is deterministic, and its work is bounded.
+penalty for each microphone left out.
+
+The search is locally optimized RANSAC (Chum, Matas and Kittler, 2003) with the truncated quadratic
+cost of MSAC. It is deterministic, and its work is bounded.
 """
 
 from __future__ import annotations
@@ -11,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fit import RIVAL_CHI_SQUARE, Fit, Likelihood, Point, Region, covariance, descend, rows
+from ..fit import AMBIGUITY_CHI_SQUARE, Fit, Likelihood, Point, Region, covariance, descend, rows
 from ..types import FloatArray
-from .ransac import guesses
-from .thresholds import CROWD
+from .ransac import hypotheses
+from .thresholds import LARGE_ARRAY
 
-# At most this many guesses are improved, each in at most this many fits.
-_MAX_GUESSES, _MAX_ROUNDS = 8, 5
+# At most this many hypotheses are improved, each in at most this many fits.
+_MAX_HYPOTHESES, _MAX_ROUNDS = 8, 5
 # A microphone with less of its variance left in its residual cannot be checked by the others.
 _UNCHECKED = 1e-12
 
@@ -28,12 +31,12 @@ class Selection(NamedTuple):
     fit: Fit
 
 
-def largest_surprise(likelihood: Likelihood, fit: Fit) -> float:
+def largest_residual(likelihood: Likelihood, fit: Fit) -> float:
     """Return the largest squared standardized residual of a fit of all the microphones."""
-    return float(_surprises(likelihood, range(len(likelihood.paths)), fit).max())
+    return float(_standardized_squares(likelihood, range(len(likelihood.paths)), fit).max())
 
 
-def is_convincing(count: int, kept: int, freedom: int) -> bool:
+def has_consensus(count: int, kept: int, freedom: int) -> bool:
     """Return whether `kept` of `count` microphones agreeing is more than chance would give.
 
     Each microphone left out multiplies the sets to choose from, so more must check the rest.
@@ -42,8 +45,10 @@ def is_convincing(count: int, kept: int, freedom: int) -> bool:
     return kept > left_out and freedom > left_out // 2
 
 
-def selections(likelihood: Likelihood, whole: Fit, region: Region, price: float) -> list[Selection]:
-    """Return the best selection and its rivals. `whole` is the fit of all the microphones."""
+def selections(
+    likelihood: Likelihood, whole: Fit, region: Region, penalty: float
+) -> list[Selection]:
+    """Return the best selection and its alternatives. `whole` is the fit of all the microphones."""
     count = len(likelihood.paths)
     fewest = 4 if likelihood.level else 5  # one more than a position takes
     everyone = tuple(range(count))
@@ -57,33 +62,36 @@ def selections(likelihood: Likelihood, whole: Fit, region: Region, price: float)
             fit = descend(likelihood.restricted(inliers), region.entered(point), region)
             assert fit is not None
             if len(inliers) >= fewest:
-                score = fit.chi_square + price * (count - len(inliers))
+                score = fit.chi_square + penalty * (count - len(inliers))
                 found[inliers] = Selection(score, inliers, fit)
-            revised = _revised(_surprises(likelihood, inliers, fit), inliers, price)
+            revised = _revised(_standardized_squares(likelihood, inliers, fit), inliers, penalty)
             if revised == inliers or len(revised) < fewest:
                 return
             inliers, point = revised, fit.point
 
     if count > fewest:
-        suspect = int(_surprises(likelihood, everyone, whole).argmax())
+        suspect = int(_standardized_squares(likelihood, everyone, whole).argmax())
         tried: set[tuple[int, ...]] = set()
-        for score, agreeing, point in guesses(likelihood, price):
-            if score > best.score + price + RIVAL_CHI_SQUARE or len(tried) == _MAX_GUESSES:
+        for score, agreeing, point in hypotheses(likelihood, penalty):
+            if score > best.score + penalty + AMBIGUITY_CHI_SQUARE or len(tried) == _MAX_HYPOTHESES:
                 break
-            # A guess that only part of the best set agrees with leads back to that set.
+            # A hypothesis that only part of the best set agrees with leads back to that set.
             if agreeing in tried or (best.inliers != everyone and set(agreeing) <= {*best.inliers}):
                 continue
             tried.add(agreeing)
             improve(agreeing, point)
             best = min(found.values())
-        if len(best.inliers) >= count - 1 or best.fit.chi_square > price:
+        if len(best.inliers) >= count - 1 or best.fit.chi_square > penalty:
             improve(everyone[:suspect] + everyone[suspect + 1 :], whole.point)
     ranked = sorted(found.values())
-    return [item for item in ranked if item.score <= ranked[0].score + RIVAL_CHI_SQUARE]
+    return [item for item in ranked if item.score <= ranked[0].score + AMBIGUITY_CHI_SQUARE]
 
 
-def _surprises(likelihood: Likelihood, inliers: Sequence[int], fit: Fit) -> FloatArray:
-    """Return by how much each microphone raises the chi-square of the others, to first order."""
+def _standardized_squares(likelihood: Likelihood, inliers: Sequence[int], fit: Fit) -> FloatArray:
+    """Return the squared standardized residuals, as in Baarda's data snooping.
+
+    Each is, to first order, by how much its microphone raises the chi-square of the others.
+    """
     _, _, slopes, errors = likelihood.terms(fit.point, fit.axes)
     inside = np.zeros(len(errors), dtype=bool)
     inside[list(inliers)] = True
@@ -91,16 +99,16 @@ def _surprises(likelihood: Likelihood, inliers: Sequence[int], fit: Fit) -> Floa
     total = weights.sum()
     errors = errors - errors.dot(weights) / total
     slopes = slopes - (slopes.dot(weights) / total)[:, None]
-    spread = np.dot(rows(covariance(fit.moments, likelihood.level)), slopes)
+    spread = np.dot(rows(covariance(fit.derivatives, likelihood.level)), slopes)
     leverage = likelihood.weights * ((spread * slopes).sum(axis=0) + 1.0 / total)
     share = np.maximum(1.0 + np.where(inside, -leverage, leverage), _UNCHECKED)
-    surprises = likelihood.weights * errors * errors / share
-    return np.where(inside, np.minimum(surprises, fit.chi_square), surprises)
+    squares = likelihood.weights * errors * errors / share
+    return np.where(inside, np.minimum(squares, fit.chi_square), squares)
 
 
-def _revised(surprises: FloatArray, inliers: tuple[int, ...], price: float) -> tuple[int, ...]:
-    """Drop the worst microphone if it costs more than the price; else take all that cost less."""
-    worst = max(inliers, key=surprises.__getitem__)
-    if surprises[worst] > price and len(inliers) <= CROWD:  # in a crowd all suspects go at once
+def _revised(squares: FloatArray, inliers: tuple[int, ...], penalty: float) -> tuple[int, ...]:
+    """Drop the worst microphone if it costs more than the penalty; else take all that cost less."""
+    worst = max(inliers, key=squares.__getitem__)
+    if squares[worst] > penalty and len(inliers) <= LARGE_ARRAY:  # else all go at once
         return tuple(index for index in inliers if index != worst)
-    return tuple((surprises <= price).nonzero()[0].tolist())
+    return tuple((squares <= penalty).nonzero()[0].tolist())

@@ -14,10 +14,10 @@ from ..types import FloatArray, IndexArray
 
 # With 40 % of the microphones wrong, about ten of this many sets of four are still sound.
 _MAX_SETS = 128
-# On a larger array, this many microphones choose this many guesses to put to all of them.
-_JURY, _FINALISTS = 32, 8
-# A guess from a minimal set adds about this many typical variances to a residual.
-_ROUGHNESS = 1.0
+# On a larger array, this many microphones choose this many hypotheses to put to all of them.
+_PREEMPTIVE_MICROPHONES, _PREEMPTIVE_HYPOTHESES = 32, 8
+# A hypothesis from a minimal set adds about this many typical variances to a residual.
+_HYPOTHESIS_VARIANCE = 1.0
 # Stands for infinity, in array radii, and still leaves the paths ten digits.
 _DISTANT = 1e5
 # Added to the normal equations, relative to their size, for sets that are on a line.
@@ -26,7 +26,9 @@ _RIDGE = 1e-12
 _GENERIC = np.array([0.53, 0.31, 0.79, 0.11])
 
 
-def guesses(likelihood: Likelihood, limit: float) -> Iterator[tuple[float, tuple[int, ...], Point]]:
+def hypotheses(
+    likelihood: Likelihood, limit: float
+) -> Iterator[tuple[float, tuple[int, ...], Point]]:
     """Yield (score, microphones that agree, source), lowest score first.
 
     The score sums squared residuals in standard deviations, none counting for more than `limit`.
@@ -41,9 +43,13 @@ def guesses(likelihood: Likelihood, limit: float) -> Iterator[tuple[float, tuple
         sets = np.vstack((sets, sets))
         distances = np.linalg.norm(sources[:, None] - microphones[sets], axis=2)
         offsets = (distances - paths[sets]).mean(axis=1, keepdims=True)
-        if len(paths) > _JURY:
-            jury = likelihood.restricted(order[np.linspace(0, len(paths) - 1, _JURY, dtype=int)])
-            chosen = np.argsort(_scores(jury, sources, offsets, limit).sum(axis=1))[:_FINALISTS]
+        if len(paths) > _PREEMPTIVE_MICROPHONES:
+            sample = likelihood.restricted(
+                order[np.linspace(0, len(paths) - 1, _PREEMPTIVE_MICROPHONES, dtype=int)]
+            )
+            chosen = np.argsort(_scores(sample, sources, offsets, limit).sum(axis=1))[
+                :_PREEMPTIVE_HYPOTHESES
+            ]
             sources, offsets = sources[chosen], offsets[chosen]
         scores = _scores(likelihood, sources, offsets, limit)
     totals = scores.sum(axis=1)
@@ -56,13 +62,15 @@ def guesses(likelihood: Likelihood, limit: float) -> Iterator[tuple[float, tuple
 def _scores(
     likelihood: Likelihood, sources: FloatArray, offsets: FloatArray, limit: float
 ) -> FloatArray:
-    """Return (guesses, microphones): squared residuals in standard deviations, up to `limit`."""
+    """Return (hypotheses, microphones): squared residuals in standard deviations, up to `limit`."""
     squares = (sources * sources).sum(axis=1)[:, None] - 2.0 * sources @ likelihood.microphones[:3]
     distances = np.sqrt(np.abs(squares + likelihood.microphones[3] + 1.0))
     errors = distances - likelihood.paths - offsets
     variances = 1.0 / likelihood.weights
     typical = np.sort(variances)[len(variances) // 2]
-    scores: FloatArray = np.fmin(errors * errors / (variances + _ROUGHNESS * typical), limit)
+    scores: FloatArray = np.fmin(
+        errors * errors / (variances + _HYPOTHESIS_VARIANCE * typical), limit
+    )
     return scores
 
 

@@ -8,27 +8,28 @@ from scipy.special import chdtri
 
 from ..fit import FALSE_ALARM, chi_square_limit
 
-# The share of sound frames with a suspected microphone, from this many degrees of freedom up.
-_MAX_FALSE_SUSPICION, _AMPLE_FREEDOM = 0.05, 8
-# Among more microphones than this, no single one sways the fit.
-CROWD = 16
+# Probability of flagging an outlier in a fault-free frame, from this many degrees of freedom up.
+# It is high because real echoes are often small. It was chosen on the Lund recordings.
+_MAX_FALSE_OUTLIERS, _AMPLE_FREEDOM = 0.05, 8
+# Among more microphones than this, no single one has much leverage on the fit.
+LARGE_ARRAY = 16
 
 
 @cache
 def residual_limit(count: int) -> float:
-    """Return the largest squared standardized residual among `count` sound microphones."""
+    """Return the largest squared standardized residual among `count` fault-free microphones."""
     return float(chdtri(1, FALSE_ALARM / count))
 
 
 @cache
-def outlier_price(count: int, freedom: int) -> float:
+def outlier_penalty(count: int, freedom: int) -> float:
     """Return by how much leaving out one of `count` microphones must lower chi-square.
 
-    Leaving out a sound one does less harm the more others there are to spare, so the share of
-    sound frames in which one is suspected may grow with the redundancy. In a crowd that gains
-    nothing, as an error small enough to hide there hardly moves the fit.
+    Leaving out a good one does less harm the more others there are to spare, so the probability of
+    that may grow with the redundancy. On a large array it gains nothing, as an error small enough
+    to hide there hardly moves the fit.
     """
-    if count > CROWD:
+    if count > LARGE_ARRAY:
         return residual_limit(count)
-    share = _MAX_FALSE_SUSPICION * min(max(freedom, 1) / _AMPLE_FREEDOM, 1.0) ** 3
+    share = _MAX_FALSE_OUTLIERS * min(max(freedom, 1) / _AMPLE_FREEDOM, 1.0) ** 3
     return min(float(chdtri(1, share / count)), chi_square_limit(freedom), residual_limit(count))

@@ -1,16 +1,16 @@
 """From fits to candidates, covariances, a range interval and a status."""
 
 from .candidates import candidates
-from .cartesian import OBSERVABLE_RANGE_SHARE, Placement, moved_to, place
-from .covariance import spread
-from .status import verdict
+from .cartesian import OBSERVABLE_RANGE_SHARE, CartesianResult, moved_to, to_cartesian
+from .covariance import fit_uncertainty
+from .status import classify
 
 __all__ = [
     'OBSERVABLE_RANGE_SHARE',
-    'Placement',
+    'CartesianResult',
     'candidates',
+    'classify',
+    'fit_uncertainty',
     'moved_to',
-    'place',
-    'spread',
-    'verdict',
+    'to_cartesian',
 ]

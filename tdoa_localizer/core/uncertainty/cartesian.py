@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fit import INTERVAL_STDDEVS, Axes, Chart, Fit, Region, rows, trace, transformed
+from ..fit import INTERVAL_STDDEVS, Axes, Fit, Normalization, Region, rows, trace, transformed
 from ..types import FloatArray
 from .candidates import Candidate
 
@@ -21,7 +21,7 @@ _UNBOUNDED_STDDEV = 100.0
 _NO_BEARING = math.sqrt(0.5 * math.pi**2 - 2.0)
 
 
-class Placement(NamedTuple):
+class CartesianResult(NamedTuple):
     """The fields of `Estimate` that say where the source is, and `width`.
 
     `width` is the standard deviation across the bearing, as a share of the range or, inside the
@@ -38,12 +38,17 @@ class Placement(NamedTuple):
     width: float
 
 
-def place(chart: Chart, found: Sequence[Candidate], region: Region, factor: float) -> Placement:
+def to_cartesian(
+    normalization: Normalization, found: Sequence[Candidate], region: Region, factor: float
+) -> CartesianResult:
     """Place the first of `found`. The others widen its covariance and its range interval."""
-    (own, distance, _), size, lift = found[0], chart.dimension, chart.lift
+    (own, distance, _), size, height = found[0], normalization.dimension, normalization.height
     best = own.fit
-    near, far = min([item.spread.near for item in found]), max([item.spread.far for item in found])
-    reach = math.hypot(distance, lift)
+    near, far = (
+        min([item.uncertainty.near for item in found]),
+        max([item.uncertainty.far for item in found]),
+    )
+    reach = math.hypot(distance, height)
     observable = far - near <= 2.0 * OBSERVABLE_RANGE_SHARE * max(reach, 1.0)
     near = min(max(near, region.distances[0]), distance)
     far = max(min(far, region.distances[1]), distance)
@@ -53,7 +58,7 @@ def place(chart: Chart, found: Sequence[Candidate], region: Region, factor: floa
     radial, across = 1.0 + distance * distance, distance / length if length else 1.0
     x, y, z = best.axes[0]
     if reach:
-        x, y, z = distance * x / reach, distance * y / reach, (distance * z + lift) / reach
+        x, y, z = distance * x / reach, distance * y / reach, (distance * z + height) / reach
     bearing = np.array((x, y, z)[:size])
     turning = []
     for dx, dy, dz in _scaled(best, radial, across):
@@ -66,7 +71,7 @@ def place(chart: Chart, found: Sequence[Candidate], region: Region, factor: floa
     bearing_stddev = lateral / lever
     if own.profile:  # at other ranges the best direction is another
         points = np.array([fit.point for fit in (best, *own.profile)])
-        points[:, 2] += lift * points[:, 3]
+        points[:, 2] += height * points[:, 3]
         # Rays inside the array are shorter than one, and count for less, as they fill less space.
         rays = points[:, :size] / np.linalg.norm(points, axis=1, keepdims=True)
         turns = rays - rays.dot(bearing)[:, None] * bearing
@@ -79,40 +84,45 @@ def place(chart: Chart, found: Sequence[Candidate], region: Region, factor: floa
         beyond = min((min(own.far, far) - distance) / INTERVAL_STDDEVS, _UNBOUNDED_STDDEV * scale)
         radial = max(radial, beyond / math.sqrt(own.covariance[0]))
         across *= math.hypot(1.0, beyond / scale)
-    jacobian = _scaled(best, radial * chart.radius, across * chart.radius)
+    jacobian = _scaled(best, radial * normalization.radius, across * normalization.radius)
     covariance = np.array(rows(transformed(own.covariance, jacobian)))[:size, :size]
     listed = [item for item in found if item.listed]
     positions = np.array(
-        [chart.position(item.spread.fit.axes[0], item.distance) for item in listed]
+        [normalization.position(item.uncertainty.fit.axes[0], item.distance) for item in listed]
     )
     if len(listed) > 1:
-        fits = [item.spread.fit for item in listed]
+        fits = [item.uncertainty.fit for item in listed]
         covariance += _mean_square(positions - positions[0], fits, factor)
-    return Placement(
+    return CartesianResult(
         positions,
         covariance,
         bearing,
         bearing_covariance,
         bearing_stddev,
-        (chart.radius * math.hypot(near, lift), chart.radius * math.hypot(far, lift)),
+        (
+            normalization.radius * math.hypot(near, height),
+            normalization.radius * math.hypot(far, height),
+        ),
         observable,
         lateral / max(reach, 1.0),
     )
 
 
-def moved_to(placement: Placement, position: FloatArray, centroid: FloatArray) -> Placement:
+def moved_to(
+    result: CartesianResult, position: FloatArray, centroid: FloatArray
+) -> CartesianResult:
     """Report `position` in place of the nearest candidate, with the move added to the errors."""
-    nearest = np.linalg.norm(placement.candidates - position, axis=1).argmin()
-    shift, offset = placement.candidates[nearest] - position, position - centroid
-    bearing = offset / math.hypot(*offset) if offset.any() else placement.bearing
-    turn = placement.bearing - bearing
+    nearest = np.linalg.norm(result.candidates - position, axis=1).argmin()
+    shift, offset = result.candidates[nearest] - position, position - centroid
+    bearing = offset / math.hypot(*offset) if offset.any() else result.bearing
+    turn = result.bearing - bearing
     across = np.eye(len(bearing)) - np.outer(bearing, bearing)
-    return placement._replace(
-        candidates=np.vstack((position, np.delete(placement.candidates, nearest, axis=0))),
-        covariance=placement.covariance + np.outer(shift, shift),
+    return result._replace(
+        candidates=np.vstack((position, np.delete(result.candidates, nearest, axis=0))),
+        covariance=result.covariance + np.outer(shift, shift),
         bearing=bearing,
-        bearing_covariance=across @ (placement.bearing_covariance + np.outer(turn, turn)) @ across,
-        bearing_stddev=math.hypot(placement.bearing_stddev, *turn),
+        bearing_covariance=across @ (result.bearing_covariance + np.outer(turn, turn)) @ across,
+        bearing_stddev=math.hypot(result.bearing_stddev, *turn),
     )
 
 

@@ -16,7 +16,7 @@ from ..fit import (
     range_angle,
     trace,
 )
-from .nonlinear import MAX_STDDEV, RUNG, range_profile, valley_covariance
+from .nonlinear import MAX_STDDEV, RANGE_STEP, range_profile, valley_covariance
 
 # The model is linear if its curvature moves the paths by less than this many standard deviations
 # over one standard deviation of position, and that is less than this many radians.
@@ -25,7 +25,7 @@ _LINEAR = 0.05
 _WORTH_PROBING = 5.0
 
 
-class Spread(NamedTuple):
+class Uncertainty(NamedTuple):
     """A fit and its uncertainty, with distances in array radii from the centre.
 
     Attributes:
@@ -41,13 +41,15 @@ class Spread(NamedTuple):
     profile: list[Fit]
 
 
-def spread(likelihood: Likelihood, fit: Fit, region: Region, factor: float) -> Spread:
+def fit_uncertainty(likelihood: Likelihood, fit: Fit, region: Region, factor: float) -> Uncertainty:
     """Return the uncertainty of `fit`, with the stated variances multiplied by `factor`."""
     angle = range_angle(fit.point)
-    linear = covariance(fit.moments, likelihood.level)
+    linear = covariance(fit.derivatives, likelihood.level)
     profile: list[Fit] = []
     variance = factor * trace(linear)
-    if variance < _LINEAR**2 and 0.5 * variance * fit.moments.bend < _LINEAR * math.sqrt(factor):
+    if variance < _LINEAR**2 and 0.5 * variance * fit.derivatives.curvature < _LINEAR * math.sqrt(
+        factor
+    ):
         a, b, c, d, e, f = linear
         matrix = factor * a, factor * b, factor * c, factor * d, factor * e, factor * f
     else:
@@ -56,15 +58,15 @@ def spread(likelihood: Likelihood, fit: Fit, region: Region, factor: float) -> S
         ).tolist()
         matrix = a, b, c, d, e, f
         profile = range_profile(likelihood, fit, region, factor, 1.0)
-        if _WORTH_PROBING * math.sqrt(matrix[0]) > RUNG:
+        if _WORTH_PROBING * math.sqrt(matrix[0]) > RANGE_STEP:
             profile += range_profile(likelihood, fit, region, factor, -1.0)
     outward, _, _, sideways, _, upward = matrix
 
     # Each side gets the widest normal distribution that any of its probes implies.
     inner = outer = math.sqrt(outward)
-    for rung in profile:
-        offset = range_angle(rung.point) - angle
-        rise = max((rung.chi_square - fit.chi_square) / factor, (offset / MAX_STDDEV) ** 2)
+    for probe in profile:
+        offset = range_angle(probe.point) - angle
+        rise = max((probe.chi_square - fit.chi_square) / factor, (offset / MAX_STDDEV) ** 2)
         stddev = offset / math.sqrt(rise) if rise else 0.0
         inner, outer = max(inner, -stddev), max(outer, stddev)
     near = math.tan(max(angle - INTERVAL_STDDEVS * inner, 0.0))
@@ -72,4 +74,4 @@ def spread(likelihood: Likelihood, fit: Fit, region: Region, factor: float) -> S
     across = fit.point[3] * math.sqrt(2.0 * (sideways + upward))
     far_angle = math.hypot(angle + INTERVAL_STDDEVS * outer, across)
     far = math.tan(far_angle) if far_angle < math.atan(INFINITY) else math.inf
-    return Spread(fit, matrix, near, far, profile)
+    return Uncertainty(fit, matrix, near, far, profile)

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ..fit import (
+    AMBIGUITY_CHI_SQUARE,
     EVERYWHERE,
     INFINITY,
-    RIVAL_CHI_SQUARE,
     Fit,
     Likelihood,
     Region,
@@ -27,9 +27,9 @@ _GRID = np.linspace(-1.0, 1.0, 61)
 # No direction is taken to be less certain than this, in radians; the sphere has no more room.
 MAX_STDDEV = 1.0
 # The range is probed at this spacing, in radians: eight steps from the centre to infinity.
-RUNG = math.pi / 16
+RANGE_STEP = math.pi / 16
 # A last step shorter than this share of the spacing says nothing new.
-_SHORT_RUNG = 0.1
+_SHORT_STEP = 0.1
 
 
 def valley_covariance(
@@ -42,7 +42,7 @@ def valley_covariance(
     finite variance where the information is zero, and widens the ellipsoid around a bent valley.
     """
     size = 2 if likelihood.level else 3
-    information = np.array(rows(fit.moments.information))[:size, :size] / factor
+    information = np.array(rows(fit.derivatives.information))[:size, :size] / factor
     strengths, size_directions = np.linalg.eigh(information)
     directions = np.zeros((3, size))
     directions[:size] = size_directions
@@ -53,7 +53,7 @@ def valley_covariance(
     n, delta, slopes, _ = likelihood.terms(fit.point, fit.axes)
     rates = directions.T.dot(slopes)
     w, w_rate = fit.point[3], -math.hypot(*fit.point[:3]) * weak[0]
-    # Within its own uncertainty of a microphone, a source sees a rounded tip and not a point.
+    # Clamp the distance: the second derivative diverges at a microphone.
     n = np.maximum(n, _STDDEVS * strengths[-1] ** -0.5 * w)
     curves = (delta * (1.0 + 2.0 * w_rate * rates[0]) + w * rates[0] * rates[0]) / -n
     table = likelihood.centred(np.vstack((rates, curves)))
@@ -84,23 +84,23 @@ def valley_covariance(
 def range_profile(
     likelihood: Likelihood, fit: Fit, region: Region, factor: float, sense: float
 ) -> list[Fit]:
-    """Return the best direction at each range outward (`sense` 1) or inward (-1) from `fit`.
+    """Return the profile likelihood of range, outward (`sense` 1) or inward (-1) from `fit`.
 
-    It goes on for as long as those fit about as well. A valley can run on where nothing at the fit
-    shows it, as it does beyond the last microphone of a line.
+    That is the best direction at each range, for as long as it fits about as well. A valley can run
+    on where nothing at the fit shows it, as it does beyond the last microphone of a line.
     """
-    ceiling = fit.chi_square + RIVAL_CHI_SQUARE * factor
+    ceiling = fit.chi_square + AMBIGUITY_CHI_SQUARE * factor
     profile: list[Fit] = []
     angle = range_angle(fit.point)
     while True:
-        target = min(max(angle + sense * RUNG, 0.5 * RUNG), math.atan(INFINITY))
-        if sense * (target - angle) < _SHORT_RUNG * RUNG:
+        target = min(max(angle + sense * RANGE_STEP, 0.5 * RANGE_STEP), math.atan(INFINITY))
+        if sense * (target - angle) < _SHORT_STEP * RANGE_STEP:
             return profile
         angle, direction = target, (profile[-1] if profile else fit).axes[0]
         start = to_point([math.tan(angle) * value for value in direction])
-        rung = descend(likelihood, start, EVERYWHERE, hopeless=4.0 * ceiling, pinned=True)
-        if rung is None or rung.chi_square > ceiling:
+        probe = descend(likelihood, start, EVERYWHERE, cutoff=4.0 * ceiling, pinned=True)
+        if probe is None or probe.chi_square > ceiling:
             return profile
-        if math.dist(region.entered(rung.point), rung.point) > 0.5 * RUNG:
+        if math.dist(region.entered(probe.point), probe.point) > 0.5 * RANGE_STEP:
             return profile
-        profile.append(rung)
+        profile.append(probe)

@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 from ..estimate import Status
-from .cartesian import Placement
+from .cartesian import CartesianResult
 
 # Across the bearing, in radians: an ellipsoid describes no more than the first, and a direction
 # less certain than the second is hardly one.
 _MAX_POSITION_WIDTH, _MAX_BEARING_STDDEV = 0.3, 0.8
 
 
-def verdict(placement: Placement, fault: str) -> tuple[Status, str]:
+def classify(result: CartesianResult, fault: str) -> tuple[Status, str]:
     """Return the status and its reason. `fault` says why the delays disagree, if they do."""
     if fault:
         return Status.INCONSISTENT, fault
-    count, observable = len(placement.candidates), placement.range_observable
+    count, observable = len(result.candidates), result.range_observable
     no_range = '' if observable else '; range is not observable'
     if count > 1:
         return (
             Status.AMBIGUOUS,
             f'{count} positions explain the delays about equally well{no_range}',
         )
-    if observable and placement.width <= _MAX_POSITION_WIDTH:
+    if observable and result.width <= _MAX_POSITION_WIDTH:
         return Status.OK, ''
-    if not observable and placement.bearing_stddev <= _MAX_BEARING_STDDEV:
+    if not observable and result.bearing_stddev <= _MAX_BEARING_STDDEV:
         return Status.BEARING_ONLY, (
             'range is not observable: the source is too far for the size of the array at this noise'
         )
