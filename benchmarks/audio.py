@@ -26,7 +26,7 @@ from tdoa_localizer.core import (
     Status,
     preset,
 )
-from tdoa_localizer.io import SoundReader
+from tdoa_localizer.io import SoundFile
 from tdoa_localizer.io.tables import read_sensors
 from tdoa_localizer.io.tables.positions import read_truth
 
@@ -163,8 +163,10 @@ def shot_errors(folder: Path) -> list[tuple[float, bool]]:
         path, speed = folder / clip['clip'], float(clip['speed_of_sound'])
         array = read_sensors(path / 'sensors.csv')
         (truth,) = dict(read_truth(path / 'truth.csv')).values()
-        with SoundReader(path / 'audio.wav', array, speed) as reader:
-            frame = next(iter(reader), None)
+        with SoundFile(path / 'audio.wav') as sound:
+            front_end = FrontEnd(array, sound.sample_rate, speed)
+            frames = front_end.push(np.concatenate(list(sound.pieces()))) + front_end.flush()
+        frame = frames[0] if frames else None
         estimate = frame and located(Localizer(array, dimension=2, speed_of_sound=speed), frame)
         if estimate is None:
             results.append((np.inf, False))

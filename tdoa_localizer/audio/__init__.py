@@ -1,8 +1,8 @@
 """From multichannel samples to the delays that `Localizer.locate` takes. No ROS, no files."""
 
-from .channels import ChannelWatch as ChannelWatch
-from .channels import front_end_for as front_end_for
 from .front_end import DelayFrame, FrontEnd
+from .pipeline import AudioPipeline as AudioPipeline
+from .pipeline import AudioSetup as AudioSetup
 from .settings import MAX_CHANNELS as MAX_CHANNELS
 from .settings import MAX_SAMPLE_RATE as MAX_SAMPLE_RATE
 from .settings import MIN_SAMPLE_RATE as MIN_SAMPLE_RATE

@@ -6,11 +6,10 @@ import argparse
 import logging
 from collections.abc import Callable, Iterator
 
-from ..audio import AudioSettings
-from ..core import Localizer
-from ..core.geometry import PRESETS
-from ..io import SoundReader, TruncatedError
-from ..io.arrays import ArrayFile
+from ..audio import AudioPipeline, AudioSettings, AudioSetup, DelayFrame
+from ..core import ConfigurationError, Localizer
+from ..io import SoundFile, TruncatedError
+from ..io.arrays import ArrayFile, load_array
 from ..pipeline import Frame
 from . import flags
 
@@ -21,22 +20,51 @@ def open_sound(
     options: argparse.Namespace, loaded: ArrayFile, localizer: Localizer
 ) -> tuple[Iterator[Frame], Callable[[int], float]]:
     """Return the frames, and a function that gives the share of the file that has been read."""
-    values = flags.keywords(AudioSettings, options, loaded)
+    audio = _audio_settings(options, loaded)
+    setup = AudioSetup(loaded.array, localizer.settings, audio, loaded.preset)
+    sound = SoundFile(options.input)
+    try:
+        pipeline = AudioPipeline(setup, sound.sample_rate, sound.channel_count)
+    except ConfigurationError as error:
+        sound.close()
+        raise ConfigurationError(f'{sound.path}: {_with_flags(str(error))}') from None
+    frames = (Frame(one.stamp, one.delays, stddevs=one.stddevs) for one in _frames(sound, pipeline))
+    return frames, lambda _: sound.progress
+
+
+def _audio_settings(options: argparse.Namespace, loaded: ArrayFile) -> AudioSettings:
+    """Return what the `audio_frontend` node would run with, and the flags on top."""
+    node = options.node and options.node.rpartition('/')[0] + '/audio_frontend'
+    section = load_array(options.array, node, 'audio_frontend').parameters
+    merged = ArrayFile(loaded.array, {**loaded.parameters, **section})
+    values = flags.keywords(AudioSettings, options, merged)
     # These frames bring their own stddevs, which would override the flag in silence.
     if options.delay_stddev is not None and options.min_stddev is None:
         values['min_stddev'] = options.delay_stddev
-    preset = PRESETS.get(loaded.parameters.get('array.preset', ''))
-    reader = SoundReader(
-        options.input, loaded.array, localizer.settings.speed, AudioSettings(**values), preset
-    )
+    return AudioSettings(**values)
 
-    def frames() -> Iterator[Frame]:
-        with reader:
-            for frame in reader:
-                yield Frame(frame.stamp, frame.delays, stddevs=frame.stddevs)
-        for warning in reader.warnings:
-            _log.warning('%s', warning)
-        if reader.damage:
-            raise TruncatedError(reader.damage)
 
-    return frames(), lambda _: reader.progress
+def _frames(sound: SoundFile, pipeline: AudioPipeline) -> Iterator[DelayFrame]:
+    """Yield all frames, and then say what the user should know."""
+    count = 0
+    with sound:
+        for frame in pipeline.frames(sound.pieces()):
+            count += 1
+            yield frame
+    # Recordings often end in digital silence.
+    notes = [finding.message for finding in pipeline.findings() if finding.topic != 'muted']
+    if sound.is_lossy:
+        notes.append('Lossy compression changes delays: record WAV or FLAC.')
+    if not count:
+        notes.append('No sound stands out from silence or noise, so there are no frames.')
+    for note in notes:
+        _log.warning('%s: %s', sound.path, _with_flags(note))
+    if sound.damage:
+        raise TruncatedError(sound.damage)
+
+
+def _with_flags(text: str) -> str:
+    """Return `text` with the flag beside each audio parameter that it names."""
+    for item in AudioSettings.declarations():
+        text = text.replace(item.parameter, f'{item.parameter} (--{item.name.replace("_", "-")})')
+    return text

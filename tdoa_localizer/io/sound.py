@@ -1,4 +1,4 @@
-"""Sound files, read piece by piece and turned into frames of delays."""
+"""Sound files, read piece by piece."""
 
 from __future__ import annotations
 
@@ -6,9 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..audio import AudioSettings, ChannelWatch, DelayFrame, front_end_for
-from ..core import ConfigurationError, FloatArray, MicrophoneArray
-from ..core.geometry import Preset
+from ..core import ConfigurationError, FloatArray
 from .errors import require
 
 _SUFFIXES = {'.wav', '.flac', '.w64', '.rf64', '.aif', '.aiff', '.caf', '.ogg', '.opus', '.mp3'}
@@ -61,6 +59,17 @@ class SoundFile:
         self.position = 0
         self.damage = ''
 
+    def __enter__(self) -> SoundFile:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def progress(self) -> float:
+        """The share of the file that has been read."""
+        return self.position / max(self.length, 1)
+
     def pieces(self) -> Iterator[FloatArray]:
         """Yield (length, channels) samples from `position` to the end of the file."""
         cause = ''
@@ -87,69 +96,4 @@ class SoundFile:
         self._file.close()
 
 
-class SoundReader:
-    """The frames of a sound file, as an iterable and a context manager.
-
-    Args:
-        preset: the board that `array` is, if any. Its channel map applies to a file with as many
-            channels as its sound card.
-
-    Attributes:
-        warnings: what the user should know, complete once all frames have been read.
-
-    Raises:
-        ConfigurationError: the file cannot be read, or does not suit the array or the settings.
-    """
-
-    def __init__(
-        self,
-        path: str | Path,
-        array: MicrophoneArray,
-        speed_of_sound: float,
-        settings: AudioSettings | None = None,
-        preset: Preset | None = None,
-    ) -> None:
-        self._file = file = SoundFile(path)
-        settings = settings or AudioSettings()
-        try:
-            self._front_end = front_end_for(
-                array, file.sample_rate, file.channel_count, speed_of_sound, settings, preset
-            )
-        except ConfigurationError as error:
-            file.close()
-            raise ConfigurationError(f'{path}: {error}') from None
-        self.warnings: list[str] = []
-
-    def __enter__(self) -> SoundReader:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def __iter__(self) -> Iterator[DelayFrame]:
-        watch, count = ChannelWatch(self._front_end), 0
-        for piece in self._file.pieces():
-            frames = self._front_end.push(piece)
-            # Recordings often end in digital silence, which says nothing about their channels.
-            if piece.any() or frames:
-                watch.observe(piece, frames)
-            count += len(frames)
-            yield from frames
-        frames = self._front_end.flush()
-        yield from frames
-        notes = [finding.message for finding in watch.findings()]
-        if self._file.is_lossy:
-            notes.append('Lossy compression changes delays: record WAV or FLAC.')
-        if not count + len(frames):
-            notes.append('No sound stands out from silence or noise, so there are no frames.')
-        self.warnings = [f'{self._file.path}: {note}' for note in notes]
-
-    @property
-    def progress(self) -> float:
-        """The share of the file that has been read."""
-        return self._file.position / max(self._file.length, 1)
-
-    @property
-    def damage(self) -> str:
-        """Why the file ended before it should; empty if it did not."""
-        return self._file.damage
+SoundReader = SoundFile

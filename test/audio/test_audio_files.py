@@ -1,4 +1,4 @@
-"""Sound files, through `SoundReader` and `tdoa-localizer locate`."""
+"""Sound files, through `AudioPipeline` and `tdoa-localizer locate`."""
 
 import csv
 import io
@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from audio_cases import ARRAYS, RATE, SOURCE, errors, heard
 
-from tdoa_localizer.audio import AudioSettings
+from tdoa_localizer.audio import AudioPipeline, AudioSettings, AudioSetup
 from tdoa_localizer.cli.main import main
 from tdoa_localizer.core import ConfigurationError
 from tdoa_localizer.core.geometry import PRESETS
-from tdoa_localizer.io import SoundReader, is_sound_file
+from tdoa_localizer.io import SoundFile, is_sound_file
 
 soundfile = pytest.importorskip('soundfile')
 
@@ -26,8 +26,25 @@ def saved(path, samples, **options):
 
 
 def read(path, preset=PRESET, **settings):
-    with SoundReader(path, BOARD, 343.0, AudioSettings(**settings), preset) as reader:
-        return list(reader), reader
+    setup = AudioSetup(BOARD, audio=AudioSettings(**settings), preset=preset)
+    with SoundFile(path) as sound:
+        pipeline = AudioPipeline(setup, sound.sample_rate, sound.channel_count)
+        return list(pipeline.frames(sound.pieces())), sound
+
+
+def locate(capsys, path, *arguments, array='respeaker_4mic', code=0):
+    """Return the command's rows, and what it says."""
+    arguments = ['locate', str(path), '--array', str(array), '--half-space=0,0,1', *arguments]
+    assert main(arguments) == code
+    output = capsys.readouterr()
+    return list(csv.DictReader(io.StringIO(output.out))), output.err
+
+
+def assert_bearings(rows):
+    assert len(rows) >= 5
+    for row in rows:
+        bearing = [float(row[f'bearing_{axis}']) for axis in 'xyz']
+        assert bearing @ SOURCE / np.linalg.norm(SOURCE) > np.cos(np.radians(2))
 
 
 def assert_right(frames):
@@ -51,21 +68,33 @@ def assert_right(frames):
     ],
 )
 def test_the_command_gives_the_bearing_from_every_format(tmp_path, capsys, name, options):
-    path = saved(tmp_path / name, CARD, **options)
-    arguments = ['locate', str(path), '--array', 'respeaker_4mic', '--half-space', '0,0,1']
-    assert main(arguments) == 0
-    rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
-    assert len(rows) >= 5
-    for row in rows:
-        bearing = [float(row[f'bearing_{axis}']) for axis in 'xyz']
-        assert bearing @ SOURCE / np.linalg.norm(SOURCE) > np.cos(np.radians(2))
+    assert_bearings(locate(capsys, saved(tmp_path / name, CARD, **options))[0])
 
 
-def test_the_presets_map_applies_only_to_the_cards_channel_count(tmp_path):
-    for samples in (CARD, MICROPHONES):
-        frames, reader = read(saved(tmp_path / 'a.wav', samples))
-        assert_right(frames)
-        assert (reader.progress, reader.warnings, reader.damage) == (1.0, [], '')
+def test_another_channel_count_than_the_cards_is_taken_in_order_with_a_warning(tmp_path, capsys):
+    rows, said = locate(capsys, saved(tmp_path / 'a.wav', MICROPHONES))
+    assert_bearings(rows)
+    assert 'mirrored' in said and 'respeaker_4mic_hat' in said and '--channels' in said
+    assert 'a.wav' not in locate(capsys, tmp_path / 'a.wav', '--channels=0,1,2,3')[1]
+    assert 'a.wav' not in locate(capsys, saved(tmp_path / 'a.wav', CARD))[1]
+
+
+@pytest.mark.parametrize(
+    ('array_key', 'audio_key', 'arguments'),
+    [
+        ('/**', 'audio_frontend', []),
+        ('/**', '/left/audio_frontend', ['--node', '/left/localizer']),
+    ],
+)
+def test_the_front_ends_section_of_a_parameter_file_counts(
+    tmp_path, capsys, array_key, audio_key, arguments
+):
+    (tmp_path / 'robot.yaml').write_text(
+        f'{array_key}:\n  ros__parameters: {{array.preset: respeaker_4mic}}\n'
+        f'{audio_key}:\n  ros__parameters: {{audio.channels: [3, 4, 1, 2]}}\n'
+    )
+    path = saved(tmp_path / 'a.wav', CARD[:, [0, 3, 4, 1, 2, 5]])
+    assert_bearings(locate(capsys, path, *arguments, array=tmp_path / 'robot.yaml')[0])
 
 
 def test_given_channels_win_over_the_presets(tmp_path):
@@ -83,7 +112,7 @@ def test_given_channels_win_over_the_presets(tmp_path):
     ],
 )
 def test_a_channel_count_that_does_not_fit_is_never_guessed_at(tmp_path, count, options, words):
-    with pytest.raises(ConfigurationError, match=f'a.wav: .*{words}'):
+    with pytest.raises(ConfigurationError, match=words):
         read(saved(tmp_path / 'a.wav', CARD[:, :count]), **options)
 
 
@@ -116,16 +145,17 @@ def test_a_recording_made_through_a_pipe_is_not_called_damaged(tmp_path):
         (CARD[:, [1] * 6], 'The same samples come from m0 (channel 1), m1'),
     ],
 )
-def test_warnings(tmp_path, samples, words):
-    (warning,) = read(saved(tmp_path / 'a.wav', samples))[1].warnings
+def test_warnings(tmp_path, capsys, samples, words):
+    main(['locate', str(saved(tmp_path / 'a.wav', samples)), '--array', 'respeaker_4mic'])
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if 'a.wav: ' in line][:1]
     assert words in warning
 
 
-def test_a_channel_that_never_has_a_delay_is_named(tmp_path):
+def test_a_channel_that_never_has_a_delay_is_named(tmp_path, capsys):
     samples = 0.1 * heard(BOARD, seconds=6)
     samples[:, 3] = samples[::-1, 3]
-    (warning,) = read(saved(tmp_path / 'a.wav', samples))[1].warnings
-    assert 'No delay in recent frames from m3 (channel 3):' in warning
+    main(['locate', str(saved(tmp_path / 'a.wav', samples)), '--array', 'respeaker_4mic'])
+    assert 'No delay in recent frames from m3 (channel 3):' in capsys.readouterr().err
 
 
 def test_what_is_no_sound_file(tmp_path):

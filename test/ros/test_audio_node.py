@@ -10,9 +10,8 @@ from audio_rig import RATE, SOURCE, WARNING, FrontEndRig, card_sound, seconds_of
 from geometry_msgs.msg import Vector3Stamped
 
 from scripts.room import coordinates
+from tdoa_localizer.audio import FrontEnd
 from tdoa_localizer.core import preset
-from tdoa_localizer.core.geometry import PRESETS
-from tdoa_localizer.io import SoundReader
 
 soundfile = pytest.importorskip('soundfile')
 
@@ -28,9 +27,9 @@ def assert_points_at_the_source(bearing):
 
 
 def test_a_file_gives_the_frames_that_it_gives_offline(ros):
-    path, name = saved(ros, card_sound(2)), 'respeaker_4mic'
-    with SoundReader(path, preset(name), 343.0, preset=PRESETS[name]) as reader:
-        offline = list(reader)
+    path = saved(ros, card_sound(2))
+    front_end = FrontEnd(preset('respeaker_4mic'), RATE, channels=[1, 2, 3, 4])
+    offline = front_end.push(soundfile.read(path)[0]) + front_end.flush()
     rig = FrontEndRig(ros, {'input.file': path})
     rig.await_diagnosis('played to its end')
     rig.await_frames(len(offline))

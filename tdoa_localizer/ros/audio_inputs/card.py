@@ -6,6 +6,7 @@ import importlib.util
 import json
 import os
 import queue
+import site
 import subprocess
 import sys
 import threading
@@ -39,8 +40,9 @@ class CardInput:
     ) -> None:
         if importlib.util.find_spec('sounddevice') is None:
             raise ConfigurationError(
-                'a sound card needs sounddevice: `pip install sounddevice`, and '
-                '`apt install libportaudio2`'
+                'a sound card needs sounddevice: `sudo apt install libportaudio2 python3-cffi`, '
+                f'then `{sys.executable} -m pip install --no-deps --target {_user_folder()} '
+                'sounddevice`'
             )
         self._clock, self._listener, self._channel_count = node.get_clock(), listener, channel_count
         self._arguments = [device, str(channel_count), str(sample_rate)]
@@ -106,6 +108,14 @@ class CardInput:
             'source', Level.ERROR, f'{problem}. Trying again every {_RETRY:g} s.'
         )
         self._listener.interrupt(lost=False)
+
+
+def _user_folder() -> str:
+    """Return a folder that this Python imports from, and that pip may always write to.
+
+    An externally managed Python (PEP 668) refuses `pip install` and `--user`, but not `--target`.
+    """
+    return site.getusersitepackages() if site.ENABLE_USER_SITE else site.getsitepackages()[0]
 
 
 def _read(process: subprocess.Popen[bytes], records: queue.Queue[_Record]) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import time
 from collections import deque
 from collections.abc import Mapping
@@ -11,12 +10,11 @@ from typing import Any
 from rclpy.time import Time
 from std_msgs.msg import Header
 
-from ...audio import AudioSettings, ChannelWatch, DelayFrame, FrontEnd, front_end_for
+from ...audio import AudioPipeline, AudioSettings, AudioSetup, DelayFrame
 from ...core import ConfigurationError, Settings
-from ...core.geometry import PRESETS
 from ...diagnostics import Finding, Level
 from ...io import OutputSettings
-from ...io.arrays import array_from_parameters
+from ...io.arrays import array_from_parameters, preset_from_parameters
 from ...msg import TdoaFrame
 from ..audio_inputs import (
     AudioInputSettings,
@@ -44,7 +42,7 @@ class AudioFrontEndNode(ConfiguredNode):
     def __init__(self) -> None:
         super().__init__('audio_frontend')
         self._format: tuple[int, int] | None = None  # the input's sample rate and channel count
-        self._front_end: FrontEnd | None = None
+        self._pipeline: AudioPipeline | None = None
         self._sample_clock: SampleClock | None = None
         self._misfit = ''  # why the input's format does not suit the settings
         self._frame_times: deque[float] = deque(maxlen=_MOST_EVENTS)
@@ -62,44 +60,40 @@ class AudioFrontEndNode(ConfiguredNode):
 
     def configure(self, values: Mapping[str, Any]) -> None:
         """Build a front end for the input's format, if that is known, and then replace the old."""
-        array, settings = array_from_parameters(values), settings_from(AudioSettings, values)
-        settings.check_count(len(array))
-        preset = PRESETS.get(values['array.preset'] or '')
-        speed = settings_from(Settings, values).speed
-        build = functools.partial(
-            front_end_for, array, speed_of_sound=speed, settings=settings, preset=preset
+        setup = AudioSetup(
+            array_from_parameters(values),
+            settings_from(Settings, values),
+            settings_from(AudioSettings, values),
+            preset_from_parameters(values),
         )
         if self._format is not None and not self._misfit:
-            self._use(build(*self._format))
+            self._use(AudioPipeline(setup, *self._format))
         else:
             self._format = None  # the next chunk tries the new settings
-        self._build, self._frame_id = build, values['frame_id']
-        self._channels_needed = int(max(settings.channels or [len(array) - 1])) + 1
-        self._preset, self._input_settings = preset, settings_from(AudioInputSettings, values)
+        self._setup, self._frame_id = setup, values['frame_id']
+        self._input_settings = settings_from(AudioInputSettings, values)
 
     def hear(self, chunk: Chunk) -> None:
         """Take the input's next chunk."""
         if (chunk.sample_rate, chunk.samples.shape[1]) != self._format:
             self._format, self._misfit = (chunk.sample_rate, chunk.samples.shape[1]), ''
             try:
-                self._use(self._build(*self._format))
+                self._use(AudioPipeline(self._setup, *self._format))
             except ConfigurationError as error:
                 self._use(None)
                 self._misfit = str(error)
-        if self._front_end is None:
+        if self._pipeline is None:
             return
-        position = self._front_end.position
+        position = self._pipeline.front_end.position
         if self._sample_clock and not self._sample_clock.continues(chunk, position):
             self.interrupt(lost=True)
         self._sample_clock = self._sample_clock or SampleClock(chunk, position)
-        frames = self._front_end.push(chunk.samples)
-        self._watch.observe(chunk.samples, frames)
-        self._publish(frames)
+        self._publish(self._pipeline.push(chunk.samples))
 
     def interrupt(self, lost: bool) -> None:
         """Finish off the sound so far: the next chunk does not continue it."""
-        if self._front_end is not None:
-            self._publish(self._front_end.flush())
+        if self._pipeline is not None:
+            self._publish(self._pipeline.flush())
         self._sample_clock = None
         if lost:
             self._gap_times.append(time.monotonic())
@@ -115,33 +109,29 @@ class AudioFrontEndNode(ConfiguredNode):
         if settings.file:
             player = FileInput(self, settings, self, self._frames.get_subscription_count)
             try:
-                self._build(player.file.sample_rate, player.file.channel_count)
+                AudioPipeline(self._setup, player.file.sample_rate, player.file.channel_count)
             except ConfigurationError as error:
                 raise ConfigurationError(f'{settings.file}: {error}') from None
             return player
-        preset = self._preset
-        count = max(preset.channel_count if preset else 0, self._channels_needed)
-        count = settings.channel_count or count
+        preset, count = self._setup.preset, settings.channel_count or self._setup.card_channels
         rate = settings.sample_rate or (preset.sample_rate if preset else 0)
         if rate:
-            self._build(rate, count)  # settings that cannot work stop the start
+            AudioPipeline(self._setup, rate, count)  # settings that cannot work stop the start
         return CardInput(self, settings.device, count, rate, self)
 
-    def _use(self, front_end: FrontEnd | None) -> None:
+    def _use(self, pipeline: AudioPipeline | None) -> None:
         self.interrupt(lost=False)
-        self._front_end = front_end
-        if front_end is not None:
-            self._watch = ChannelWatch(front_end)
+        self._pipeline = pipeline
 
     def _publish(self, frames: list[DelayFrame]) -> None:
-        if self._front_end is None or self._sample_clock is None:
+        if self._sample_clock is None:
             return
         for frame in frames:
             stamp = Time(nanoseconds=max(self._sample_clock.origin + frame.stamp, 0))
             self._frames.publish(
                 TdoaFrame(
                     header=Header(stamp=stamp.to_msg(), frame_id=self._frame_id),
-                    microphone_ids=list(self._front_end.array.ids),
+                    microphone_ids=list(self._setup.array.ids),
                     delays=frame.delays.tolist(),
                     stddevs=frame.stddevs.tolist(),
                 )
@@ -152,8 +142,8 @@ class AudioFrontEndNode(ConfiguredNode):
         lasting = [self._input.finding()]
         if self._misfit:
             lasting.append(Finding('format', Level.ERROR, f'Cannot use the sound: {self._misfit}.'))
-        elif self._sample_clock is not None:
-            lasting += self._watch.findings()
+        elif self._pipeline is not None and self._sample_clock is not None:
+            lasting += self._pipeline.findings()
         since = time.monotonic() - _RECENT
         frames, gaps = (
             sum(moment > since for moment in moments)

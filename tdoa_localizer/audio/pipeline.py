@@ -1,0 +1,107 @@
+"""From an input's samples to frames and findings, for the node and the command alike."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+
+from ..core import ConfigurationError, FloatArray, MicrophoneArray, Settings
+from ..core.geometry import PRESETS, Preset
+from ..diagnostics import Finding, Level
+from .channels import ChannelWatch
+from .front_end import DelayFrame, FrontEnd
+from .settings import AudioSettings
+
+
+@dataclasses.dataclass(frozen=True)
+class AudioSetup:
+    """All that is configured, before the input's sample rate and channel count are known.
+
+    Attributes:
+        settings: the localizer's, for the speed of sound.
+        preset: the board that `array` is, if any.
+    """
+
+    array: MicrophoneArray
+    settings: Settings = dataclasses.field(default_factory=Settings)
+    audio: AudioSettings = dataclasses.field(default_factory=AudioSettings)
+    preset: Preset | None = None
+
+    def __post_init__(self) -> None:
+        self.audio.check_count(len(self.array))
+
+    @property
+    def card_channels(self) -> int:
+        """How many channels to ask a sound card for."""
+        needed = int(max(self.audio.channels or [len(self.array) - 1])) + 1
+        return max(self.preset.channel_count if self.preset else 0, needed)
+
+    def channel_map(self, channel_count: int) -> tuple[float, ...] | None:
+        """Return each microphone's channel in an input of so many; None for all in order."""
+        channels, preset = self.audio.channels, self.preset
+        if channels is None and preset is not None and channel_count == preset.channel_count:
+            channels = preset.channels
+        if channels is None and channel_count != len(self.array):
+            few = channel_count < len(self.array)
+            raise ConfigurationError(
+                f'{"too few channels" if few else "no channel map"}: the sound has {channel_count} '
+                f'and the array has {len(self.array)} microphones'
+                + (f' (its sound card delivers {preset.channel_count})' if preset else '')
+                + ('' if few else '. Say which channels they are with audio.channels')
+            )
+        if channels is not None and max(channels) >= channel_count:
+            raise ConfigurationError(
+                f'too few channels: the sound has {channel_count}, counted from 0, and '
+                f'audio.channels asks for channel {max(channels):g}'
+            )
+        return channels
+
+
+class AudioPipeline:
+    """Maps an input's channels, measures its delays, and watches for faults.
+
+    Raises:
+        ConfigurationError: the input's format does not suit the set-up.
+    """
+
+    def __init__(self, setup: AudioSetup, sample_rate: float, channel_count: int) -> None:
+        keywords = dataclasses.asdict(setup.audio) | {'channels': setup.channel_map(channel_count)}
+        self.front_end = FrontEnd(setup.array, sample_rate, setup.settings.speed, **keywords)
+        self._watch = ChannelWatch(self.front_end)
+        self._lasting = _other_board(setup, channel_count)
+
+    def push(self, samples: FloatArray) -> list[DelayFrame]:
+        """Take the next (length, channels) samples, and return the frames that they complete."""
+        frames = self.front_end.push(samples)
+        self._watch.observe(samples, frames)
+        return frames
+
+    def flush(self) -> list[DelayFrame]:
+        """End the stream, and return the frames of its last samples."""
+        return self.front_end.flush()
+
+    def frames(self, pieces: Iterable[FloatArray]) -> Iterator[DelayFrame]:
+        """Yield the frames of a whole stream."""
+        for piece in pieces:
+            yield from self.push(piece)
+        yield from self.flush()
+
+    def findings(self) -> list[Finding]:
+        """Return what is wrong with the input of late."""
+        return self._lasting + self._watch.findings()
+
+
+def _other_board(setup: AudioSetup, channel_count: int) -> list[Finding]:
+    """Warn of sound that is not from the preset's card: another board's order mirrors bearings."""
+    preset = setup.preset
+    if preset is None or setup.audio.channels or channel_count == preset.channel_count:
+        return []
+    others = [name for name, board in PRESETS.items() if board.channel_count == channel_count]
+    text = (
+        f"The sound has {channel_count} channels and the preset's card has {preset.channel_count} "
+        f'({preset.description}), so they are taken in order. If it is from another board, '
+        'bearings are turned or mirrored'
+        + (f': presets with {channel_count} channels are {", ".join(others)}' if others else '')
+        + '. If the order is right, state it with audio.channels.'
+    )
+    return [Finding('board', Level.WARNING, text)]
