@@ -9,12 +9,15 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 from ..core import ConfigurationError
 from ..io import InputError, TruncatedError
+from ..version import VERSION
 from .commands import check, convert, locate, simulate
-from .flags import join_number_lists
+from .flags import readings
+from .reports import ReportError
 from .terminal import MessageHandler
 
 _COMMANDS = {'locate': locate, 'convert': convert, 'simulate': simulate, 'check': check}
@@ -27,8 +30,7 @@ _log = logging.getLogger('tdoa_localizer')
 
 def dispatch(arguments: Sequence[str]) -> int:
     """Run the command, and return its exit status."""
-    parser = _parser()
-    options = parser.parse_args(join_number_lists(arguments))
+    options = _options(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # tables are UTF-8, whatever the locale
         sys.stdout.reconfigure(encoding='utf-8', errors='backslashreplace')
     with _messages_and_signals():
@@ -36,7 +38,7 @@ def dispatch(arguments: Sequence[str]) -> int:
             _COMMANDS[options.command].run(options)
         except TruncatedError as error:
             _log.warning('%s', error)
-        except (InputError, ConfigurationError) as error:
+        except (InputError, ConfigurationError, ReportError) as error:
             _log.error('%s', error)
         except BrokenPipeError:
             # The reader, such as `head`, has had enough. Python would flush once more on exit.
@@ -50,13 +52,30 @@ def dispatch(arguments: Sequence[str]) -> int:
     return _FAILED
 
 
-def _parser() -> argparse.ArgumentParser:
+class _TrialParser(argparse.ArgumentParser):
+    """Raises where argparse would print the usage and exit."""
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+def _options(arguments: Sequence[str]) -> argparse.Namespace:
+    """Return the first reading of the arguments that is valid, or else exit with the usage."""
+    trial = _parser(_TrialParser)
+    for reading in readings(arguments):
+        with suppress(ValueError):
+            return trial.parse_args(reading)
+    return _parser(argparse.ArgumentParser).parse_args(next(readings(arguments)))
+
+
+def _parser(kind: type[argparse.ArgumentParser]) -> argparse.ArgumentParser:
     # No abbreviations: a flag added later would break the scripts that use them.
-    parser = argparse.ArgumentParser(
+    parser = kind(
         prog='tdoa-localizer',
         description='Locate a sound from its times of arrival at a microphone array.',
         allow_abbrev=False,
     )
+    parser.add_argument('--version', action='version', version=f'%(prog)s {VERSION}')
     commands = parser.add_subparsers(dest='command', required=True, metavar='COMMAND')
     for name, module in _COMMANDS.items():
         summary = (module.__doc__ or '').partition('\n')[0]
@@ -69,11 +88,13 @@ def _parser() -> argparse.ArgumentParser:
 @contextmanager
 def _messages_and_signals() -> Iterator[None]:
     """Send the package's log to standard error, and let SIGTERM clean up as Ctrl-C does."""
-    handler = MessageHandler()
+    handler, level = MessageHandler(), _log.level
     _log.addHandler(handler)
+    _log.setLevel(logging.INFO)
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
     try:
         yield
     finally:
         signal.signal(signal.SIGTERM, previous)
+        _log.setLevel(level)
         _log.removeHandler(handler)

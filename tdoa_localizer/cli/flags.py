@@ -5,46 +5,42 @@ from __future__ import annotations
 import argparse
 import logging
 import math
+import os
 import re
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from ..audio import AudioSettings
-from ..core import ConfigurationError, Declared, Localizer, Setting, Settings
+from ..core import ConfigurationError, Declared, Localizer, Settings
 from ..core.geometry import PRESETS
 from ..io import OutputSettings
 from ..io.arrays import ARRAY_SETTINGS, ArrayFile, load_array, misspellings
 from ..io.tables import TIME_UNITS, TimeUnits
 from ..simulation import SimulationSettings
+from .terminal import flag
 
 _DECLARED = [
     item
     for declared in (Settings, OutputSettings, AudioSettings, SimulationSettings)
     for item in declared.declarations()
 ]
-_NUMBER_LIST = re.compile(r'[\[,\s]*[-+]?\.?\d[-+\d.eE,\s\]]*')
 # Two ways to say one thing: a flag for either overrides both in a file.
 _SPEED_SETTINGS = {'speed_of_sound', 'temperature'}
 
 _log = logging.getLogger(__name__)
 
 
-def join_number_lists(arguments: Sequence[str]) -> list[str]:
-    """Turn `--source -1 2 3` into `--source=-1,2,3`.
+def readings(arguments: Sequence[str]) -> Iterator[list[str]]:
+    """Yield the arguments with `--source -1 2 3` as `--source=-1,2,3`, the likeliest reading first.
 
     argparse takes -1e-3 and -1,2 for flags, and would let a list swallow the file name after it.
+    Each later reading ends a list before a number that is also the name of a file or folder.
     """
-    kinds = {_flag(item): item.kind for item in _DECLARED} | {'--extent': tuple}
-    joined: list[str] = []
-    for argument in arguments:
-        flag, has_value, _ = joined[-1].partition('=') if joined else ('', '', '')
-        takes_more = kinds.get(flag) is tuple or (kinds.get(flag) is float and not has_value)
-        if takes_more and _NUMBER_LIST.fullmatch(argument):
-            joined[-1] += (',' if has_value else '=') + argument
-        else:
-            joined.append(argument)
-    return joined
+    yield _with_lists_joined(arguments, None)
+    for index, argument in reversed(list(enumerate(arguments))):
+        if _is_numbers(argument) and os.path.exists(argument):
+            yield _with_lists_joined(arguments, index)
 
 
 def numbers(text: str) -> tuple[float, ...]:
@@ -90,7 +86,7 @@ def add_settings(
             how = {'action': argparse.BooleanOptionalAction}
         elif item.kind is tuple:
             how = {'type': numbers, 'metavar': 'N,...'}
-        group.add_argument(_flag(item), help=text.replace('%', '%%'), **how)
+        group.add_argument(flag(item.name), help=text.replace('%', '%%'), **how)
 
 
 def add_units(parser: argparse.ArgumentParser) -> None:
@@ -100,7 +96,6 @@ def add_units(parser: argparse.ArgumentParser) -> None:
         '--delay-unit',
         type=_unit,
         choices=[*TIME_UNITS, 'samples'],
-        default='s',
         help='of the arrival times in a table; --delay-stddev stays in seconds [default: s]',
     )
     group.add_argument(
@@ -110,7 +105,6 @@ def add_units(parser: argparse.ArgumentParser) -> None:
         '--stamp-unit',
         type=_unit,
         choices=list(TIME_UNITS),
-        default='s',
         help='of the stamps in the frames and truth tables [default: s]',
     )
 
@@ -119,16 +113,38 @@ def units(options: argparse.Namespace) -> TimeUnits:
     """Return what the flags of `add_units` say."""
     if (options.delay_unit == 'samples') != (options.sample_rate is not None):
         raise ConfigurationError('--delay-unit samples and --sample-rate go together')
-    return TimeUnits(options.stamp_unit, options.delay_unit, options.sample_rate or math.nan)
+    return TimeUnits(
+        options.stamp_unit or 's', options.delay_unit or 's', options.sample_rate or math.nan
+    )
 
 
 def array_file(options: argparse.Namespace, role: str = 'localizer') -> ArrayFile:
-    """Load --array, and warn of parameters that look misspelled, which ROS ignores in silence."""
+    """Load --array, and warn of unknown parameters that look like ours, as ROS does not."""
     loaded = load_array(options.array, options.node, role)
-    names = [name for name in loaded.parameters if not name.startswith('input.')]
-    for name, meant in misspellings(names, [*_DECLARED, *ARRAY_SETTINGS]).items():
-        _log.warning('%s: ignoring %r. Is it %r?', options.array, name, meant)
+    settings = [*_DECLARED, *ARRAY_SETTINGS]
+    known = {item.parameter for item in settings}
+    groups = tuple(name.rpartition('.')[0] + '.' for name in known if '.' in name)
+    for values in (loaded.parameters, *loaded.front_ends.values()):
+        names = [name for name in values if name not in known and not name.startswith('input.')]
+        meant = misspellings(names, settings)
+        for name in names:
+            if name in meant:
+                _log.warning('%s: ignoring %r. Is it %r?', options.array, name, meant[name])
+            elif name.startswith(groups):
+                _log.warning('%s: ignoring %r: there is no such parameter', options.array, name)
     return loaded
+
+
+def names_of(declared: type[Declared]) -> list[str]:
+    """Return the names under which the options hold the flags of `declared`."""
+    return [item.name for item in declared.declarations()]
+
+
+def warn_if_given(options: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    """Warn of each flag among `names` that was given, and that has no effect for this `reason`."""
+    for name in names:
+        if getattr(options, name) is not None:
+            _log.warning('ignoring %s: %s', flag(name), reason)
 
 
 def keywords(
@@ -160,8 +176,26 @@ def localizer(options: argparse.Namespace, loaded: ArrayFile, is_quiet: bool = F
     return built
 
 
-def _flag(item: Setting) -> str:
-    return '--' + item.name.replace('_', '-')
+def _with_lists_joined(arguments: Sequence[str], file_index: int | None) -> list[str]:
+    kinds = {flag(item.name): item.kind for item in _DECLARED} | {'--extent': tuple}
+    joined: list[str] = []
+    for index, argument in enumerate(arguments):
+        name, has_value, _ = joined[-1].partition('=') if joined else ('', '', '')
+        takes_more = kinds.get(name) is tuple and index != file_index
+        if (takes_more if has_value else kinds.get(name) in (tuple, float)) and _is_numbers(
+            argument
+        ):
+            joined[-1] += (',' if has_value else '=') + argument
+        else:
+            joined.append(argument)
+    return joined
+
+
+def _is_numbers(text: str) -> bool:
+    try:  # Python reads 2024_06_01 and 'inf' as numbers, and people do not.
+        return bool(numbers(text)) and not re.search(r'[^-+\d.eE,\s\[\]]', text)
+    except ValueError:
+        return False
 
 
 def _unit(text: str) -> str:

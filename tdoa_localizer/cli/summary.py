@@ -13,7 +13,7 @@ from .terminal import finding_text, printable
 STATUS_NAMES = (*(status.value for status in Status), REJECTED)
 # The monitor judges the latest frames only, and solves some again. Asking it once in so many
 # frames catches trouble that is over by the end of a run, at a small share of the run's time.
-_FRAMES_PER_INQUIRY = 10 * WINDOW
+_FRAMES_PER_CHECK = 10 * WINDOW
 
 
 def status_name(result: Result) -> str:
@@ -33,12 +33,7 @@ class Summary:
         self.total = 0
         self._counts: Counter[str] = Counter()
         self._first_rejection = ''
-        self._trouble: dict[str, tuple[int, Finding]] = {}
-
-    @property
-    def located(self) -> int:
-        """How many frames were not rejected."""
-        return self.total - self._counts[REJECTED]
+        self._findings: dict[str, tuple[int, Finding]] = {}
 
     def add(self, result: Result) -> None:
         """Count an estimate, or a rejection."""
@@ -48,25 +43,26 @@ class Summary:
             self._first_rejection = (
                 f'First rejected, frame {self.total}: {printable(result.reason)}'
             )
-        if self.total % _FRAMES_PER_INQUIRY == WINDOW:
-            self._inquire()
+        if self.total % _FRAMES_PER_CHECK == WINDOW:
+            self._collect_findings()
 
     def lines(self) -> list[str]:
         """Return the summary."""
-        self._inquire()
+        self._collect_findings()
         counts = ', '.join(
             f'{count} {name} ({100 * count / self.total:.3g} %)'
             for name in STATUS_NAMES
             if (count := self._counts[name])
         )
-        lines = [f'{self.total} frame{"" if self.total == 1 else "s"}: {counts or "nothing heard"}']
+        frames = f'{self.total} frame{"" if self.total == 1 else "s"}'
+        lines = [f'{frames}: {counts}' if counts else frames]
         lines += filter(None, [self._first_rejection])
-        for frame, finding in sorted(self._trouble.values(), key=lambda item: -item[1].level):
+        for frame, finding in sorted(self._findings.values(), key=lambda item: -item[1].level):
             lines.append(finding_text(finding, f'At frame {frame}: ' if frame < self.total else ''))
         return lines
 
-    def _inquire(self) -> None:
+    def _collect_findings(self) -> None:
         for finding in self._pipeline.findings():
             # The counts already tell of rejections, and a file has no publisher to check.
             if finding.level is not Level.OK and finding.topic != 'rejections':
-                self._trouble[finding.topic] = self.total, finding
+                self._findings[finding.topic] = self.total, finding

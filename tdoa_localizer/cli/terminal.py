@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import sys
 import textwrap
 import time
@@ -16,6 +17,7 @@ _Item = TypeVar('_Item')
 _REFRESH = 0.25
 _ERASE_LINE = '\r\x1b[K'
 _WIDTH = 100
+_ARGUMENT = re.compile('`(node|topic|stamp_unit|delay_unit)`')
 
 
 class MessageHandler(logging.Handler):
@@ -28,11 +30,22 @@ class MessageHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         """Print a message, unless it has been printed before."""
         erase = _ERASE_LINE if sys.stderr.isatty() else ''
-        message = printable(record.getMessage())
+        message = printable(with_flags(record.getMessage()))
         if message in self._said:
             return
         self._said.add(message)
-        print(f'{erase}tdoa-localizer: {record.levelname.lower()}: {message}', file=sys.stderr)
+        level = 'note' if record.levelno == logging.INFO else record.levelname.lower()
+        print(f'{erase}tdoa-localizer: {level}: {message}', file=sys.stderr)
+
+
+def flag(name: str) -> str:
+    """Return the flag for a setting or an argument."""
+    return '--' + name.replace('_', '-')
+
+
+def with_flags(message: str) -> str:
+    """Return a message of `io` with the flag in place of each argument that it names."""
+    return _ARGUMENT.sub(lambda match: flag(match[1]), message)
 
 
 def printable(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from .errors import InputError, TruncatedError, require
 from .message_fields import OutputSettings, estimate_fields, position_stddev, rejection_fields, xyz
-from .sound import SoundFile, SoundReader, is_sound_file
+from .sound import SoundFile, is_sound_file
 from .staging import Staging
 from .text import STANDARD_STREAM
 
@@ -11,7 +11,6 @@ __all__ = [
     'InputError',
     'OutputSettings',
     'SoundFile',
-    'SoundReader',
     'Staging',
     'TruncatedError',
     'estimate_fields',

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 import importlib
+import shlex
+import sys
+import sysconfig
+from pathlib import Path
 from types import ModuleType
 
 from ..core import ConfigurationError
 
+# The optional libraries that Debian 12 and Ubuntu 24.04 both have as python3-NAME.
+_DEBIAN_PACKAGES = ('matplotlib', 'soundfile')
+
 
 class InputError(ValueError):
-    """A file cannot be used. The message names the file, the line where there is one, and why."""
+    """A file cannot be used. The message names the file, the line where there is one, and why.
+
+    Where an argument would help, messages of this package name it in backticks: `topic`. It is
+    for the caller to say how its user gives that.
+    """
 
 
 class TruncatedError(InputError):
@@ -23,11 +34,31 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise ConfigurationError(
-            f'this needs {package} ({error}). Install it with `pip install {package}`, '
-            f'or with `pip install ".[{extra}]"` in a clone'
+            f'this needs {package} ({error}). {_how_to_install(package)}'
         ) from None
     except Exception as error:  # such as a release that does not suit this NumPy
         raise ConfigurationError(
             f'{package} is installed but fails to load ({error}). '
-            f'`pip install ".[{extra}]"` in a clone picks a release that suits this Python'
+            f'`{_pip_install()} ".[{extra}]"` in a clone picks a release that suits this Python'
         ) from None
+
+
+def _how_to_install(package: str) -> str:
+    package = package.replace('backports', 'backports.zstd')
+    if not _is_externally_managed():
+        return f'Install it with `{_pip_install()} {package}`'
+    if package in _DEBIAN_PACKAGES:
+        return f'On Debian or Ubuntu, install it with `sudo apt install python3-{package}`'
+    return f'Install it for this user with `{_pip_install()} {package}`'
+
+
+def _pip_install() -> str:
+    """Return the start of a command that installs for the Python that is running."""
+    options = ' --user --break-system-packages' if _is_externally_managed() else ''
+    return f'{shlex.quote(sys.executable)} -m pip install{options}'
+
+
+def _is_externally_managed() -> bool:
+    """Return whether a plain `pip install` is refused here (PEP 668)."""
+    marker = Path(sysconfig.get_path('stdlib'), 'EXTERNALLY-MANAGED')
+    return sys.prefix == sys.base_prefix and marker.is_file()

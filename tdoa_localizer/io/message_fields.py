@@ -25,7 +25,7 @@ UNIQUENESS_CODES = {'UNIQUE': 1, 'PAIR': 2, 'CONTINUUM': 3, 'UNBOUNDED': 4}
 
 @dataclass(frozen=True)
 class OutputSettings(Declared):
-    """How the output topics are labelled, and when `source/position` is withheld."""
+    """How the output topics are labelled, and when a position or a bearing is withheld."""
 
     frame_id: str = setting(
         str, 'map', 'The frame that the microphone positions and every output are in.'
@@ -43,12 +43,29 @@ class OutputSettings(Declared):
         minimum=0.0,
         maximum=MAX_COORDINATE,
     )
+    max_bearing_stddev: float | None = setting(
+        float,
+        None,
+        'Withhold source/bearing when its root mean square error is above this, or the status is '
+        'INCONSISTENT. Unset: every bearing is published.',
+        group='bearing',
+        unit='rad',
+        minimum=0.0,
+        maximum=math.pi,
+    )
 
     def withholds(self, estimate: Estimate) -> bool:
         """Return whether `source/position` is left out for this estimate."""
         if self.require_ok and estimate.status is not Status.OK:
             return True
         return self.max_stddev is not None and position_stddev(estimate) > self.max_stddev
+
+    def withholds_bearing(self, estimate: Estimate) -> bool:
+        """Return whether `source/bearing` is left out for this estimate."""
+        return self.max_bearing_stddev is not None and (
+            estimate.status is Status.INCONSISTENT
+            or estimate.bearing_stddev > self.max_bearing_stddev
+        )
 
 
 def position_stddev(estimate: Estimate) -> float:

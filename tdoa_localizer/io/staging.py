@@ -32,6 +32,7 @@ class Staging:
         self.is_partial = False
         self._inputs = [Path(path).resolve() for path in inputs if path and os.path.exists(path)]
         self._staged: dict[Path, Path] = {}
+        self._has_standard_output = False
 
     def __enter__(self) -> Staging:
         return self
@@ -39,11 +40,15 @@ class Staging:
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         try:
             if error_type is None:
-                for target, staged in self._staged.items():
-                    self._publish(staged, target)
+                self.publish()
         finally:
             for staged in self._staged.values():
                 shutil.rmtree(staged.parent, ignore_errors=True)
+
+    def publish(self) -> None:
+        """Move the outputs that exist so far into place. They must be complete, and closed."""
+        for target, staged in self._staged.items():
+            self._publish(staged, target)
 
     def path(self, name: str | Path, may_be_folder: bool = False) -> Path:
         """Return where to create the output `name`, after checking that it can be written."""
@@ -72,6 +77,9 @@ class Staging:
     def text(self, name: str | Path) -> Iterator[TextIO]:
         """Open a text output. '-' is standard output; a pipe or a device is written directly."""
         if str(name) in (STANDARD_STREAM, '/dev/stdout'):
+            if self._has_standard_output:
+                raise InputError('two outputs would go to standard output. Name a file for one')
+            self._has_standard_output = True
             yield sys.stdout
             sys.stdout.flush()
             return

@@ -50,6 +50,8 @@ def start(line, prelude='', **streams):
         ('simulate --array room.csv -o out.csv --frames 0', '--frames'),
         ('simulate --array room.csv -o out.csv --source 1', 'source needs 3 values'),
         ('simulate --array room.csv -o out.csv --truth out.csv', 'two outputs'),
+        ('simulate --array room.csv --truth -', 'two outputs'),
+        ('convert frames.csv -o bag --delay-stddev 1 2', 'needs 1 value or 8'),
         ('check --array room.csv --plane z=1', '--plot'),
     ],
 )
@@ -171,3 +173,56 @@ def test_memory_does_not_grow_with_the_rows(command):
         tracemalloc.stop()
         assert f'the {count} of {count} frames' in result.err
     assert peaks[2] < peaks[1] + 80_000
+
+
+@pytest.mark.parametrize(
+    'step',
+    [
+        'summary.Summary.add',
+        'summary.Summary.lines',
+        'truth.Truth.score',
+        'truth.Truth.lines',
+        'plots.RunPlot.add',
+        'plots.RunPlot.draw',
+    ],
+)
+def test_a_failing_report_costs_neither_the_results_nor_another_report(locate, monkeypatch, step):
+    pytest.importorskip('matplotlib')
+    expected = locate().out
+    Path('out.csv').write_text('old')
+    monkeypatch.setattr('tdoa_localizer.cli.plots.RunPlot.draw', lambda _: Path('drawn').touch())
+    monkeypatch.setattr(f'tdoa_localizer.cli.{step}', lambda *_: 1 / 0)
+    result = locate('-o out.csv --truth truth.csv --plot run.png')
+    assert (result.status, Path('out.csv').read_text()) == (1, expected)
+    assert 'the results are written, but' in result.err
+    assert 'ZeroDivisionError' in result.err
+    given = '30 frames: ' in result.err, 'median' in result.err, Path('drawn').exists()
+    assert given == tuple(not step.startswith(name) for name in ('summary', 'truth', 'plots'))
+
+
+def test_half_a_picture_does_not_replace_a_whole_one(locate, monkeypatch):
+    def fill_the_disk(_, path, **options):
+        path.write_text('half')
+        raise OSError('No space left on device')
+
+    monkeypatch.setattr(pytest.importorskip('matplotlib.figure').Figure, 'savefig', fill_the_disk)
+    Path('run.png').write_text('precious')
+    result = locate('--plot run.png')
+    assert (result.status, len(result.rows), Path('run.png').read_text()) == (1, 30, 'precious')
+
+
+def test_ctrl_c_while_drawing_keeps_the_results(locate, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    pytest.importorskip('matplotlib')
+    monkeypatch.setattr('tdoa_localizer.cli.plots.RunPlot.draw', interrupt)
+    assert locate('-o out.csv --plot run.png').status == 130
+    assert Path('out.csv').read_text() == locate().out
+
+
+def test_microphones_on_a_line_give_rows(command):
+    Path('line.csv').write_text('id,x,y,z\na,0,0,0\nb,0.05,0,0\nc,0.1,0,0\nd,0.15,0,0\n')
+    command('simulate --array line.csv --frames 35 -o f.csv --truth t.csv')
+    result = command('locate f.csv --array line.csv --truth t.csv')
+    assert (result.status, len(result.rows)) == (0, 35)

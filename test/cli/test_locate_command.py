@@ -224,6 +224,25 @@ def test_an_output_bag_has_the_nodes_topics(locate, command):
     assert [item.point.y for item in bag['/robot/source/position']] == trusted
 
 
+@pytest.mark.parametrize('percentile', [50, 100])
+def test_a_poor_or_inconsistent_bearing_can_be_withheld(locate, percentile):
+    pytest.importorskip('rosbags')
+    edit_line('frames.csv', 3, lambda line: line.rpartition(',')[0] + ',0.003')
+    flags = '--no-reject-outliers --delay-stddev 2e-5'
+    rows = locate(flags).rows
+    assert rows[1]['status'] == 'inconsistent'
+    limit = np.percentile(columns(rows, ['bearing_stddev']), percentile)
+    assert locate(f'{flags} -o output --max-bearing-stddev {limit}').status == 0
+    good = [
+        r for r in rows if r['status'] != 'inconsistent' and float(r['bearing_stddev']) <= limit
+    ]
+    bag = read_bag('output')
+    assert [item.vector.y for item in bag['/source/bearing']] == [
+        float(r['bearing_y']) for r in good
+    ]
+    assert len(bag['/source/position']) == 30
+
+
 def test_simulate_is_seeded_and_its_truth_explains_its_frames(command):
     line = 'simulate --array room.csv --frames 5 --seed'
     assert command(line, 1).out == command(line, 1).out != command(line, 2).out

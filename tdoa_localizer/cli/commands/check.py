@@ -40,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Print the findings, and draw the map if one is wanted."""
-    localizer = flags.localizer(options, flags.array_file(options), is_quiet=True)
+    loaded = flags.array_file(options)
+    localizer = flags.localizer(options, loaded, is_quiet=True)
     if options.plot:
         check_picture_name(options.plot)
     elif options.plane or options.extent:
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace) -> None:
     plane = choose_plane(localizer, options.plane, options.extent)
     print(*map(finding_text, describe_array(localizer)), sep='\n', flush=True)
     if options.plot:
-        with Staging([options.array]) as staging:
+        with Staging([loaded.path]) as staging:
             draw_map(localizer, plane, staging.path(options.plot))
 
 

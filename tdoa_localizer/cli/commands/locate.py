@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -12,10 +11,11 @@ from ...core import Settings
 from ...io import STANDARD_STREAM, InputError, OutputSettings, Staging, TruncatedError
 from ...io.bags import STORAGE_OF_SUFFIX, STORAGES, EstimateBag, fit_for_header, open_bag
 from ...io.tables import EstimateTable
-from ...pipeline import Pipeline
+from ...pipeline import Pipeline, Rejection
 from .. import flags
 from ..plots import RunPlot, check_picture_name
-from ..sources import open_source
+from ..reports import Reports
+from ..sources import Kind, Source, open_source, with_flags_in_problem
 from ..summary import Summary
 from ..terminal import with_progress
 from ..truth import DEFAULT_TOLERANCE, SOUND_TOLERANCE, Truth
@@ -67,11 +67,10 @@ def run(options: argparse.Namespace) -> None:
     if options.plot:
         check_picture_name(options.plot)
     source = open_source(options, loaded, localizer)
+    _warn_of_unused_flags(options, source, is_bag)
     pipeline = Pipeline(localizer)
-    summary = Summary(pipeline)
-    failure: InputError | None = None
 
-    with Staging([options.input, options.array, options.truth]) as staging, ExitStack() as stack:
+    with Staging([options.input, loaded.path, options.truth]) as staging, ExitStack() as stack:
         truth = None
         if options.truth:
             tolerance = options.truth_tolerance
@@ -80,39 +79,65 @@ def run(options: argparse.Namespace) -> None:
             )
             stack.enter_context(closing(truth))
         plot = RunPlot(localizer, staging.path(options.plot)) if options.plot else None
+        reports = Reports(Summary(pipeline), truth, plot)
         output: EstimateBag | EstimateTable
-        if is_bag:
-            path = staging.path(options.output, may_be_folder=True)
-            bag = stack.enter_context(open_bag(path, options.format))
-            output = EstimateBag(bag, source.topic, localizer.array, output_settings)
-        else:
-            output = EstimateTable(
-                stack.enter_context(staging.text(options.output)), localizer.array
-            )
-
-        frames = map(fit_for_header, source.frames) if is_bag else source.frames
-        try:
-            for frame in with_progress(frames, source.share, options.output == STANDARD_STREAM):
-                result = pipeline.process(frame)
-                output.write(frame, result)
-                summary.add(result)
-                score = truth.score(frame.stamp, result) if truth else None
-                if plot:
-                    plot.add(frame.stamp, result, score)
-        except TruncatedError as error:
-            failure = error
-
-        if not summary.total and not source.is_sound:
-            raise InputError(f'{options.input}: there are no frames below the header')
-        if summary.total and not summary.located:
-            failure = failure or InputError(f'{options.input}: every frame was rejected')
+        with ExitStack() as files:
+            if is_bag:
+                path = staging.path(options.output, may_be_folder=True)
+                bag = files.enter_context(open_bag(path, options.format))
+                output = EstimateBag(bag, source.topic, localizer.array, output_settings)
+            else:
+                text = files.enter_context(staging.text(options.output))
+                output = EstimateTable(text, localizer.array)
+            failure = _locate_all(options, source, pipeline, output, reports)
         staging.is_partial = failure is not None
-        sys.stdout.flush()
-        print(*summary.lines(), *(truth.lines() if truth else ()), sep='\n', file=sys.stderr)
-        if plot:
-            plot.draw()
+        staging.publish()  # The results are safe, whatever becomes of the reports.
+        reports.finish()
     if failure:
         raise failure
+    reports.check()
+
+
+def _locate_all(
+    options: argparse.Namespace,
+    source: Source,
+    pipeline: Pipeline,
+    output: EstimateBag | EstimateTable,
+    reports: Reports,
+) -> InputError | None:
+    """Write each frame's result. Return why the run fails although its rows are worth having."""
+    frames = (
+        map(fit_for_header, source.frames) if isinstance(output, EstimateBag) else source.frames
+    )
+    has_frames = has_estimates = False
+    try:
+        for frame in with_progress(frames, source.share, options.output == STANDARD_STREAM):
+            result = pipeline.process(with_flags_in_problem(frame))
+            output.write(frame, result)
+            reports.add(frame, result)
+            has_frames, has_estimates = True, has_estimates or not isinstance(result, Rejection)
+    except TruncatedError as error:
+        if has_frames or source.is_sound:
+            return error
+        raise
+    if not has_frames and not source.is_sound:
+        raise InputError(f'{options.input}: there are no frames below the header')
+    if has_frames and not has_estimates:
+        return InputError(f'{options.input}: every frame was rejected')
+    return None
+
+
+def _warn_of_unused_flags(options: argparse.Namespace, source: Source, is_bag: bool) -> None:
+    if not source.is_sound:
+        flags.warn_if_given(options, flags.names_of(AudioSettings), 'the input is no sound file')
+    if not is_bag:
+        flags.warn_if_given(options, flags.names_of(OutputSettings), 'the output is no bag')
+    if not is_bag and source.kind is not Kind.BAG:
+        flags.warn_if_given(options, ['topic'], 'neither the input nor the output is a bag')
+    if not options.truth:
+        flags.warn_if_given(options, ['truth_tolerance'], 'there is no --truth')
+    if not options.truth and source.kind is not Kind.TABLE:
+        flags.warn_if_given(options, ['stamp_unit'], 'it is for tables, and none is read')
 
 
 def _wants_bag(options: argparse.Namespace) -> bool:

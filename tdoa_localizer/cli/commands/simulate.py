@@ -68,17 +68,22 @@ def run(options: argparse.Namespace) -> None:
     )
     settings = Settings(**flags.keywords(Settings, options, loaded))
     source = flags.keywords(SimulationSettings, options, own)
-    source.setdefault('noise_stddev', settings.delay_stddev)
+    if options.noise_stddev is not None:
+        flags.warn_if_given(options, ['delay_stddev'], '--noise-stddev gives the noise')
+    elif options.delay_stddev is not None or 'noise_stddev' not in source:
+        source['noise_stddev'] = settings.delay_stddev
+    if not source.get('outlier_probability'):
+        flags.warn_if_given(options, ['outlier_path'], '--outlier-probability is 0')
     array = loaded.array.in_dimension(settings.dimension or 3)
     simulator = Simulator(array, settings.speed, SimulationSettings(**source))
 
-    with Staging([options.array]) as staging, ExitStack() as stack:
+    with Staging([loaded.path]) as staging, ExitStack() as stack:
         frames_name, truth_name = options.output, options.truth
         if _is_folder(options.output):
             folder = Path(options.output)
             folder.mkdir(parents=True, exist_ok=True)
             frames_name, truth_name = folder / 'frames.csv', truth_name or folder / 'truth.csv'
-            if (folder / 'sensors.csv').resolve() != Path(options.array).resolve():
+            if not loaded.path or (folder / 'sensors.csv').resolve() != loaded.path.resolve():
                 write_sensors(
                     stack.enter_context(staging.text(folder / 'sensors.csv')), loaded.array
                 )

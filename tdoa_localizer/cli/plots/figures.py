@@ -47,7 +47,11 @@ def new_figure(path: Path, size: tuple[float, float]) -> Iterator[Any]:
         warnings.filterwarnings('ignore', 'Glyph .* missing')  # in an id; it is drawn as a box
         figure = require('matplotlib.figure', 'plot').Figure(size, constrained_layout=True)
         yield figure
-        figure.savefig(path, dpi=_DOTS_PER_INCH)
+        try:
+            figure.savefig(path, dpi=_DOTS_PER_INCH)
+        except BaseException:
+            path.unlink(missing_ok=True)  # Half a picture must not replace an earlier one.
+            raise
 
 
 def logarithmic_ticks(ratio: float) -> Any:

@@ -1,6 +1,7 @@
 """Descriptions of an array and its settings, one file for each format."""
 
 from .loading import ArrayFile, load_array
+from .parameter_file import read_parameters
 from .parameters import (
     ARRAY_SETTINGS,
     array_from_parameters,
@@ -19,6 +20,7 @@ __all__ = [
     'load_array',
     'misspellings',
     'preset_from_parameters',
+    'read_parameters',
     'settings_from',
     'understood',
 ]

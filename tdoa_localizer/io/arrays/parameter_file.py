@@ -12,11 +12,12 @@ import yaml
 
 from ..errors import InputError
 from ..text import check_decoded, open_text
-from .parameters import is_unset
+from .parameters import is_unset, nearest_spelling, with_numbers_parsed
 
 _PARAMETERS_KEY = 'ros__parameters'
+_FRONT_END = 'audio_frontend'
 # The package's nodes. One of them never takes a section that is addressed to another.
-_OWN_NODES = frozenset({'localizer', 'simulator', 'audio_frontend'})
+_OWN_NODES = frozenset({'localizer', 'simulator', _FRONT_END})
 # A section with one of these is for this package, whatever its node is called.
 _TELLING_PARAMETERS = ('array.', 'prior.', 'delay_stddev', 'speed_of_sound', 'dimension')
 # Parameters whose values are names, even where they look like numbers.
@@ -35,61 +36,131 @@ _log = logging.getLogger(__name__)
 _Section = tuple[str, dict[str, Any]]
 
 
-def read_parameters(path: str | Path, role: str, node: str | None = None) -> dict[str, Any]:
-    """Return, by dotted name, the parameters that a file gives to one node.
+class ParameterFile:
+    """The sections of a file, keyed by a node name, a namespace or wildcards. Later ones win."""
 
-    Args:
-        path: sections are keyed by a node name, a namespace or wildcards; later ones win.
-        role: the node's usual name, such as 'localizer'.
-        node: its full name. Needed only where the file describes several arrays.
-    """
+    def __init__(self, path: str | Path) -> None:
+        self._path = path
+        self._sections = list(_sections(_composed(path), '', str(path)))
+        if not self._sections:
+            raise InputError(
+                f'{path}: there is no {_PARAMETERS_KEY!r} under a node name. '
+                f'A parameter file starts with "/**:" and below it "  {_PARAMETERS_KEY}:"'
+            )
+
+    def parameters(self, role: str, node: str | None = None) -> dict[str, Any]:
+        """Return, by dotted name, the parameters that the file sets for one node.
+
+        Args:
+            role: the node's usual name, such as 'localizer'.
+            node: its full name, or that of another of the package's nodes in its namespace.
+                Needed only where the file describes several arrays.
+        """
+        name = self._names(role, node)[0]
+        own = self._merged(name)
+        if _base(name) in _OWN_NODES - {role}:
+            sibling = f'{name.rpartition("/")[0]}/{role}'
+            if any(_base(key) == role and _matches(key, sibling) for key, _ in self._sections):
+                own |= self._merged(sibling)
+        if node is not None or _has_array(own):
+            return own
+        # Another of the package's nodes may have the array.
+        pattern = next((pattern for pattern, values in self._sections if _has_array(values)), '/**')
+        return self._merged(_example(pattern, role)) | own
+
+    def front_ends(self, role: str, node: str | None = None) -> dict[str, dict[str, Any]]:
+        """Return, by node name, the parameters of each audio front end that may feed the node.
+
+        Those are the ones in its namespace or, if there is none and no `node`, all in the file.
+        """
+        patterns = [
+            pattern
+            for pattern, values in self._sections
+            if _base(pattern) == _FRONT_END
+            or (_base(pattern) not in _OWN_NODES and any(k.startswith('audio.') for k in values))
+        ]
+        named = [_example(pattern, _FRONT_END) for pattern in patterns if pattern != '/**']
+        namespaces = [name.rpartition('/')[0] for name in self._names(role, node)]
+        beside = [
+            name
+            for namespace in namespaces
+            for name in (f'{namespace}/{_base(other)}' for other in named)
+            if any(_matches(pattern, name) for pattern in patterns if pattern != '/**')
+        ]
+        names = beside or (named if node is None else []) or [f'{namespaces[0]}/{_FRONT_END}']
+        return {name: self._merged(name) for name in names}
+
+    def _names(self, role: str, node: str | None) -> list[str]:
+        """Return the names of the nodes that can be meant. They all get the same parameters."""
+        patterns = [pattern for pattern, _ in self._sections]
+        if node is not None:
+            name = '/' + node.strip('/')
+            if not any(_matches(pattern, name) for pattern in patterns):
+                raise InputError(
+                    f'{self._path}: nothing is addressed to {name}; there is {", ".join(patterns)}'
+                )
+            return [name]
+        names = {
+            _example(pattern, role): None
+            for pattern, values in self._sections
+            if _base(pattern) not in _OWN_NODES - {role}
+            and pattern != '/**'
+            and (
+                _base(pattern) in (role, '*', '**')
+                or any(key.startswith(_TELLING_PARAMETERS) for key in values)
+            )
+        }
+        choices = [name for name in names if _has_array(self._merged(name))]
+        choices = choices or [name for name in names if _base(name) == role] or [f'/{role}']
+        if any(self._merged(other) != self._merged(choices[0]) for other in choices):
+            raise InputError(
+                f'{self._path}: it configures several nodes ({", ".join(choices)}). '
+                'Choose one with `node`'
+            )
+        return choices
+
+    def _merged(self, name: str) -> dict[str, Any]:
+        matching = (values for pattern, values in self._sections if _matches(pattern, name))
+        merged = {key: value for values in matching for key, value in values.items()}
+        return {key: value for key, value in merged.items() if not is_unset(value)}
+
+    def unused_sections(self, role: str, node: str | None = None) -> list[str]:
+        """Return the sections that look meant for one of the package's nodes, and reach none.
+
+        They have a misspelled node name, or are for `role` where `node` matches none of those.
+        """
+        names = self._names(role, node)
+        unused = [
+            pattern
+            for pattern, _ in self._sections
+            if not any(_matches(pattern, name) for name in names)
+        ]
+        is_addressed = _base(names[0]) in _OWN_NODES - {role} or any(
+            pattern != '/**' and pattern not in unused for pattern, _ in self._sections
+        )
+        return [
+            pattern
+            for pattern in unused
+            if (_base(pattern) == role and not is_addressed)
+            or (_base(pattern) not in _OWN_NODES and nearest_spelling(_base(pattern), _OWN_NODES))
+        ]
+
+
+def read_parameters(path: str | Path, role: str, node: str | None = None) -> dict[str, Any]:
+    """Return what `ParameterFile.parameters` does."""
+    return ParameterFile(path).parameters(role, node)
+
+
+def _composed(path: str | Path) -> yaml.Node | None:
     with open_text(path) as text:
         try:
-            root = yaml.compose(text.read(), yaml.SafeLoader)
+            return yaml.compose(text.read(), yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
             line = f', line {error.problem_mark.line + 1}' if error.problem_mark else ''
             raise InputError(f'{path}{line}: this is not valid YAML: {error.problem}') from None
         except (yaml.YAMLError, RecursionError) as error:
             cause = str(error).partition('\n')[0]
             raise InputError(f'{path}: this is not valid YAML: {cause}') from None
-    sections = list(_sections(root, '', str(path)))
-    if not sections:
-        raise InputError(
-            f'{path}: there is no {_PARAMETERS_KEY!r} under a node name. '
-            f'A parameter file starts with "/**:" and below it "  {_PARAMETERS_KEY}:"'
-        )
-    if node is None:
-        return _only_choice(sections, role, str(path))
-    name = '/' + node.strip('/')
-    if not any(_matches(pattern, name) for pattern, _ in sections):
-        patterns = ', '.join(pattern for pattern, _ in sections)
-        raise InputError(f'{path}: nothing is addressed to {name}; there is {patterns}')
-    return _merged(sections, name)
-
-
-def _only_choice(sections: list[_Section], role: str, path: str) -> dict[str, Any]:
-    """Return the parameters of the one node in the file that can be meant by `role`."""
-    names = {
-        _example(pattern, role): None
-        for pattern, values in sections
-        if _base(pattern) not in _OWN_NODES - {role}
-        and pattern != '/**'
-        and (
-            _base(pattern) in (role, '*', '**')
-            or any(key.startswith(_TELLING_PARAMETERS) for key in values)
-        )
-    }
-    merged = {name: _merged(sections, name) for name in names or [f'/{role}']}
-    choices = {name: values for name, values in merged.items() if _has_array(values)}
-    if not choices:  # Another of the package's nodes may have the array, or none has.
-        pattern = next((pattern for pattern, values in sections if _has_array(values)), '/**')
-        return _merged(sections, _example(pattern, role))
-    first, *others = choices.values()
-    if any(other != first for other in others):
-        raise InputError(
-            f'{path}: it configures several nodes ({", ".join(choices)}). Choose one with --node'
-        )
-    return first
 
 
 def _example(pattern: str, role: str) -> str:
@@ -98,7 +169,7 @@ def _example(pattern: str, role: str) -> str:
 
 
 def _has_array(values: dict[str, Any]) -> bool:
-    return 'array.positions' in values or 'array.preset' in values
+    return not all(is_unset(values.get(name)) for name in ('array.positions', 'array.preset'))
 
 
 def _base(name: str) -> str:
@@ -111,28 +182,39 @@ def _matches(pattern: str, name: str) -> bool:
     return re.fullmatch(''.join(parts), name) is not None
 
 
-def _merged(sections: list[_Section], name: str) -> dict[str, Any]:
-    matching = (values for pattern, values in sections if _matches(pattern, name))
-    return {key: value for values in matching for key, value in values.items()}
-
-
 def _sections(node: yaml.Node | None, prefix: str, path: str) -> Iterator[_Section]:
-    if isinstance(node, yaml.MappingNode) and prefix.count('/') < _MAX_DEPTH:
-        for key, value in node.value:
-            if key.value == _PARAMETERS_KEY and prefix:
-                yield prefix, dict(_flattened(value, '', path))
-            else:
-                yield from _sections(value, f'{prefix}/{str(key.value).strip("/")}', path)
+    if not isinstance(node, yaml.MappingNode) or prefix.count('/') >= _MAX_DEPTH:
+        return
+    is_section = prefix and any(key.value == _PARAMETERS_KEY for key, _ in node.value)
+    for key, value in node.value:
+        if key.value == _PARAMETERS_KEY and prefix:
+            yield prefix, dict(_flattened(value, '', path))
+            continue
+        inner = list(_sections(value, f'{prefix}/{str(key.value).strip("/")}', path))
+        if is_section and not inner:
+            place = _place(key, path)
+            _log.warning('%s: ignoring %r. Indent it below %s', place, key.value, _PARAMETERS_KEY)
+        yield from inner
+
+
+def _place(node: yaml.Node, path: str) -> str:
+    return f'{path}, line {node.start_mark.line + 1}'
 
 
 def _flattened(node: yaml.Node, name: str, path: str) -> Iterator[tuple[str, Any]]:
-    place = f'{path}, line {node.start_mark.line + 1}'
+    place = _place(node, path)
     if name.count('.') > _MAX_DEPTH:
         raise InputError(f'{place}: the parameters are nested too deeply')
     if isinstance(node, yaml.MappingNode):
+        seen = set()
         for key, value in node.value:
             inner = name if key.value == '<<' else f'{name}.{key.value}'.lstrip('.')
-            yield from _flattened(value, inner, path)
+            for parameter, given in _flattened(value, inner, path):
+                if parameter in seen:
+                    _log.warning('%s: %s is set again, and this wins', _place(key, path), parameter)
+                if key.value != '<<':  # What a merge brings in is there to be overridden.
+                    seen.add(parameter)
+                yield parameter, given
     elif isinstance(node, yaml.SequenceNode):
         if not all(isinstance(item, yaml.ScalarNode) for item in node.value):
             raise InputError(f'{place}: {name} must be one flat list, as ROS has no nested ones')
@@ -143,9 +225,8 @@ def _flattened(node: yaml.Node, name: str, path: str) -> Iterator[tuple[str, Any
                 place,
                 name,
             )
-        if values:
-            yield name, values
-    elif not is_unset(node.value):
+        yield name, values
+    else:
         yield name, _scalar(node, name, place)
 
 
@@ -154,10 +235,7 @@ def _scalar(node: yaml.Node, name: str, place: str) -> Any:
     if name in _TEXT_PARAMETERS:
         return check_decoded(text, place)
     if getattr(node, 'style', None):  # quoted; the node takes numbers and lists of them even so
-        items = [item.strip() for item in text.strip('[]').split(',')]
-        if text.startswith('[') and all(map(_FLOAT.fullmatch, items)):
-            return list(map(_float, items))
-        return _float(text) if _FLOAT.fullmatch(text) else text
+        return with_numbers_parsed(text)
     if _TRUE.fullmatch(text) or _FALSE.fullmatch(text):
         return bool(_TRUE.fullmatch(text))
     for pattern, base in _INTEGERS:

@@ -58,7 +58,7 @@ def understood(item: Setting, value: Any) -> Any:
     if value is None or item.kind is list:
         return value
     if item.kind in (float, int, tuple):
-        value = _with_numbers_parsed(value)
+        value = with_numbers_parsed(value)
     checked = item.checked(value)
     if item.kind is not tuple:
         return checked
@@ -82,9 +82,13 @@ def misspellings(names: Iterable[str], settings: Iterable[Setting]) -> dict[str,
     return {
         name: spellings[match]
         for name in names
-        if name not in spellings.values()
-        for match in difflib.get_close_matches(name.lower(), spellings, 1, _TYPO_SIMILARITY)
+        if name not in spellings.values() and (match := nearest_spelling(name, spellings))
     }
+
+
+def nearest_spelling(name: str, known: Iterable[str]) -> str | None:
+    """Return the one of `known` that `name` may be a typing mistake for."""
+    return next(iter(difflib.get_close_matches(name.lower(), known, 1, _TYPO_SIMILARITY)), None)
 
 
 def preset_from_parameters(parameters: Mapping[str, Any]) -> Preset | None:
@@ -120,7 +124,7 @@ def array_from_parameters(parameters: Mapping[str, Any]) -> MicrophoneArray:
     )
 
 
-def _with_numbers_parsed(value: Any) -> Any:
+def with_numbers_parsed(value: Any) -> Any:
     """Undo `ros2 param set`, which sends 2e-5, and a mixed list such as [0, 0.5], as text."""
     with contextlib.suppress(ValueError):
         if isinstance(value, str) and value.startswith('[') and value.endswith(']'):

@@ -122,7 +122,7 @@ class BagReader:
             except InputError:
                 raise
             except KeyError:
-                pass  # rosbags knows no definition of encoding 'unknown'. The file is sound.
+                pass  # rosbags knows no definition of encoding 'unknown'. The file is intact.
             except Exception as error:  # Damage surfaces as any error of rosbags' libraries.
                 cause = str(error).replace(str(file), original.name).rstrip('.')
                 self._damage.append(f'{original.name}: {cause or type(error).__name__}')
@@ -150,7 +150,7 @@ class BagReader:
             choices = [topic for topic, kind in self._seen.items() if kind == messages.FRAME]
             if len(choices) > 1:
                 raise InputError(
-                    f'{self._path}: it has frames on {", ".join(choices)}. Choose one with --topic'
+                    f'{self._path}: it has frames on {", ".join(choices)}. Choose one with `topic`'
                 )
             self.topic = choices[0] if choices else None
         return found.get(self.topic or '') == messages.FRAME
@@ -190,7 +190,7 @@ class BagReader:
             if data[: len(ZSTD_MAGIC)] == ZSTD_MAGIC:
                 data = salvage.zstd().decompress(data)
             return messages.deserialize_frame(data, stored.time)
-        except Exception:  # rosbags does not check a message; it fails where it runs aground.
+        except Exception:  # rosbags does not check a message; a bad one raises any error.
             problem = f'{self._path}, message {self._read}: it is not a valid TdoaFrame'
             return Frame(None, problem=problem, received=stored.time)
 

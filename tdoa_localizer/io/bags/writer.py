@@ -88,7 +88,8 @@ class EstimateBag:
         self._write('estimate', messages.ESTIMATE, frame, fields)
         if not self._settings.withholds(result):
             self._write('position', messages.POINT, frame, {'point': fields['position']})
-        self._write('bearing', messages.VECTOR, frame, {'vector': fields['bearing']})
+        if not self._settings.withholds_bearing(result):
+            self._write('bearing', messages.VECTOR, frame, {'vector': fields['bearing']})
 
     def _write(self, name: str, message_type: str, frame: Frame, fields: dict[str, Any]) -> None:
         data = messages.serialize(message_type, frame.stamp or 0, self._settings.frame_id, fields)
@@ -99,7 +100,7 @@ def fit_for_header(frame: Frame) -> Frame:
     """Return the frame, or a bad one where its stamp does not fit a message's header."""
     if frame.stamp is None or frame.stamp in messages.HEADER_STAMPS:
         return frame
-    problem = f'a ROS header cannot hold the stamp {frame.stamp / 1e9:g} s. Check --stamp-unit'
+    problem = f'a ROS header cannot hold the stamp {frame.stamp / 1e9:g} s. Check `stamp_unit`'
     return Frame(None, problem=problem)
 
 

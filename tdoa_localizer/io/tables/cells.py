@@ -6,10 +6,18 @@ import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from decimal import Decimal
+from fractions import Fraction
 
 NANOSECONDS = 10**9
 # Units of time, and how many of them make a second.
-TIME_UNITS = {'s': 1, 'ms': 10**3, 'us': 10**6, 'ns': 10**9}
+TIME_UNITS: dict[str, Fraction | int] = {
+    'h': Fraction(1, 3600),
+    'min': Fraction(1, 60),
+    's': 1,
+    'ms': 10**3,
+    'us': 10**6,
+    'ns': 10**9,
+}
 # Stamps are kept as 64-bit nanoseconds, as in a bag.
 MAX_STAMP = 2**63 - 1
 
@@ -68,15 +76,16 @@ def number_text(cell: str, mark: str) -> str:
     return text
 
 
-def exact_seconds(cell: str, mark: str, per_second: float) -> Decimal:
+def exact_seconds(cell: str, mark: str, per_second: Fraction | float) -> Decimal:
     """Return a time without rounding it to a float: a number of some unit, or an ISO 8601 time.
 
     A time with no zone is UTC. The result is NaN where the cell marks no value.
     """
     if match := _ISO_TIME.fullmatch(cell):
         return _iso_seconds(match)
+    count, seconds = per_second.as_integer_ratio()
     try:
-        return Decimal(number_text(cell, mark)) / Decimal(per_second)
+        return Decimal(number_text(cell, mark)) * seconds / count
     except CellError:
         if _LOCAL_DATE.match(cell):
             raise CellError(
@@ -86,14 +95,14 @@ def exact_seconds(cell: str, mark: str, per_second: float) -> Decimal:
         raise
 
 
-def parse_stamp(cell: str, mark: str, per_second: float = 1) -> int:
+def parse_stamp(cell: str, mark: str, per_second: Fraction | float = 1) -> int:
     """Return a stamp in nanoseconds."""
     seconds = exact_seconds(cell, mark, per_second)
     if not seconds.is_finite():
         raise CellError(f'{cell!r} is not a time' if cell else 'it is empty')
     if abs(seconds) * NANOSECONDS > MAX_STAMP:
         raise CellError(
-            f'{cell[:40]!r} is out of range. If it is not in seconds, give --stamp-unit'
+            f'{cell[:40]!r} is out of range. If it is not in seconds, give `stamp_unit`'
         )
     return round(seconds * NANOSECONDS)
 

@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,16 @@ from ..errors import InputError
 from ..text import check_decoded
 from .cells import TIME_UNITS, CellError, exact_seconds, number_text, parse_stamp
 from .table import (
-    KNOWN_UNITS,
     Column,
     Row,
     Table,
     folded,
+    listed,
     matching_columns,
     name_and_unit,
     open_table,
 )
+from .units import KNOWN_UNITS, SPEED_UNITS, TIME_SCALES
 
 STAMP_NAMES = ('stamp', 'timestamp', 'time stamp', 'time', 't')
 _SPEED_NAME = 'speed_of_sound'
@@ -42,7 +44,7 @@ class TimeUnits:
     delay: str = 's'
     sample_rate: float = math.nan
 
-    def per_second(self, unit: str) -> float:
+    def per_second(self, unit: str) -> Fraction | float:
         """Return how many of `unit` make a second."""
         return self.sample_rate if unit == 'samples' else TIME_UNITS[unit]
 
@@ -75,16 +77,21 @@ def read_frames(
         yield from map(layout.frame, table)
 
 
-def check_time_unit(table: Table, column: Column, unit: str, flag: str) -> None:
-    """Refuse a heading such as 'm1 (ms)' when the flags say another unit."""
+def check_time_unit(table: Table, column: Column, unit: str, argument: str) -> None:
+    """Refuse a heading such as 'm1 (ms)' where `argument` gives another `unit`."""
     heading, stated = table.headings[column.position], column.unit
-    if stated in KNOWN_UNITS and stated not in (*TIME_UNITS, 'samples'):
-        raise InputError(f'{table.header_place}: column {heading!r} is not a time')
-    if stated in KNOWN_UNITS and stated != unit:
+    place = f'{table.header_place}: column {heading!r}'
+    if stated in ('', unit) or stated in TIME_SCALES:
+        return
+    if stated in TIME_UNITS or (stated, argument) == ('samples', 'delay_unit'):
         raise InputError(
-            f'{table.header_place}: column {heading!r} is in {stated}, '
-            f'but {unit} is expected. Give {flag} {stated}'
+            f'{place} is in {stated}, but {unit} is expected. Give `{argument}` {stated}'
         )
+    if stated in KNOWN_UNITS:
+        raise InputError(f'{place} is not a time in {", ".join(TIME_UNITS)}. Convert it to seconds')
+    _log.warning(
+        '%s is read in %s, as %r is no known unit. See `%s`', place, unit, stated, argument
+    )
 
 
 class _Layout:
@@ -96,8 +103,14 @@ class _Layout:
         self._delays_per_second = units.per_second(units.delay)
         stamp = table.column(*STAMP_NAMES)
         assert stamp is not None  # It is what made this line the header.
-        check_time_unit(table, stamp, units.stamp, '--stamp-unit')
+        check_time_unit(table, stamp, units.stamp, 'stamp_unit')
         speed = table.column(_SPEED_NAME)
+        if speed and speed.unit and speed.unit not in SPEED_UNITS:
+            raise InputError(
+                f'{table.header_place}: column {table.headings[speed.position]!r} is not in '
+                f'{", ".join(SPEED_UNITS)}. Convert it to m/s'
+            )
+        self._speed_unit = SPEED_UNITS[speed.unit] if speed and speed.unit else 1.0
         self._stamp, self._speed = stamp.position, speed.position if speed else None
         others = {
             index: check_decoded(text, table.header_place) if ids is None else text
@@ -113,7 +126,7 @@ class _Layout:
             for name, column in zip(names, columns, strict=True)
         ]
         for column in filter(None, columns):
-            check_time_unit(table, column, units.delay, '--delay-unit')
+            check_time_unit(table, column, units.delay, 'delay_unit')
             others.pop(column.position, None)
         self._columns = [column.position if column else None for column in columns]
         self._width = 1 + max(filter(None, (self._stamp, self._speed, *self._columns)), default=0)
@@ -139,13 +152,12 @@ class _Layout:
             for heading in unknown:
                 check_decoded(heading, place)
             raise InputError(
-                f'{place}: the array has no microphone {_listed(unknown)}, and the table has no '
-                f'column for {_listed(absent)}. Make the ids agree, or remove the extra columns'
+                f'{place}: the array has no microphone {listed(unknown)}, and the table has no '
+                f'column for {listed(absent)}. Make the ids agree, or remove the extra columns'
             )
         if absent:
-            _log.warning('%s: no column for microphone %s', place, _listed(absent))
-        if unknown:
-            _log.warning('%s: ignoring column %s: no such microphone', place, _listed(unknown))
+            _log.warning('%s: no column for microphone %s', place, listed(absent))
+        self._table.warn_of_unused(unknown, 'no such microphone')
 
     def _read_stamp(self, cell: str) -> int:
         try:
@@ -160,7 +172,7 @@ class _Layout:
             speed = float(number_text(cells[self._speed], self._table.mark))
         except CellError as error:
             raise CellError(f'{_SPEED_NAME}: {error}') from None
-        return 0.0 if math.isnan(speed) else speed
+        return 0.0 if math.isnan(speed) else speed * self._speed_unit
 
     def _read_delays(self, row: list[str]) -> FloatArray:
         cells = ['' if index is None else row[index] for index in self._columns]
@@ -168,9 +180,8 @@ class _Layout:
             delays = np.array([float(number_text(cell, self._table.mark)) for cell in cells])
         except CellError:
             return self._read_exactly(cells)
-        if (np.abs(delays) > _MAX_FLOAT_TIME * self._delays_per_second).any():
-            return self._read_exactly(cells)
-        return delays / self._delays_per_second
+        delays /= float(self._delays_per_second)
+        return self._read_exactly(cells) if (np.abs(delays) > _MAX_FLOAT_TIME).any() else delays
 
     def _read_exactly(self, cells: list[str]) -> FloatArray:
         """Return the arrival times less the earliest; a float would round an epoch to 0.2 us."""
@@ -188,8 +199,3 @@ def _without_unit(heading: str) -> str:
     """Return 'M1' for 'M1 (ms)'."""
     name, bracket, _ = heading.replace('[', '(').rpartition('(')
     return name.strip() if bracket and name_and_unit(heading)[1] in KNOWN_UNITS else heading
-
-
-def _listed(names: list[str], limit: int = 6) -> str:
-    more = f' and {len(names) - limit} more' if len(names) > limit else ''
-    return ', '.join(repr(name[:40]) for name in names[:limit]) + more

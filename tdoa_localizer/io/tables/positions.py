@@ -63,7 +63,7 @@ def read_truth_lines(path: str | Path, units: TimeUnits) -> Iterator[tuple[int, 
     """Yield what `read_truth` does, each after the number of its line."""
     with _open(path, STAMP_NAMES) as table:
         layout = _Layout(table, STAMP_NAMES)
-        check_time_unit(table, layout.key, units.stamp, '--stamp-unit')
+        check_time_unit(table, layout.key, units.stamp, 'stamp_unit')
         per_second = units.per_second(units.stamp)
         for row in layout.rows():
             position = layout.position(row)
@@ -91,7 +91,11 @@ class _Layout:
         self._table = table
         self.key, *self._axes = filter(None, (table.column(*key_names), *map(table.column, 'xyz')))
         used = {column.position for column in (self.key, *self._axes)}
-        if len(self._axes) == 3 and table.is_blank(self._axes[2]):
+        if (
+            len(self._axes) == 3
+            and table.is_blank(self._axes[2])
+            and not table.is_blank(self._axes[0])
+        ):
             del self._axes[2]
         self._width = 1 + max(column.position for column in (self.key, *self._axes))
         for position, unit in self._axes:
@@ -107,6 +111,7 @@ class _Layout:
                 table.header_place,
                 others[0],
             )
+        table.warn_of_unused(others, f'only {key_names[0]}, x, y and z are read')
 
     def rows(self) -> Iterator[Row]:
         """Yield the table's rows, but for a row of totals."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import functools
+import logging
 import re
 import unicodedata
 from collections import deque
@@ -16,6 +17,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..text import open_text
 from .cells import CellError, decimal_mark, from_text
+from .units import KNOWN_UNITS
 
 _DELIMITERS = ',;\t|'
 # The header is among this many lines that are not blank.
@@ -32,19 +34,11 @@ _PADDING = ' \t\r\n\x00\x1a\u00a0\u200b\u200e\u200f\u202f\u3000\ufeff'
 _FILLER = _PADDING + _DELIMITERS + '"`-'
 _NAME_AND_UNIT = re.compile(
     r'(.+?)(?:\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]'
-    r'|\s*[/ ]\s*(?:in )?([mc]?m|[m\u03bcun]?s|sec))'
+    r'|\s*[/ ]\s*(?:in )?([mc]?m|[m\u03bcun]?s|sec|min))'
 )
 
-# The spellings of the units that a heading may state.
-KNOWN_UNITS = {
-    **dict.fromkeys(('s', 'sec', 'secs', 'second', 'seconds'), 's'),
-    **dict.fromkeys(('ms', 'msec', 'milliseconds'), 'ms'),
-    **dict.fromkeys(('us', '\u03bcs', 'usec', 'microseconds'), 'us'),
-    **dict.fromkeys(('ns', 'nsec', 'nanoseconds'), 'ns'),
-    **dict.fromkeys(('sample', 'samples'), 'samples'),
-    **dict.fromkeys(('m', 'metre', 'metres', 'meter', 'meters'), 'm'),
-    **{unit: unit for unit in ('cm', 'mm', 'km', 'ft', 'in', 'm/s')},
-}
+
+_log = logging.getLogger(__name__)
 
 
 class Row(NamedTuple):
@@ -149,6 +143,11 @@ class Table:
         """Return whether a column is empty in all of the first rows."""
         return not any(any(row[column.position : column.position + 1]) for row in self._sample)
 
+    def warn_of_unused(self, headings: list[str], why: str) -> None:
+        """Say that the columns with these headings, if there are any, are not read."""
+        if headings:
+            _log.warning('%s: ignoring column %s: %s', self.header_place, listed(headings), why)
+
     def check_width(self, row: Row, needed: int) -> None:
         """Raise a `CellError` unless the row reaches `needed` columns and stays in the header."""
         if len(row.cells) < needed or any(row.cells[len(self.headings) :]):
@@ -175,7 +174,7 @@ class Table:
     def _take_units_row(self) -> None:
         """Move a row of units below the header into the headings: 'x' over 'mm' is 'x (mm)'."""
         units = [folded(cell).strip('()[]-') for cell in self._sample[0]] if self._sample else []
-        if any(units) and all(not unit or unit in KNOWN_UNITS for unit in units):
+        if any(unit in KNOWN_UNITS for unit in units) and not re.search(r'\d', ''.join(units)):
             del self._ahead[0], self._sample[0]
             for index, unit in enumerate(units[: len(self.headings)]):
                 self.headings[index] += f' ({unit})' if unit else ''
@@ -220,6 +219,12 @@ def open_table(path: str | Path, score: Callable[[list[str]], int], wanted: str)
     """Open a file as a `Table`."""
     with open_text(path) as lines:
         yield Table(str(path), lines, score, wanted)
+
+
+def listed(names: list[str], limit: int = 6) -> str:
+    """Return the first names, quoted, for a message."""
+    more = f' and {len(names) - limit} more' if len(names) > limit else ''
+    return ', '.join(repr(name[:40]) for name in names[:limit]) + more
 
 
 def _headings(line: str, delimiter: str) -> list[str]:

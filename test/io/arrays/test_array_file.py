@@ -5,7 +5,7 @@ import pytest
 
 from tdoa_localizer.core import ConfigurationError, Settings, preset
 from tdoa_localizer.io import InputError
-from tdoa_localizer.io.arrays import array_from_parameters, load_array
+from tdoa_localizer.io.arrays import array_from_parameters, load_array, misspellings
 
 NESTED = '{array: {ids: [007, y], positions: [0, 0, 0, 1, 0, 0]}, delay_stddev: 2e-5, refine: off}'
 DOTTED = (
@@ -53,7 +53,7 @@ def test_several_arrays_need_a_choice(saved):
         '/left/localizer: {ros__parameters: {array.preset: uma8}}\n'
         '/right/localizer: {ros__parameters: {array.preset: respeaker_4mic}}\n'
     )
-    with pytest.raises(InputError, match=r'/left/localizer, /right/localizer.*--node'):
+    with pytest.raises(InputError, match=r'/left/localizer, /right/localizer.*`node`'):
         load_array(path)
     loaded = load_array(path, 'right/localizer')
     assert (len(loaded.array), loaded.settings(Settings)) == (4, {'temperature': 5})
@@ -112,3 +112,73 @@ def test_a_preset_wins_over_positions_and_takes_the_pose():
 def test_empty_parameters_are_unset():
     with pytest.raises(ConfigurationError, match='no array is configured'):
         array_from_parameters({'array.preset': '', 'array.positions': [], 'array.ids': None})
+
+
+def sections(saved, **lines):
+    """Save a file with an array for all nodes, then these sections. `__` stands for a slash."""
+    lines = {'__**': 'array.preset: uma8', **lines}
+    text = '%s: {ros__parameters: {%s}}\n'
+    return saved(''.join(text % (key.replace('__', '/'), line) for key, line in lines.items()))
+
+
+@pytest.mark.parametrize('word', ['None', 'null', '~', "''", '[]', ''])
+def test_a_word_for_no_value_unsets_what_an_earlier_section_set(saved, word):
+    path = sections(saved, **{'__*': 'temperature: 5'}, localizer=f'temperature: {word}')
+    assert load_array(path).settings(Settings) == {}
+
+
+def test_the_localizers_section_counts_where_another_node_has_the_array(saved):
+    path = saved(
+        'audio_frontend: {ros__parameters: {array.preset: uma8}}\n'
+        'localizer: {ros__parameters: {refine: false}}'
+    )
+    loaded = load_array(path)
+    assert (loaded.preset.channel_count, loaded.settings(Settings)) == (8, {'refine': False})
+
+
+@pytest.mark.parametrize(
+    'name', ['audio_frontend', '/**/audio_frontend', '/a/audio_frontend', 'ears']
+)
+def test_each_way_to_address_the_front_end(saved, name):
+    loaded = load_array(sections(saved, localizer='refine: true', **{name: 'audio.window: 2'}))
+    assert loaded.front_end_parameters == {'array.preset': 'uma8', 'audio.window': 2}
+
+
+def test_several_front_ends_need_a_choice_only_for_sound(saved):
+    path = sections(saved, a__audio_frontend='audio.window: 1', b__audio_frontend='audio.window: 2')
+    loaded = load_array(path)
+    with pytest.raises(InputError, match='/a/audio_frontend, /b/audio_frontend'):
+        print(loaded.front_end_parameters)
+    assert load_array(path, '/b/localizer').front_end_parameters['audio.window'] == 2
+    assert 'audio.window' not in load_array(path, '/c/localizer').front_end_parameters
+
+
+def test_a_node_stands_for_those_in_its_namespace(saved):
+    path = sections(saved, a__simulator='seed: 1', b__simulator='seed: 2')
+    assert load_array(path, '/b/localizer', 'simulator').parameters['seed'] == 2
+
+
+@pytest.mark.parametrize(
+    ('rest', 'node', 'warning'),
+    [
+        ('  temperature: 5', None, "line 4: ignoring 'temperature'. Indent it"),
+        ('    array: {preset: uma8}', None, 'line 4: array.preset is set again'),
+        ('    array.ids: [a, b]', None, 'ignoring array.ids, as array.preset is set'),
+        ('localiser: {ros__parameters: {temperature: 5}}', None, 'the section /localiser'),
+        ('left/localizer: {ros__parameters: {}}', 'lfet/localizer', 'the section /left/localizer'),
+        ('    <<: {refine: true}\n    refine: false\ncamera: {ros__parameters: {a: 1}}', None, ''),
+    ],
+)
+def test_what_a_file_states_in_vain_gets_a_warning(saved, caplog, rest, node, warning):
+    load_array(saved(f'/**:\n  ros__parameters:\n    array.preset: uma8\n{rest}'), node)
+    assert warning in caplog.text
+    assert len(caplog.records) == bool(warning)
+
+
+def test_one_wrong_letter_is_a_typing_mistake_and_another_nodes_parameter_is_not():
+    names = ['refime', 'Temperature', 'max_range', 'refine', 'use_sim_time', 'max_vel_x', 'frame']
+    assert misspellings(names, Settings.declarations()) == {
+        'refime': 'refine',
+        'Temperature': 'temperature',
+        'max_range': 'prior.max_range',
+    }

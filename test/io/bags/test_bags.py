@@ -214,7 +214,7 @@ def test_the_page_scan_agrees_with_sqlite(tmp_path):
 def test_choosing_a_topic(tmp_path):
     bag = record(tmp_path / 'bag', range(3), topics=('/left/tdoa', '/right/tdoa'))
     assert indices(list(BagReader(bag, 'left/tdoa'))) == [0, 1, 2]
-    with pytest.raises(InputError, match=r'/left/tdoa, /right/tdoa.*--topic'):
+    with pytest.raises(InputError, match=r'/left/tdoa, /right/tdoa.*`topic`'):
         list(BagReader(bag))
     with pytest.raises(InputError, match=r'no .*TdoaFrame on /other.*/left/tdoa'):
         list(BagReader(bag, '/other'))

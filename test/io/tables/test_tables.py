@@ -138,7 +138,7 @@ def test_a_bad_sensors_table_names_the_file_line_and_cause(saved, content, messa
         ('#N/A,0,0,0', 'stamp'),
         ('01/02/2024 10:00,0,0,0', 'order of day and month'),
         ('2024-02-30T10:00:00,0,0,0', 'is not a time'),
-        ('1e18,0,0,0', '--stamp-unit'),
+        ('1e18,0,0,0', '`stamp_unit`'),
         ('1e999999999,0,0,0', 'not a number'),
         ('2,\x00\x01,\udcff,0', 'not a number'),
     ],
@@ -190,7 +190,7 @@ def test_arrival_times_keep_their_differences(saved, row, units):
 @pytest.mark.parametrize('header', ['stamp,a (ms),b (ms)', 'stamp,a_ms,b_ms', 'stamp,a,b\ns,ms,ms'])
 def test_a_stated_unit_needs_its_flag(saved, header):
     path = saved(f'{header}\n0,1,2\n')
-    with pytest.raises(InputError, match=r'line 1: .*--delay-unit ms'):
+    with pytest.raises(InputError, match=r'line 1: .*`delay_unit` ms'):
         list(read_frames(path, 'ab'))
     (frame,) = read_frames(path, 'ab', TimeUnits(delay='ms'))
     assert frame.delays.tolist() == [0.001, 0.002]
@@ -236,3 +236,58 @@ def test_the_recordings_read_as_numpy_reads_them(recordings):
         frames = list(read_frames(path, array.ids))
         np.testing.assert_array_equal([frame.delays for frame in frames], expected[:, 1:])
         np.testing.assert_allclose([frame.stamp / 1e9 for frame in frames], expected[:, 0])
+
+
+@pytest.mark.parametrize(
+    ('header', 'unit', 'seconds'),
+    [
+        ('stamp (min),a,b', 'min', 90),
+        ('stamp_min,a,b', 'min', 90),
+        ('time [hours],a,b', 'h', 5400),
+        ('stamp,a,b\nmin,s,s', 'min', 90),
+    ],
+)
+def test_stamps_in_minutes_or_hours_are_never_read_as_seconds(saved, header, unit, seconds):
+    path = saved(f'{header}\n1.5,1,2\n')
+    with pytest.raises(InputError, match=f'`stamp_unit` {unit}'):
+        list(read_frames(path, 'ab'))
+    (frame,) = read_frames(path, 'ab', TimeUnits(unit))
+    assert frame.stamp == seconds * 10**9
+
+
+@pytest.mark.parametrize(('unit', 'cell'), [('m/s', 342.9), ('ft/s', 1125), ('km/h', 1234.44)])
+def test_a_speed_is_converted(saved, unit, cell):
+    (frame,) = read_frames(saved(f'stamp,a,b,speed_of_sound ({unit})\n0,1,2,{cell}\n'), 'ab')
+    assert frame.speed_of_sound == pytest.approx(342.9)
+
+
+@pytest.mark.parametrize(
+    'header',
+    [
+        'stamp (days),a,b',
+        'stamp (samples),a,b',
+        'stamp,a (ps),b',
+        'stamp,a (m),b',
+        'stamp,a,b,speed_of_sound (knots)',
+        'stamp,a,b,speed_of_sound\ns,s,s,knots',
+    ],
+)
+def test_a_unit_that_cannot_be_read_is_refused(saved, header):
+    with pytest.raises(InputError, match=r'line 1: column .* Convert it'):
+        list(read_frames(saved(f'{header}\n0,1,2\n'), 'ab'))
+
+
+def test_other_words_in_brackets_get_a_warning(saved, caplog):
+    (frame,) = read_frames(saved('time (UTC),a (left),b\n0,1,2\n'), 'ab')
+    assert frame.delays.tolist() == [1, 2]
+    assert [message.count("'left' is no known unit") for message in caplog.messages] == [1]
+
+
+def test_other_columns_of_a_sensors_table_get_a_warning(saved, caplog):
+    read_sensors(saved('id,x,y,z,channel\na,0,0,0,1\nb,1,0,0,0\n'))
+    assert "ignoring column 'channel'" in caplog.text
+
+
+def test_a_truth_that_starts_late_keeps_its_heights(saved):
+    rows = ''.join(f'{stamp},,,\n' for stamp in range(400))
+    assert list(read_truth(saved(f'stamp,x,y,z\n{rows}400,1,2,3\n'))) == [(4 * 10**11, [1, 2, 3])]

@@ -1,0 +1,3 @@
+"""The version of the package. package.xml repeats it."""
+
+VERSION = '0.1.0'
