@@ -75,3 +75,26 @@ def spread_scene(reverberation_time: float, seed: int) -> Scene:
     microphones = 0.35 + places * (ROOM - 0.7) + random.uniform(-0.2, 0.2, places.shape)
     source = random.uniform([0.8, 0.8, 0.8], ROOM - [0.8, 0.8, 1.0])
     return Scene(ROOM, reverberation_time, microphones, source)
+
+
+def talker_scenes(name: str, reverberation_time: float, seed: int, count: int) -> list[Scene]:
+    """Return a scene for each of `count` talkers, 45 to 115 degrees apart round one board."""
+    random = np.random.default_rng([seed, 5])
+    size = random.uniform([6.0, 5.5, 2.6], [8.0, 7.0, 3.2])
+    centre = np.append(size[:2] / 2 + random.uniform(-0.4, 0.4, 2), random.uniform(0.7, 1.2))
+    azimuth, scenes = random.uniform(0, 2 * np.pi), []
+    for _ in range(count):
+        azimuth += np.radians(random.uniform(45, 115))
+        source = centre + random.uniform(1.0, 2.1) * np.array([np.cos(azimuth), np.sin(azimuth), 0])
+        source[2] = random.uniform(1.3, 1.8)
+        scenes.append(Scene(size, reverberation_time, centre + preset(name).positions, source))
+    return scenes
+
+
+def two_in_a_room(reverberation_time: float, seed: int) -> list[Scene]:
+    """Return `spread_scene`, and the same with a second talker at least a metre from the first."""
+    first, random = spread_scene(reverberation_time, seed), np.random.default_rng([seed, 6])
+    while True:
+        source = random.uniform([0.8, 0.8, 0.8], ROOM - [0.8, 0.8, 1.0])
+        if np.linalg.norm(source - first.source) >= 1.0:
+            return [first, Scene(ROOM, reverberation_time, first.microphones, source)]

@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterator
 from ..audio import AudioPipeline, AudioSettings, AudioSetup, DelayFrame
 from ..core import ConfigurationError, Localizer
 from ..io import SoundFile, TruncatedError
-from ..io.arrays import ArrayFile, load_array
+from ..io.arrays import ArrayFile
 from ..pipeline import Frame
 from . import flags
+from .terminal import flag
 
 _log = logging.getLogger(__name__)
 
@@ -34,12 +35,12 @@ def open_sound(
 
 def _audio_settings(options: argparse.Namespace, loaded: ArrayFile) -> AudioSettings:
     """Return what the `audio_frontend` node would run with, and the flags on top."""
-    node = options.node and options.node.rpartition('/')[0] + '/audio_frontend'
-    section = load_array(options.array, node, 'audio_frontend').parameters
-    merged = ArrayFile(loaded.array, {**loaded.parameters, **section})
-    values = flags.keywords(AudioSettings, options, merged)
+    section = ArrayFile(loaded.array, {**loaded.parameters, **loaded.front_end_parameters})
+    values = flags.keywords(AudioSettings, options, section)
     # These frames bring their own stddevs, which would override the flag in silence.
-    if options.delay_stddev is not None and options.min_stddev is None:
+    if options.min_stddev is not None:
+        flags.warn_if_given(options, ['delay_stddev'], '--min-stddev gives the floor')
+    elif options.delay_stddev is not None:
         values['min_stddev'] = options.delay_stddev
     return AudioSettings(**values)
 
@@ -66,5 +67,5 @@ def _frames(sound: SoundFile, pipeline: AudioPipeline) -> Iterator[DelayFrame]:
 def _with_flags(text: str) -> str:
     """Return `text` with the flag beside each audio parameter that it names."""
     for item in AudioSettings.declarations():
-        text = text.replace(item.parameter, f'{item.parameter} (--{item.name.replace("_", "-")})')
+        text = text.replace(item.parameter, f'{item.parameter} ({flag(item.name)})')
     return text

@@ -94,6 +94,3 @@ class SoundFile:
     def close(self) -> None:
         """Close the file."""
         self._file.close()
-
-
-SoundReader = SoundFile

@@ -83,6 +83,8 @@ def test_another_channel_count_than_the_cards_is_taken_in_order_with_a_warning(t
     ('array_key', 'audio_key', 'arguments'),
     [
         ('/**', 'audio_frontend', []),
+        ('localizer', 'audio_frontend', []),
+        ('/left/localizer', '/left/audio_frontend', []),
         ('/**', '/left/audio_frontend', ['--node', '/left/localizer']),
     ],
 )

@@ -14,7 +14,12 @@ from ...audio import AudioPipeline, AudioSettings, AudioSetup, DelayFrame
 from ...core import ConfigurationError, Settings
 from ...diagnostics import Finding, Level
 from ...io import OutputSettings
-from ...io.arrays import array_from_parameters, preset_from_parameters
+from ...io.arrays import (
+    ARRAY_SETTINGS,
+    array_from_parameters,
+    preset_from_parameters,
+    settings_from,
+)
 from ...msg import TdoaFrame
 from ..audio_inputs import (
     AudioInputSettings,
@@ -27,7 +32,7 @@ from ..audio_inputs import (
 )
 from ..diagnostics import Diagnostics, Report, log_finding
 from ..frame_input import RELIABLE_DEPTH, TOPIC
-from ..parameters import ARRAY_SETTINGS, ConfiguredNode, settings_from
+from ..parameters import ConfiguredNode
 from ..runner import run
 
 # The localizer's parameters that matter here too, so that one file serves both nodes.
