@@ -1,5 +1,6 @@
-"""Frames from simulated sources."""
+"""Frames from simulated sources, heard by an array that may be on a driving robot."""
 
-from .simulator import SimulationSettings, Simulator
+from .settings import SimulationSettings
+from .simulator import SimulatedFrame, Simulator
 
-__all__ = ['SimulationSettings', 'Simulator']
+__all__ = ['SimulatedFrame', 'SimulationSettings', 'Simulator']

@@ -1,91 +1,33 @@
-"""Frames from a simulated source, with seeded noise, dropouts and outliers."""
+"""Frames from simulated sources, with seeded noise, dropouts, outliers and clutter."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core import (
-    MAX_DELAY_STDDEV,
-    ConfigurationError,
-    Declared,
-    FloatArray,
-    MicrophoneArray,
-    Settings,
-    setting,
-)
-from ..core.geometry import MAX_COORDINATE
-
-DEFAULT_ORBIT_PERIOD = 20.0
-# Metres. An array no wider than this is a device that listens outwards, not one that surrounds.
-_DEVICE_WIDTH = 0.5
-# Metres from such a device to the default source, and radians above it: someone talking to it.
-_TALKER_DISTANCE, _TALKER_ELEVATION = 1.5, math.radians(35.0)
-# An array whose thinnest extent is under this share of its widest has no inside.
-_THIN = 0.15
-# How far from the centroid to the edge of a wide array the default source keeps.
-_INSIDE = 0.4
-# Radians around the orbit at time 0: off the axes and diagonals, where arrays are symmetric.
-_START_ANGLE = 0.4
+from ..core import ConfigurationError, FloatArray, MicrophoneArray, Settings
+from ..core.geometry import Pose
+from .settings import SimulationSettings
+from .sources import Sources
 
 
-@dataclass(frozen=True)
-class SimulationSettings(Declared):
-    """What the simulated source does, and what goes wrong with its delays."""
+class SimulatedFrame(NamedTuple):
+    """One sound's delays, (count,) with NaN for dropouts, and its source; None for clutter."""
 
-    source: tuple[float, ...] | None = setting(
-        tuple,
-        None,
-        'Where the source is at time 0: x, y, z. Unset: a place that suits the array.',
-        unit='m',
-        minimum=-MAX_COORDINATE,
-        maximum=MAX_COORDINATE,
-    )
-    orbit_period: float | None = setting(
-        float,
-        None,
-        "Time for one lap around the array's centroid; 0 keeps the source still. "
-        f'Unset: still if source is set, else {DEFAULT_ORBIT_PERIOD:g}.',
-        unit='s',
-        minimum=0.0,
-        maximum=1e9,
-    )
-    noise_stddev: tuple[float, ...] = setting(
-        tuple,
-        Settings().delay_stddev,
-        'Standard deviation of the noise added to arrival times: one value for all, or one each.',
-        unit='s',
-        minimum=0.0,
-        maximum=MAX_DELAY_STDDEV,
-    )
-    dropout_probability: float = setting(
-        float, 0.0, 'Chance that a microphone has no delay in a frame.', minimum=0.0, maximum=1.0
-    )
-    outlier_probability: float = setting(
-        float,
-        0.0,
-        'Chance that one microphone of a frame hears an echo in place of the direct sound.',
-        minimum=0.0,
-        maximum=1.0,
-    )
-    outlier_path: float = setting(
-        float,
-        2.0,
-        'An echo travels between half of this and all of this farther than the direct sound.',
-        unit='m',
-        minimum=0.0,
-        maximum=MAX_COORDINATE,
-    )
-    seed: int = setting(int, 0, 'Seed of the random numbers.', minimum=0, maximum=2**32 - 1)
+    delays: FloatArray
+    source: int | None
 
 
 class Simulator:
     """Makes the frames that `array` would measure. Equal seeds and calls give equal frames.
 
+    Times are seconds. Delays are counted from the first arrival without noise.
+
     Args:
-        array: the microphones. With two coordinates each, the source has two as well.
+        array: the microphones, on the robot if there is one. With two coordinates each, the
+            sources have two as well.
         speed_of_sound: m/s.
         settings: the defaults if None.
 
@@ -107,21 +49,53 @@ class Simulator:
                 f'noise_stddev needs 1 or {len(array)} values, not {len(settings.noise_stddev)}'
             )
         self._offsets = array.positions - array.centroid
-        if settings.source is None:
-            self._orbit, period = _default_orbit(self._offsets), DEFAULT_ORBIT_PERIOD
-        else:
-            self._orbit, period = _orbit_through(settings.source, array.centroid), 0.0
-        self._period = period if settings.orbit_period is None else settings.orbit_period
+        self._sources = Sources(array, settings)
         self._random = np.random.default_rng(settings.seed)
+        # Misses and clutter draw from their own stream, so that they leave the noise as it is.
+        self._events = np.random.default_rng([settings.seed, 1])
+
+    def frames(self, time: float) -> list[SimulatedFrame]:
+        """Return a frame for each source in turn, but for those that are missed."""
+        settings, frames = self.settings, []
+        for index, source in enumerate(self._heard(time)):
+            miss, swap = self._events.random(2)
+            clutter, is_clutter = self._sources.clutter(self._events), False
+            if swap < settings.clutter_probability:
+                source, is_clutter = clutter, True
+            delays = self._delays(source)
+            if miss >= settings.miss_probability:
+                frames.append(SimulatedFrame(delays, None if is_clutter else index))
+        return frames
 
     def frame(self, time: float) -> tuple[FloatArray, FloatArray]:
-        """Return the delays at `time` seconds, (count,) with NaN for dropouts, and the truth (n,).
+        """Return the first source's delays (count,) and truth (n,), with no miss or clutter."""
+        return self._delays(self._heard(time)[0]), self.truths(time)[0]
 
-        Delays are in seconds, counted from the first arrival without noise.
+    def truths(self, time: float) -> FloatArray:
+        """Return (sources, n): where they are, in the frame that `pose` is in.
+
+        Where odometry drifts, they drift with it, and so stay right relative to the robot.
         """
+        points = self.array.centroid + self._heard(time)
+        return _moved(points, self.pose(time)) if self.settings.has_robot else points
+
+    def pose(self, time: float) -> Pose:
+        """Return the pose of the array's frame as the robot's odometry gives it."""
+        settings = self.settings
+        length = settings.driving_speed * time
+        turn = settings.turn_rate * time + settings.odometry_heading_error * length
+        return _arc(length * (1.0 + settings.odometry_scale_error), turn)
+
+    def _heard(self, time: float) -> FloatArray:
+        """Return (sources, n) from the array's centroid, in the array's own axes."""
+        settings, centroid, offsets = self.settings, self.array.centroid, self._sources.at(time)
+        if not settings.has_robot:
+            return offsets
+        robot = _arc(settings.driving_speed * time, settings.turn_rate * time)
+        return _moved(centroid + offsets, robot.inverse()) - centroid
+
+    def _delays(self, source: FloatArray) -> FloatArray:
         settings, random, count = self.settings, self._random, len(self.array)
-        angle = math.tau * (time % self._period / self._period) if self._period else 0.0
-        source = np.array([1.0, math.cos(angle), math.sin(angle)]) @ self._orbit
         paths = np.linalg.norm(self._offsets - source, axis=1)
         paths -= paths.min()
         # Every number is drawn whether it is used or not, so that one fault never alters another.
@@ -130,44 +104,18 @@ class Simulator:
         echoed, detour = random.integers(count), random.uniform(0.5, 1.0) * settings.outlier_path
         if random.random() < settings.outlier_probability:
             paths[echoed] += detour
-        delays = np.where(dropped, np.nan, paths / self.speed_of_sound + noise)
-        return delays, self.array.centroid + source
+        return np.where(dropped, np.nan, paths / self.speed_of_sound + noise)
 
 
-def _orbit_through(source: tuple[float, ...], centroid: FloatArray) -> FloatArray:
-    """Return the level circle through `source`: its centre and two radii, from the centroid."""
-    dimension = len(centroid)
-    if len(source) not in (dimension, 3):
-        raise ConfigurationError(f'source needs 3 values (x, y, z), not {len(source)}')
-    x, y, *height = np.array(source[:dimension]) - centroid
-    return np.array([[0.0, 0.0, sum(height)], [x, y, 0.0], [-y, x, 0.0]])[:, :dimension]
+def _arc(length: float, degrees: float) -> Pose:
+    """Return the pose after driving `length` metres while turning evenly by `degrees`."""
+    half = math.radians(degrees) / 2.0
+    sine, cosine = math.sin(half), math.cos(half)
+    chord = length * sine / half if half else length
+    return Pose((chord * cosine, chord * sine, 0.0), (0.0, 0.0, sine, cosine))
 
 
-def _default_orbit(offsets: FloatArray) -> FloatArray:
-    """Return an ellipse that the array hears well: its centre and two radii, from the centroid."""
-    dimension = offsets.shape[1]
-    axes = np.linalg.eigh(offsets.T @ offsets)[1].T[::-1]  # widest first
-    extents = np.abs(offsets @ axes.T).max(axis=0)
-    is_thin = extents < _THIN * extents[0]
-    if not is_thin.any():  # no axis stands out, so keep the orbit level
-        axes, extents = np.eye(dimension), np.abs(offsets).max(axis=0)
-    elif dimension == 3 and is_thin[1]:  # of the planes through a line, take the most level
-        level = np.cross(axes[0], np.eye(3)[2 if abs(axes[0, 2]) < math.sqrt(0.5) else 0])
-        axes[1] = level / np.linalg.norm(level)
-        axes[2] = np.cross(axes[0], axes[1])
-    axes *= np.sign(axes[range(dimension), np.abs(axes).argmax(axis=1)])[:, None]  # up, not down
-    widest = extents.max()
-    is_device = 2 * widest <= _DEVICE_WIDTH
-    if dimension == 2 and is_thin[1]:  # stay on one side of the line
-        distance = _TALKER_DISTANCE if is_device else widest
-        centre, radii = distance * axes[1], np.full(2, _INSIDE * distance)
-    elif is_device:
-        elevation = _TALKER_ELEVATION if dimension == 3 else 0.0
-        centre = _TALKER_DISTANCE * math.sin(elevation) * axes[-1]
-        radii = np.full(2, _TALKER_DISTANCE * math.cos(elevation))
-    else:
-        centre = _INSIDE * widest * axes[-1] * is_thin[-1]
-        radii = _INSIDE * np.where(is_thin, widest, extents)[:2]
-    cosine, sine = math.cos(_START_ANGLE), math.sin(_START_ANGLE)
-    turn = np.array([[cosine, sine], [-sine, cosine]])
-    return np.vstack([centre, turn @ (radii[:, None] * axes[:2])])
+def _moved(points: FloatArray, pose: Pose) -> FloatArray:
+    """Apply a level pose to (count, 2) or (count, 3) points."""
+    size = points.shape[1]
+    return points @ pose.rotation[:size, :size].T + pose.translation[:size]
