@@ -1,0 +1,9 @@
+"""Follows several sources over time, and finds their distance from bearings. Needs no ROS."""
+
+from .observation import Observation
+from .settings import TrackerSettings as TrackerSettings
+from .track import Track
+from .tracker import Tracker
+
+# The public interface, which later releases keep. The other names are for this project alone.
+__all__ = ['Observation', 'Track', 'Tracker']

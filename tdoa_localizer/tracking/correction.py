@@ -1,0 +1,152 @@
+"""How a measurement starts a belief, how well it fits one, and how it corrects one.
+
+The offset of a state across a measured ray is linear in the state, and its noise grows with the
+depth along the ray. This pseudo-linear form holds for any angle between ray and prediction, so
+one step can place a source of unknown range where the ray of a second array crosses its own.
+For a position, the depth is the state's scale.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ..core import FloatArray
+from .belief import BIASES, MEAN, Belief, transposed
+from .measurement import MAX_CANDIDATES, Measurement
+from .motion import Motion
+
+# Errors in rooms have heavy tails, so likelihoods are Student's t with these degrees of freedom.
+_FREEDOM = 8.0
+# Beyond this squared Mahalanobis distance, a frame's noise is taken to be larger in proportion.
+_OUTLYING = 6.0
+# A branch less likely than this, against the best, is dropped. A mode keeps at least the second.
+_MIN_BRANCH, _MIN_MODE = 1e-5, 1e-12
+_TINY = 1e-100
+
+
+def born(measurement: Measurement, motion: Motion) -> Belief:
+    """Return what one measurement says about a new source, with a branch for each candidate."""
+    size, axes = measurement.dimension, measurement.axes
+    shape = len(axes), len(motion.birth_weights), 2 * size + 1
+    states, covariances = np.zeros((*shape, 3 + size)), np.zeros((*shape, shape[-1]))
+    scale = 1.0 if measurement.is_position else measurement.inverse_range
+    variance = 0.0 if measurement.is_position else scale**2
+    states[..., :size, MEAN] = measurement.directions[:, None]
+    states[..., :size, BIASES] = (transposed(axes) @ measurement.repeated)[:, None]
+    states[..., -1, MEAN] = scale
+    covariances[..., :size, :size] = (transposed(axes) * measurement.variances @ axes)[:, None]
+    covariances[..., size:-1, size:-1] = (scale**2 + variance) * motion.velocity_covariances
+    covariances[..., -1, -1] = variance
+    weights = np.tile(motion.birth_weights / len(axes), (len(axes), 1))
+    return Belief(weights, states, covariances, measurement.anchors)
+
+
+class Innovation:
+    """Compares each candidate of a measurement with each branch and mode of a prediction.
+
+    Args:
+        lags: (b,) seconds by which the measurement is older than each branch.
+
+    Attributes:
+        densities: (c, b, modes) of the measurement, times the weight of the branch and mode.
+    """
+
+    def __init__(
+        self, belief: Belief, measurement: Measurement, lags: FloatArray, motion: Motion
+    ) -> None:
+        self._belief, self._measurement = belief, measurement
+        count, k, size = measurement.axes.shape
+        # The rows give the k offsets that should be noise, then the depth, then the scale.
+        axes = np.zeros((count, 1, k + 2, size))
+        axes[:, 0, :k], axes[:, 0, k] = measurement.axes, measurement.directions
+        self._shifts = belief.anchors - measurement.anchors[:, None]
+        rows = np.empty((count, len(lags), k + 2, 2 * size + 1))
+        rows[..., :size] = axes
+        rows[..., size:-1] = axes * -lags[:, None, None]
+        rows[..., -1:] = axes @ self._shifts[..., None]
+        rows[..., k if measurement.is_position else k + 1 :, -1] = 1.0
+        self._rows = rows = rows[:, :, None]
+        self._values = rows @ belief.states
+        self._cross = rows @ belief.covariances
+        self._spread = spread = self._cross @ transposed(rows)
+
+        means, variances = self._values[..., MEAN], spread.diagonal(0, -2, -1)
+        squares = means * means + variances
+        self._depths = np.sqrt(squares[..., k] + _TINY)
+        noise = squares[..., k, None] * measurement.variances + _TINY
+        if lags.any():
+            noise += (squares[..., -1] * motion.wander(lags))[..., None]
+        self._noise = noise[..., None] * np.eye(k)
+        total = spread[..., :k, :k] + self._noise
+        # One product gives the Mahalanobis distance, and how depth and scale would change.
+        sides = np.concatenate([means[..., :k, None], spread[..., :k, k:]], axis=-1)
+        products = transposed(sides) @ np.linalg.solve(total, sides)
+        self._distances = np.abs(products[..., 0, 0])
+        depths, scales = means[..., k] - products[..., 0, 1], means[..., -1] - products[..., 0, 2]
+        # A source lies ahead on the ray, and not beyond infinity, where its scale is negative.
+        before = log_ndtr(means[..., -1] / np.sqrt(np.abs(variances[..., -1]) + _TINY))
+        after = log_ndtr(scales / np.sqrt(np.abs(variances[..., -1] - products[..., 2, 2]) + _TINY))
+        logs = np.minimum(after - before, 1.0) - 0.5 * np.linalg.slogdet(total)[1]
+        logs -= 0.5 * (_FREEDOM + k) * np.log1p(self._distances / _FREEDOM)
+        constant = math.gamma(0.5 * (_FREEDOM + k)) / math.gamma(0.5 * _FREEDOM)
+        constant /= (_FREEDOM * math.pi) ** (0.5 * k) * count
+        self.densities = constant * belief.weights * np.exp(logs) * np.maximum(depths, 0.0) ** k
+
+    def corrected(self, branches: slice) -> Belief:
+        """Return the belief of the source that has these branches, if the measurement is of it."""
+        belief, measurement = self._belief, self._measurement
+        k, size = measurement.axes.shape[1:]
+        pairs = candidates, chosen = self._likeliest(branches)
+        weights = self.densities[pairs]
+        weights = np.maximum(weights / weights.sum(), _MIN_MODE)
+
+        # The Kalman update. The repeating errors go through it as if they were measured values.
+        cross, depths = self._cross[pairs][..., :k, :], self._depths[pairs][..., None, None]
+        inflation = np.maximum(self._distances[pairs] / _OUTLYING, 1.0)[..., None, None]
+        total = self._spread[pairs][..., :k, :k] + inflation * self._noise[pairs]
+        gains = transposed(np.linalg.solve(total, cross))
+        errors = self._values[pairs][..., :k, :]
+        errors[..., BIASES] -= depths * measurement.repeated[candidates, None]
+        states = belief.states[chosen] - gains @ errors
+        covariances = belief.covariances[chosen] - gains @ cross
+
+        # That took the depth in the noise as known, which draws states towards the array. The
+        # likelihood's slope along the depth, k / depth on average, makes up for it.
+        row = self._rows[pairs][..., k : k + 1, :]
+        pull = covariances @ transposed(row)
+        depths = np.sqrt((row @ states[..., :1]) ** 2 + k * np.abs(row @ pull) + _TINY)
+        states[..., :1] += k * pull / depths
+
+        # Move to the new anchor, and scale to unit depth.
+        identity = np.eye(2 * size + 1)
+        moves = np.tile(identity, (len(chosen), 1, 1, 1))
+        moves[:, 0, :size, -1] = self._shifts[pairs]
+        means = moves @ states[..., :1]
+        slopes = np.zeros_like(means)
+        if measurement.is_position:
+            lengths, slopes[..., -1, :] = np.maximum(means[..., -1:, :], 0.5 * depths), 1.0
+        else:
+            lengths = np.hypot.reduce(means[..., :size, :], axis=-2, keepdims=True) + _TINY
+            slopes[..., :size, :] = means[..., :size, :] / lengths
+        means /= lengths
+        jacobians = (identity - means * transposed(slopes)) @ moves / lengths
+        states = jacobians @ states
+        states[..., :1] = means
+        covariances = jacobians @ covariances @ transposed(jacobians)
+        covariances = 0.5 * (covariances + transposed(covariances))
+        return Belief(weights, states, covariances, measurement.anchors[candidates])
+
+    def _likeliest(self, branches: slice) -> tuple[list[int], list[int]]:
+        """Return the candidates and branches of the pairs that are worth keeping, best first."""
+        totals = self.densities[:, branches].sum(axis=2)
+        # Rounding keeps the order of two mirror images that only arithmetic tells apart.
+        ranked = sorted(
+            (-round(math.log(share), 3), branch, candidate)
+            for candidate, shares in enumerate((totals / totals.max()).tolist())
+            for branch, share in enumerate(shares, branches.start)
+            if share > _MIN_BRANCH
+        )[:MAX_CANDIDATES]
+        return [item[2] for item in ranked], [item[1] for item in ranked]

@@ -1,0 +1,85 @@
+"""What became of the latest estimates, and the findings that follow from it."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Sequence
+from enum import Enum, auto
+
+from ..core import Status
+from ..diagnostics import Finding, Level
+from .settings import TrackerSettings
+from .source import MIRRORED
+from .track import Track
+
+# The estimates that findings look back on: some tens of seconds of speech.
+_WINDOW = 200
+# Fewer estimates than this may all be needed to confirm a few sources.
+_MIN_COUNT = 30
+
+
+class Event(Enum):
+    """What became of one estimate."""
+
+    USED = auto()
+    UNCONFIRMED = auto()
+    INCONSISTENT = auto()
+    MALFORMED = auto()
+    LATE = auto()
+    JUMP = auto()
+    NO_ROOM = auto()
+
+
+class Events:
+    """The latest events, and the last detail of each kind."""
+
+    def __init__(self) -> None:
+        self._latest: deque[Event] = deque(maxlen=_WINDOW)
+        self._details: dict[Event, str] = {}
+
+    def add(self, event: Event, detail: str = '') -> None:
+        """Record what became of an estimate."""
+        self._latest.append(event)
+        self._details[event] = detail
+
+    def findings(self, tracks: Sequence[Track], settings: TrackerSettings) -> list[Finding]:
+        """Return a summary of `tracks`, and then whatever needs the user's attention."""
+        counts, total = Counter(self._latest), len(self._latest)
+        placed = sum(track.status is Status.OK for track in tracks)
+        summary = (
+            f'Tracks: {placed} with a position, {len(tracks) - placed} with a bearing only. '
+            f'{counts[Event.USED]} of the last {total} estimates updated one.'
+        )
+        warnings = {
+            Event.MALFORMED: 'were malformed: {}.',
+            Event.LATE: 'came too late, the last by {}. Do all localizers share one clock?',
+            Event.NO_ROOM: f'were of a source beyond the limit of {settings.max_tracks} tracks. '
+            'Raise tracking.max_tracks.',
+        }
+        findings = [Finding('tracks', Level.OK, summary)]
+
+        def warn(event: Event, text: str) -> None:
+            message = f'{counts[event]} of the last {total} estimates {text}'
+            findings.append(Finding(event.name.lower(), Level.WARNING, message))
+
+        for event, text in warnings.items():
+            if counts[event]:
+                warn(event, text.format(self._details[event]))
+        majority = max(total / 2, _MIN_COUNT)
+        if counts[Event.INCONSISTENT] > majority:
+            warn(Event.INCONSISTENT, "were inconsistent. See the localizer's diagnostics.")
+        if counts[Event.UNCONFIRMED] > majority:
+            advice = "check the array's pose, delay_stddev and tracking.max_speed."
+            warn(Event.UNCONFIRMED, f'fitted no track. If they are not clutter, {advice}')
+        if jumps := counts[Event.JUMP]:
+            message = 'Time jumped back, which ended all tracks.'
+            if jumps > 1:
+                message += f' It did so {jumps} times lately: do all localizers share one clock?'
+            findings.append(Finding('time', Level.WARNING if jumps > 1 else Level.OK, message))
+        if mirrored := [str(track.id) for track in tracks if track.reason == MIRRORED]:
+            message = (
+                f'Track {", ".join(mirrored)} cannot be told from its mirror image, and no motion '
+                "within the array's plane will settle that. Set the localizer's prior.half_space."
+            )
+            findings.append(Finding('mirror', Level.WARNING, message))
+        return findings

@@ -1,0 +1,47 @@
+"""What the tracker takes in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..core import ArrayLike, Estimate, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The parts of an estimate that a tracker uses: metres and radians, in the fixed frame.
+
+    An `Estimate` and its `SourceEstimate` message give the same tracks. Points have 2 or 3
+    coordinates, and a covariance is a matrix or its rows in one list.
+
+    Attributes:
+        stamp: nanoseconds.
+        centroid: of the array, at `stamp`.
+        status, candidates, covariance, bearing, bearing_covariance, range_interval,
+            range_observable: as in `Estimate`.
+    """
+
+    stamp: int
+    centroid: ArrayLike
+    status: Status
+    candidates: ArrayLike
+    covariance: ArrayLike
+    bearing: ArrayLike
+    bearing_covariance: ArrayLike
+    range_interval: tuple[float, float]
+    range_observable: bool
+
+    @classmethod
+    def from_estimate(cls, stamp: int, centroid: ArrayLike, estimate: Estimate) -> Observation:
+        """Return `estimate` as heard at `stamp` nanoseconds by an array at `centroid`."""
+        return cls(
+            stamp,
+            centroid,
+            estimate.status,
+            estimate.candidates,
+            estimate.covariance,
+            estimate.bearing,
+            estimate.bearing_covariance,
+            estimate.range_interval,
+            estimate.range_observable,
+        )
