@@ -13,6 +13,8 @@ The tests, the demo and the node benchmarks all use it:
 
 from __future__ import annotations
 
+import fcntl
+import functools
 import os
 import shutil
 import signal
@@ -48,6 +50,22 @@ _TETHER = ['setpriv', '--pdeathsig', 'INT'] if shutil.which('setpriv') else []
 def executable(name: str) -> str:
     """Return the path of one of the package's installed executables."""
     return str(Path(get_package_prefix('tdoa_localizer'), 'lib', 'tdoa_localizer', name))
+
+
+@functools.cache
+def _own_domain() -> int:
+    """Return a DDS domain that no other harness on this machine uses while this process lives."""
+    start = os.getpid() % len(_DOMAINS)
+    for domain in (*_DOMAINS[start:], *_DOMAINS[:start]):
+        path = Path(tempfile.gettempdir(), f'tdoa_localizer_domain_{domain}.lock')
+        with suppress(OSError):
+            lock = os.open(path, os.O_RDONLY | os.O_CREAT, 0o444)
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # held until this process ends
+                return domain
+            except OSError:
+                os.close(lock)
+    raise RuntimeError(f'all {len(_DOMAINS)} DDS domains for tests are in use')
 
 
 class Process:
@@ -99,14 +117,15 @@ class Inbox(list):
 class Harness:
     """A probe node, and the processes started beside it, in a namespace of their own.
 
-    Relative topic names resolve in that namespace, so runs that share a domain do not meet.
+    Relative topic names resolve in that namespace, so successive runs do not meet. Each process
+    has a DDS domain to itself, so parallel runs do not meet on absolute names either.
     Callbacks run only inside `wait` and `spin`.
     """
 
     def __init__(self) -> None:
         self._temporary = tempfile.TemporaryDirectory(prefix='tdoa_')
         self.folder = Path(self._temporary.name)
-        os.environ['ROS_DOMAIN_ID'] = str(_DOMAINS[os.getpid() % len(_DOMAINS)])
+        os.environ['ROS_DOMAIN_ID'] = str(_own_domain())
         os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
         for name in ('ROS_STATIC_PEERS', 'ROS_DISCOVERY_SERVER'):
             os.environ.pop(name, None)

@@ -1,9 +1,15 @@
 import os
+from pathlib import Path
 
 import pytest
 
 # Humble always checks the type of each message field. Later distributions do so only if asked.
 os.environ['ROS_PYTHON_CHECK_FIELDS'] = '1'
+# Fast DDS 3, which came with Kilted, renamed this variable.
+_VENDOR = 'FASTRTPS' if os.environ.get('ROS_DISTRO') in ('humble', 'jazzy') else 'FASTDDS'
+os.environ[f'{_VENDOR}_DEFAULT_PROFILES_FILE'] = str(
+    Path(__file__).with_name('quick_discovery.xml')
+)
 
 
 @pytest.fixture
