@@ -4,7 +4,13 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    Shutdown,
+)
 from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
@@ -18,6 +24,7 @@ ARGUMENTS = (
     ('array', '', 'A preset, such as respeaker_6mic, in place of the array in params_file.'),
     ('namespace', '', 'Namespace of the nodes and their topics.'),
     ('use_sim_time', '', 'true: take the time from /clock. By default, as in params_file.'),
+    ('required', 'true', 'false: the rest of the launch goes on if a node fails or exits.'),
     ('rviz', 'false', 'true: start RViz too.'),
     ('device', '', "The sound card's number or part of its name. By default it is looked for."),
     ('file', '', 'A sound file to play, in place of a sound card.'),
@@ -35,12 +42,17 @@ def generate_launch_description():
     localizer = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(SHARE / 'launch' / 'localizer.launch.py'))
     )
-    return LaunchDescription([*declarations, localizer, OpaqueFunction(function=_front_end)])
+    # The group keeps these defaults from a launch file that includes this one.
+    group = GroupAction([*declarations, localizer, OpaqueFunction(function=_front_end)])
+    return LaunchDescription([group])
 
 
 def _front_end(context):
     def argument(name):
         return LaunchConfiguration(name).perform(context)
+
+    def is_true(name):
+        return IfCondition(LaunchConfiguration(name)).evaluate(context)
 
     def text(name):
         return ParameterValue(LaunchConfiguration(name), value_type=str)
@@ -50,8 +62,10 @@ def _front_end(context):
         overrides.update({f'input.{name}': text(name) for name in SOURCES})
     for name, parameter in (('use_sim_time', 'use_sim_time'), ('loop', 'input.loop')):
         if argument(name):
-            overrides[parameter] = IfCondition(LaunchConfiguration(name)).evaluate(context)
+            overrides[parameter] = is_true(name)
     params_file = str(Path(argument('params_file')).expanduser())
+    if not Path(params_file).is_file():  # the localizer's launch file has said so
+        return []
     node = Node(
         package='tdoa_localizer',
         executable='audio_frontend',
@@ -59,6 +73,6 @@ def _front_end(context):
         namespace=argument('namespace'),
         output='screen',
         parameters=[params_file, overrides] if overrides else [params_file],
-        on_exit=Shutdown(reason='the audio front end exited'),
+        on_exit=Shutdown(reason='the audio front end exited') if is_true('required') else None,
     )
     return [node]

@@ -4,20 +4,25 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.utilities import prefix_namespace
 
+from tdoa_localizer.io import InputError
 from tdoa_localizer.io.arrays.parameter_file import read_parameters
 
 CONFIG = Path(get_package_share_directory('tdoa_localizer'), 'config')
+LOGGER = get_logger('tdoa_localizer')
 ARGUMENTS = (
     ('params_file', str(CONFIG / 'localizer.yaml'), 'Parameter file of the nodes.'),
     ('array', '', 'A preset, such as respeaker_6mic, in place of the array in params_file.'),
     ('namespace', '', 'Namespace of the nodes and their topics.'),
     ('use_sim_time', '', 'true: take the time from /clock. By default, as in params_file.'),
+    ('required', 'true', 'false: the rest of the launch goes on if a node fails or exits.'),
     ('simulate', 'false', 'true: start the simulator too.'),
     ('rviz', 'false', 'true: start RViz too.'),
 )
@@ -28,7 +33,8 @@ def generate_launch_description():
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, default, description in ARGUMENTS
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=_nodes)])
+    # The group keeps these defaults from a launch file that includes this one.
+    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=_nodes)])])
 
 
 def _nodes(context):
@@ -38,9 +44,17 @@ def _nodes(context):
     def is_true(name):
         return IfCondition(LaunchConfiguration(name)).evaluate(context)
 
+    def fail(error):
+        if is_true('required'):
+            raise error
+        LOGGER.error(str(error))
+
     params_file = Path(argument('params_file')).expanduser()
     if not params_file.is_file():  # launch_ros would only warn, and go on without it
-        raise FileNotFoundError(f'params_file {params_file} is not a file')
+        fail(FileNotFoundError(f'params_file {params_file} is not a file'))
+        return []
+    pushed = context.launch_configurations.get('ros_namespace')
+    values = _given(params_file, f'{prefix_namespace(pushed, argument("namespace"))}/localizer')
     clock = {'use_sim_time': is_true('use_sim_time')} if argument('use_sim_time') else {}
     overrides = dict(clock)
     if argument('array'):
@@ -58,14 +72,14 @@ def _nodes(context):
             **options,
         )
 
-    nodes = [own('localizer', on_exit=Shutdown(reason='the localizer exited'))]
+    on_exit = Shutdown(reason='the localizer exited') if is_true('required') else None
+    nodes = [own('localizer', on_exit=on_exit)]
     if is_true('simulate'):
         nodes.append(own('simulator'))
-    if is_true('rviz'):
-        if 'rviz2' not in get_packages_with_prefixes():  # failing later would orphan the nodes
-            raise LookupError('rviz:=true needs the ROS package rviz2, which is not installed')
-        namespace = argument('namespace')
-        values = read_parameters(params_file, 'localizer', f'{namespace}/localizer')
+    if is_true('rviz') and 'rviz2' not in get_packages_with_prefixes():
+        # Left to launch_ros, this would fail after the nodes had started, and orphan them.
+        fail(LookupError('rviz:=true needs the ROS package rviz2, which is not installed'))
+    elif is_true('rviz'):
         options = ['-d', str(CONFIG / 'localizer.rviz'), '-f', values.get('frame_id', 'map')]
         nodes.append(
             Node(
@@ -77,3 +91,19 @@ def _nodes(context):
             )
         )
     return nodes
+
+
+def _given(params_file, node):
+    """Return what the file gives to the localizer, with a warning if that is nothing."""
+    try:
+        values = read_parameters(params_file, 'localizer', node)
+    except InputError as error:
+        values, problem = {}, str(error)
+    else:
+        problem = f'{params_file} has no settings for the localizer'
+    if not values.keys() - {'use_sim_time'}:
+        LOGGER.warning(
+            f'params_file {problem}. If it belongs to a launch file that includes this one, '
+            'include this one in a GroupAction with forwarding=False.'
+        )
+    return values

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
+from rclpy.qos import ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from ..core import ConfigurationError, Declared, setting
 from ..diagnostics import Finding, Level
 from ..msg import TdoaFrame
+from .input_qos import RELIABLE_DEPTH, declare_qos
 
 TOPIC = 'tdoa'
-# Whoever asks for reliability wants every frame, so the queue must outlast a burst or a stall.
-RELIABLE_DEPTH = 2000
 _TYPE_NAME = 'tdoa_localizer/msg/TdoaFrame'
 # Seconds for which waiting frames are served in a row, before timers and services get a turn.
 _TIME_SLICE = 0.05
@@ -48,18 +48,28 @@ class InputSettings(Declared):
 
 
 class FrameInput:
-    """Hands each frame to `serve`, and keeps the figures for the diagnostics."""
+    """Hands each frame to `serve`, and keeps the figures for the diagnostics.
 
-    def __init__(self, node: Node, reliable: bool, serve: Callable[[TdoaFrame], None]) -> None:
+    `reliable` and `overrides` are as for `declare_qos`.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        reliable: bool | None,
+        overrides: Mapping[str, Any],
+        serve: Callable[[TdoaFrame], None],
+    ) -> None:
         self._node = node
         self._serve = serve
         self._topic = node.resolve_topic_name(TOPIC)
         try:
+            declare_qos(node, self._topic, reliable, overrides)
             self._subscription = node.create_subscription(
                 TdoaFrame,
                 TOPIC,
                 self._on_frame,
-                self._default_qos(reliable),
+                RELIABLE_DEPTH,
                 qos_overriding_options=QoSOverridingOptions.with_default_policies(),
             )
         except (ParameterException, RuntimeError, ValueError, AssertionError) as error:
@@ -68,17 +78,6 @@ class FrameInput:
         self._total = self._count = 0
         self._busy = self._silence = 0.0
         self._steady_start, self._ros_start = time.monotonic(), 0
-
-    def _default_qos(self, reliable: bool) -> QoSProfile:
-        # The standard override is read ahead of rclpy, so that the depth can follow it too.
-        name = f'qos_overrides.{self._topic}.subscription.reliability'
-        if name in self._node._parameter_overrides:
-            reliable = str(self._node._parameter_overrides[name].value).lower() == 'reliable'
-        if reliable:
-            return QoSProfile(depth=RELIABLE_DEPTH)
-        return QoSProfile(
-            depth=qos_profile_sensor_data.depth, reliability=ReliabilityPolicy.BEST_EFFORT
-        )
 
     def _on_frame(self, frame: TdoaFrame) -> None:
         # Taking waiting frames here saves a turn of the executor each, which costs as much as a

@@ -34,10 +34,15 @@ _ARROW_LENGTH = 1.0
 
 
 def array_markers(array: MicrophoneArray, frame_id: str) -> MarkerArray:
-    """Return the microphones and their names. Their stamp is 0, which RViz reads as any time."""
+    """Return the microphones and their names, with deletions for the names of any larger array.
+
+    RViz keeps a marker until it is deleted, even across a restart of the node. The stamp is 0,
+    which it reads as any time.
+    """
+    names = array.ids if len(array) <= _MAX_LABELS else ()
     header, size = Header(frame_id=frame_id), _microphone_size(array)
     markers = [_dots(header, 'microphones', array.positions, size, _GREY)]
-    for index, name in enumerate(array.ids if len(array) <= _MAX_LABELS else ()):
+    for index, name in enumerate(names):
         label = _marker(header, 'microphone_ids', Marker.TEXT_VIEW_FACING, _GREY)
         label.id, label.text, label.scale.z = index, name, size
         label.pose.position = point(xyz(array.positions[index]))
@@ -45,6 +50,10 @@ def array_markers(array: MicrophoneArray, frame_id: str) -> MarkerArray:
         markers.append(label)
     for marker in markers:
         marker.frame_locked = True  # the array may ride on a robot
+    markers += [
+        Marker(header=header, ns='microphone_ids', id=index, action=Marker.DELETE)
+        for index in range(len(names), _MAX_LABELS)
+    ]
     return MarkerArray(markers=markers)
 
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
-import difflib
 import math
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 from rcl_interfaces.msg import (
     FloatingPointRange,
@@ -17,37 +15,26 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ..core import ConfigurationError, Declared, Setting
-from ..core.geometry import PRESETS
+from ..core import ConfigurationError, Setting
+from ..io.arrays import ARRAY_SETTINGS, is_unset, misspellings, settings_from, understood
+from .node_settings import owner_of
 
-_Settings = TypeVar('_Settings', bound=Declared)
+__all__ = ['ARRAY_SETTINGS', 'ConfiguredNode', 'Values', 'settings_from']
 
-# What `ros2 param dump`, `ros2 param load` and people write for no value.
-_UNSET_WORDS = ('', '[]', 'null', 'None', '~')
-# How alike (0 to 1) an unknown parameter and a known one must be to suggest a typing mistake.
-_TYPO_LIKENESS = 0.85
-
-
-def _array_setting(name: str, kind: type, description: str, unit: str = '') -> Setting:
-    return Setting(name, f'array.{name}', kind, None, description, unit)
+# rclpy declares these for every node, and checks their types as it does so.
+_BUILT_IN = ('use_sim_time', 'start_type_description_service')
 
 
-# Give their values to `io.array_file.array_from_parameters`, which checks them.
-ARRAY_SETTINGS = (
-    _array_setting(
-        'preset', str, f'One of {", ".join(PRESETS)}. It wins over array.positions and array.ids.'
-    ),
-    _array_setting('ids', list, 'A name for each microphone. Unset: m0, m1, ...'),
-    _array_setting('positions', tuple, 'x, y, z of each microphone, in one flat list.', 'm'),
-    _array_setting('translation', tuple, "x, y, z of the array's origin in frame_id.", 'm'),
-    _array_setting('rpy', tuple, 'Roll, pitch, yaw of the array in frame_id, as in URDF.', 'rad'),
-)
+class Values(dict[str, Any]):
+    """The value of every declared parameter, by name, with defaults filled in.
 
+    Attributes:
+        stated: those that the user gave, whether or not they equal their defaults.
+    """
 
-def settings_from(declared: type[_Settings], values: Mapping[str, Any]) -> _Settings:
-    """Build `declared` from values by parameter name; what is absent or None takes its default."""
-    given = {item.name: values.get(item.parameter) for item in declared.declarations()}
-    return declared(**{name: value for name, value in given.items() if value is not None})
+    def __init__(self, declared: Mapping[str, Setting], given: Mapping[str, Any]) -> None:
+        super().__init__({name: understood(declared[name], given.get(name)) for name in declared})
+        self.stated = {name: self[name] for name in declared if not is_unset(given.get(name))}
 
 
 class ConfiguredNode(Node):
@@ -56,9 +43,25 @@ class ConfiguredNode(Node):
     A subclass implements `configure`, and calls `declare_settings` once when it is ready for it.
     Parameters are dynamically typed, so that 343 does as well as 343.0, and a number as well as a
     list of one. Deleting a parameter, or setting it to an empty value, restores its default.
+
+    Attributes:
+        overrides: all that files and arguments gave the node at start-up, by parameter name.
     """
 
-    def configure(self, values: Mapping[str, Any]) -> None:
+    def __init__(self, name: str) -> None:
+        # Having rclpy declare the overrides is the only public way to learn their names.
+        self._is_reading_overrides = True
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self._is_reading_overrides = False
+        self.overrides = {
+            name: given.value
+            for name, given in self.get_parameters_by_prefix('').items()
+            if name not in _BUILT_IN
+        }
+        for name in self.overrides:
+            self.undeclare_parameter(name)
+
+    def configure(self, values: Values) -> None:
         """Adopt all `values`, by parameter name, or raise `ConfigurationError` and adopt none."""
         raise NotImplementedError
 
@@ -73,29 +76,70 @@ class ConfiguredNode(Node):
         """
         self._declared = {item.parameter: item for item in settings}
         self._read_only = frozenset(read_only)
-        # rclpy has no public view of the overrides that nothing has declared yet.
-        overrides = {name: given.value for name, given in self._parameter_overrides.items()}
-        self._warn_of_typos(overrides)
-        self._values = {
-            name: _understood(item, overrides.get(name)) for name, item in self._declared.items()
-        }
+        for name, meant in misspellings(self.overrides, self._declared.values()).items():
+            if not owner_of(name):
+                self.get_logger().warning(
+                    f'Ignoring the unknown parameter {name!r}. Did you mean {meant}?'
+                )
+        self._values = self._proposed = Values(self._declared, self.overrides)
         self.configure(self._values)
         for name in self._declared:
             self._declare(name)
         self.add_on_set_parameters_callback(self._on_set)
+
+    def declare_parameters(
+        self, namespace: str, parameters: Sequence[Any], ignore_override: bool = False
+    ) -> list[Parameter]:
+        """Declare parameters, as `Node` does."""
+        if self._is_reading_overrides and ignore_override:
+            # rclpy would fail on an empty list, which has no type, and not check its own two.
+            parameters = [
+                item for item in parameters if item[1] is not None and item[0] not in _BUILT_IN
+            ]
+        return super().declare_parameters(namespace, parameters, ignore_override)
 
     def set_parameters(self, parameter_list: list[Parameter]) -> list[SetParametersResult]:
         """Set each parameter on its own."""
         return [self.set_parameters_atomically([parameter]) for parameter in parameter_list]
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
-        """Set all of the parameters or none. Every parameter service ends up here."""
+        """Set all of the parameters or none. Every parameter service ends up here.
+
+        `ros2 param load` sends a whole file. So it is no failure to give a read-only parameter
+        the value that it has, or to name a parameter of another of the package's nodes.
+        """
+        foreign = {
+            given.name: owner
+            for given in parameter_list
+            if not self.has_parameter(given.name) and (owner := owner_of(given.name))
+        }
         try:
-            understood = [self._understood_parameter(given) for given in parameter_list]
+            result = self._change([given for given in parameter_list if given.name not in foreign])
         except ConfigurationError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        result = super().set_parameters_atomically(understood)
-        for name in {given.name for given in understood} & self._declared.keys():
+        if result.successful:
+            result.reason = '; '.join(
+                f'{name} is for the {owner}, and has no effect on this node'
+                for name, owner in foreign.items()
+            )
+        return result
+
+    def _change(self, parameters: list[Parameter]) -> SetParametersResult:
+        own = {given.name: given.value for given in parameters if given.name in self._declared}
+        proposed = Values(self._declared, self._values.stated | own)
+        parameters = [
+            Parameter(given.name, value=proposed[given.name]) if given.name in own else given
+            for given in parameters
+        ]
+        changes = [given for given in parameters if not self._is_fixed_at(given)]
+        if not changes:
+            return SetParametersResult(successful=True)
+        self._proposed = proposed
+        try:
+            result = super().set_parameters_atomically(changes)
+        finally:
+            self._proposed = self._values
+        for name in own:
             if self.has_parameter(name):
                 # rclpy notes a value's type in the descriptor even when the value is refused.
                 self.describe_parameter(name).type = self.get_parameter(name).type_.value
@@ -103,68 +147,26 @@ class ConfiguredNode(Node):
                 self._declare(name)
         return result
 
-    def _understood_parameter(self, given: Parameter) -> Parameter:
-        if given.name not in self._declared:
-            return given
-        return Parameter(given.name, value=_understood(self._declared[given.name], given.value))
+    def _is_fixed_at(self, given: Parameter) -> bool:
+        return (
+            self.has_parameter(given.name)
+            and self.describe_parameter(given.name).read_only
+            and self.get_parameter(given.name).value == given.value
+        )
 
     def _declare(self, name: str) -> None:
         descriptor = _descriptor(self._declared[name], name in self._read_only)
         self.declare_parameter(name, self._values[name], descriptor, ignore_override=True)
 
-    def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
+    def _on_set(self, _: list[Parameter]) -> SetParametersResult:
         # Humble has no callback for after a change, so this one, the last that can refuse, adopts.
-        changes = {given.name: given.value for given in parameters if given.name in self._declared}
-        values = {**self._values, **changes}
-        if values != self._values:
+        if (self._proposed, self._proposed.stated) != (self._values, self._values.stated):
             try:
-                self.configure(values)
+                self.configure(self._proposed)
             except ConfigurationError as error:
                 return SetParametersResult(successful=False, reason=str(error))
-            self._values = values
+            self._values = self._proposed
         return SetParametersResult(successful=True)
-
-    def _warn_of_typos(self, names: Iterable[str]) -> None:
-        # Files are shared between nodes, so an unknown name alone is no mistake.
-        known = {item.name: name for name, item in self._declared.items() if item.name != name}
-        known.update((name, name) for name in self._declared)
-        for name in set(names) - self._declared.keys():
-            for match in difflib.get_close_matches(name, known, 1, _TYPO_LIKENESS):
-                self.get_logger().warning(
-                    f'Ignoring the unknown parameter {name!r}. Did you mean {known[match]}?'
-                )
-
-
-def _understood(item: Setting, value: Any) -> Any:
-    """Return a given value as it is stored: checked, of the setting's kind, lists as lists."""
-    if isinstance(value, str):
-        if value.strip() in _UNSET_WORDS and (item.kind is not str or item.default is None):
-            value = None
-    elif isinstance(value, Iterable):
-        value = list(value) or None
-    if value is None:
-        is_lone = item.kind is tuple and item.default is not None and len(item.default) == 1
-        value = item.default[0] if is_lone else item.default
-    if value is None or item.kind is list:
-        return value
-    if item.kind in (float, int, tuple):
-        value = _with_numbers_parsed(value)
-    checked = item.checked(value)
-    if item.kind is not tuple:
-        return checked
-    return list(checked) if isinstance(value, (list, tuple)) else checked[0]
-
-
-def _with_numbers_parsed(value: Any) -> Any:
-    """Undo `ros2 param set`, which sends 2e-5, and a mixed list such as [0, 0.5], as text."""
-    with contextlib.suppress(ValueError):
-        if isinstance(value, str) and value.startswith('[') and value.endswith(']'):
-            return [float(text) for text in value[1:-1].split(',')]
-        if isinstance(value, str):
-            return float(value)
-        if isinstance(value, list):
-            return [float(entry) if isinstance(entry, str) else entry for entry in value]
-    return value
 
 
 def _descriptor(item: Setting, read_only: bool) -> ParameterDescriptor:

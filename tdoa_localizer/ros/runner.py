@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import itertools
 import os
 import re
 import signal
@@ -82,4 +83,8 @@ def _one_line(error: Exception) -> str:
         text = f'unknown ROS arguments {text}'
     if 'Sequence should be of same type' in text:
         text += '. Write every number of the list with a decimal point, as in [0.0, 0.5]'
+    # In a launch, the file may well be another package's, by way of a shared argument.
+    files = [path for flag, path in itertools.pairwise(sys.argv) if flag == '--params-file']
+    if files and not any(path in text for path in files):
+        text += f' (parameters from {", ".join(files)})'
     return text

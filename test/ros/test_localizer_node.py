@@ -9,6 +9,7 @@ from geometry_msgs.msg import Vector3Stamped
 from numpy.testing import assert_allclose
 
 from scripts import room
+from scripts.harness import executable
 from scripts.room import SOURCE, coordinates, delays_from, frame, stamp_of
 from tdoa_localizer.core import Localizer, MicrophoneArray, preset
 from tdoa_localizer.io.tables import read_frames, read_sensors
@@ -139,6 +140,14 @@ def test_a_signal_stops_the_busy_nodes_cleanly(ros, start, number):
         process.popen.send_signal(number)  # twice, as from a terminal and from `ros2 launch`
         assert process.stop(number) == 0
         assert 'ERROR' not in process.output
+
+
+@pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize('name', ['localizer', 'simulator', 'audio_frontend'])
+def test_a_signal_during_start_up_is_a_clean_stop_too(ros, name, number):
+    process = ros.run('env', 'PYTHONPROFILEIMPORTTIME=1', executable(name))
+    ros.wait(lambda: 'numpy' in process.output, 'the imports to begin')
+    assert process.stop(number) == 0
 
 
 def test_a_real_recording(ros, start, recordings):

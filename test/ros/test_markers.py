@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from scripts import room
 from scripts.room import SOURCE, coordinates, delays_from, frame
 from tdoa_localizer.core import Localizer, MicrophoneArray, preset
-from tdoa_localizer.ros.markers import source_markers
+from tdoa_localizer.ros.markers import array_markers, source_markers
 
 
 def drawn(array, delays, **settings):
@@ -18,6 +18,20 @@ def drawn(array, delays, **settings):
     estimate = localizer.locate(delays)
     markers = source_markers(localizer.array, Header(), estimate).markers
     return estimate, {marker.ns: marker for marker in markers if marker.action == Marker.ADD}
+
+
+def left_by(pictures):
+    """Return the markers that RViz shows after these arrays."""
+    last = {(item.ns, item.id): item for picture in pictures for item in picture.markers}
+    return [marker for marker in last.values() if marker.action == Marker.ADD]
+
+
+@pytest.mark.parametrize(('count', 'labels'), [(4, 4), (40, 0)])
+def test_no_label_outlives_its_microphone(count, labels):
+    places = np.random.default_rng(0).uniform(size=(40, 3))
+    arrays = (MicrophoneArray(places[:size]) for size in (32, count))
+    markers = left_by(array_markers(array, 'map') for array in arrays)
+    assert [item.text for item in markers if item.text] == [f'm{index}' for index in range(labels)]
 
 
 @pytest.mark.parametrize(
@@ -51,8 +65,7 @@ def test_a_late_listener_gets_the_whole_picture_and_a_rejection_clears_it(ros, s
     pictures = ros.subscribe(MarkerArray, 'source/markers')
 
     def shown():
-        last = {item.ns: item for picture in pictures for item in picture.markers}
-        return {name: marker for name, marker in last.items() if marker.action == Marker.ADD}
+        return {marker.ns: marker for marker in left_by(pictures)}
 
     markers = ros.wait(lambda: {'microphones', 'estimate'} <= set(shown()) and shown(), 'markers')
     assert {marker.header.frame_id for marker in markers.values()} == {'room'}
@@ -61,3 +74,5 @@ def test_a_late_listener_gets_the_whole_picture_and_a_rejection_clears_it(ros, s
     assert_allclose(coordinates(markers['outliers'].points[0]), room.POSITIONS[3])
     node.ask(frame([]))
     ros.wait(lambda: set(shown()) == {'microphones', 'microphone_ids'}, 'the deletions')
+    ros.set_parameters('localizer', {'array.preset': 'respeaker_4mic'})
+    ros.wait(lambda: sum(bool(item.text) for item in left_by(pictures)) == 4, 'four labels')

@@ -8,6 +8,7 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters
 
 from scripts import room
 from scripts.room import SOURCE, coordinates, delays_from, frame
+from tdoa_localizer.io.arrays.parameter_file import read_parameters
 
 CUBE = [[0, 0, 0], [4, 0, 0], [0, 4, 0], [0, 0, 4], [4, 4, 0], [4, 4, 4]]
 FLAT_CUBE = [value for position in CUBE for value in position]
@@ -133,6 +134,7 @@ def test_a_bad_configuration_stops_start_up_with_one_line(ros, parameters, words
     assert process.wait() == 1
     (line,) = process.output.splitlines()
     assert words in line
+    assert ('parameters from' in line and '0.yaml' in line) == bool(parameters)
 
 
 @pytest.mark.parametrize(
@@ -157,3 +159,22 @@ def test_a_misspelt_parameter_is_pointed_out(start):
     assert "'delay_stdev'. Did you mean delay_stddev?" in output
     assert "'half_space'. Did you mean prior.half_space?" in output
     assert "'rate'" not in output
+
+
+def test_a_shared_file_may_hold_empty_lists_and_the_parameters_of_others(ros, start):
+    others = {'amcl.topics': [], 'max_speed': 0.5, 'audio.max_frequency': 4e3}
+    node = start(others | {'array.ids': [], 'start_type_description_service': True})
+    assert_locates(node)
+    assert 'WARN' not in node.process.output
+    names = ros.call(ListParameters, 'localizer/list_parameters').result.names
+    assert others.keys().isdisjoint(names)
+
+
+@pytest.mark.parametrize(('name', 'foreign'), [('localizer', 'rate'), ('simulator', 'refine')])
+def test_the_file_that_serves_both_nodes_loads_into_either(ros, name, foreign):
+    ros.start(name, room.PARAMETERS | {'frame_id': 'odom'})
+    values = read_parameters(room.CONFIG, name) | {'nonesuch': 1}
+    results = dict(zip(values, ros.set_parameters(name, values)))
+    assert [key for key, result in results.items() if not result.successful] == ['nonesuch']
+    assert 'has no effect on this node' in results[foreign].reason
+    assert ros.get_parameter(name, 'frame_id') == 'map'

@@ -59,3 +59,12 @@ def test_it_follows_simulated_time_back_and_forth(ros, frames):
         now.clock.sec = start
         ros.wait(lambda s=start: frames and 0 < frames[-1].header.stamp.sec - s < 10_000, 'a frame')
     assert {item.header.stamp.nanosec for item in frames} == {0}
+
+
+def test_it_names_another_publisher_of_frames(ros, frames):
+    simulator = ros.start('simulator', room.PARAMETERS)
+    ros.wait(lambda: len(frames) > 12, 'more than a second of frames')
+    assert 'WARN' not in simulator.output
+    ros.publisher(TdoaFrame, 'tdoa')
+    words = f'Another publisher is on {ros.namespace}/tdoa: {ros.namespace}/probe.'
+    ros.wait(lambda: words in simulator.output, 'the warning')

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 from geometry_msgs.msg import PointStamped, Vector3Stamped
@@ -15,14 +14,15 @@ from visualization_msgs.msg import MarkerArray
 from ...core import ConfigurationError, Estimate, Localizer, Settings
 from ...diagnostics import Finding, describe_array
 from ...io import OutputSettings, estimate_fields, rejection_fields, xyz
-from ...io.arrays import array_from_parameters
+from ...io.arrays import ARRAY_SETTINGS, array_from_parameters, settings_from
 from ...msg import SourceEstimate, TdoaFrame
 from ...pipeline import Pipeline, Rejection, internal_error
 from ..conversion import estimate_message, frame_from
 from ..diagnostics import Diagnostics, Report, log_finding
-from ..frame_input import RELIABLE_DEPTH, FrameInput, InputSettings
+from ..frame_input import FrameInput, InputSettings
+from ..input_qos import RELIABLE_DEPTH
 from ..markers import array_markers, source_markers
-from ..parameters import ARRAY_SETTINGS, ConfiguredNode, settings_from
+from ..parameters import ConfiguredNode, Values
 from ..runner import run
 
 # Seconds between log lines about rejected frames, and between pictures for RViz.
@@ -58,16 +58,20 @@ class LocalizerNode(ConfiguredNode):
         self._estimates = self.create_publisher(SourceEstimate, 'source/estimate', RELIABLE_DEPTH)
         self._markers = self.create_publisher(MarkerArray, 'source/markers', 10)
         Diagnostics(self, self._once_a_second)
-        self._input = FrameInput(self, self._input_settings.reliable, self._serve)
+        self._input = FrameInput(self, self._reliable, self.overrides, self._serve)
 
-    def configure(self, values: Mapping[str, Any]) -> None:
+    def configure(self, values: Values) -> None:
         """Build all that the parameters describe, and only then replace the old."""
         output = settings_from(OutputSettings, values)
         if not output.frame_id:
             raise ConfigurationError('frame_id must not be empty')
         input_settings = settings_from(InputSettings, values)
         own = {item.parameter: values[item.parameter] for item in ARRAY_SETTINGS}
-        keywords = {item.name: values[item.parameter] for item in Settings.declarations()}
+        keywords = {
+            item.name: values[item.parameter]
+            for item in Settings.declarations()
+            if item.parameter in values.stated
+        }
         if own | keywords != self._localizer_values:  # else the monitor keeps its history
             with warnings.catch_warnings():
                 warnings.simplefilter('ignore', UserWarning)  # `_describe` logs the same
@@ -75,6 +79,8 @@ class LocalizerNode(ConfiguredNode):
             self._pipeline = Pipeline(self._localizer)
             self._localizer_values, self._undrawn = own | keywords, None
         self._output, self._input_settings = output, input_settings
+        self._array_markers: MarkerArray | None = None
+        self._reliable = values.stated.get('input.reliable')
 
     def _serve(self, frame: TdoaFrame) -> None:
         header = frame.header
@@ -138,7 +144,10 @@ class LocalizerNode(ConfiguredNode):
         self._describe()
         report['array'] = self._description
         if self._markers.get_subscription_count():
-            self._markers.publish(array_markers(self._localizer.array, self._output.frame_id))
+            self._array_markers = self._array_markers or array_markers(
+                self._localizer.array, self._output.frame_id
+            )
+            self._markers.publish(self._array_markers)
             if self._undrawn:
                 self._draw(*self._undrawn)
         self._report_time = time.monotonic() - start

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 from geometry_msgs.msg import PointStamped
+from rclpy.clock import Clock, ClockType
 from std_msgs.msg import Header
 
 from ...core import Setting, Settings
 from ...io import OutputSettings, xyz
-from ...io.arrays import array_from_parameters
+from ...io.arrays import ARRAY_SETTINGS, array_from_parameters, settings_from
 from ...msg import TdoaFrame
 from ...simulation import SimulationSettings, Simulator
 from ..conversion import point
-from ..frame_input import RELIABLE_DEPTH, TOPIC
-from ..parameters import ARRAY_SETTINGS, ConfiguredNode, settings_from
+from ..diagnostics import PERIOD
+from ..frame_input import TOPIC
+from ..input_qos import RELIABLE_DEPTH
+from ..node_settings import SIMULATOR_RATE
+from ..parameters import ConfiguredNode
 from ..runner import run
 
-_RATE = Setting('rate', 'rate', float, 10.0, 'Frames a second.', 'Hz', 0.01, 10_000.0)
 # The localizer's parameters that describe the world, so that one file serves both nodes.
 _SHARED = ('frame_id', 'dimension', 'speed_of_sound', 'temperature', 'delay_stddev')
 
@@ -34,7 +38,8 @@ def _declarations() -> list[Setting]:
         else item
         for item in SimulationSettings.declarations()
     ]
-    return [*ARRAY_SETTINGS, *(item for item in localizer if item.name in _SHARED), *own, _RATE]
+    shared = [item for item in localizer if item.name in _SHARED]
+    return [*ARRAY_SETTINGS, *shared, *own, SIMULATOR_RATE]
 
 
 class SimulatorNode(ConfiguredNode):
@@ -51,6 +56,9 @@ class SimulatorNode(ConfiguredNode):
             f'Simulating {len(self._simulator.array)} microphones: {self._rate:g} frames a second '
             f'on {self._frames.topic_name}{waiting}.'
         )
+        self._others: list[str] = []
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(PERIOD, self._warn_of_other_publishers, clock=steady)
 
     def configure(self, values: Mapping[str, Any]) -> None:
         """Build a new simulator, and only then replace the old."""
@@ -74,6 +82,21 @@ class SimulatorNode(ConfiguredNode):
         self._truths.publish(PointStamped(header=header, point=point(xyz(truth))))
         ids = list(self._simulator.array.ids)
         self._frames.publish(TdoaFrame(header=header, microphone_ids=ids, delays=delays.tolist()))
+
+    def _warn_of_other_publishers(self) -> None:
+        topic = self._frames.topic_name
+        others = sorted(
+            f'{info.node_namespace.rstrip("/")}/{info.node_name}'
+            for info in self.get_publishers_info_by_topic(topic)
+        )
+        with contextlib.suppress(ValueError):
+            others.remove(self.get_fully_qualified_name())  # once: another may have this name too
+        if others and others != self._others:
+            self.get_logger().warning(
+                f'Another publisher is on {topic}: {", ".join(others)}. Simulated frames are '
+                'being mixed with its frames. Stop the simulator, or give it its own namespace.'
+            )
+        self._others = others
 
 
 def main() -> int:
