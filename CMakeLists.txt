@@ -7,12 +7,8 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME}
-  msg/ClsCertificate.msg
-  msg/SourceEstimate.msg
-  msg/TdoaFrame.msg
-  DEPENDENCIES geometry_msgs std_msgs
-)
+file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES geometry_msgs std_msgs)
 
 # rosidl exports the folder of NumPy's headers, which CMake refuses if that is in a venv inside this
 # clone. Packages that use the messages find NumPy for themselves, so keep it to the build.

@@ -13,7 +13,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.utilities import prefix_namespace
 
 from tdoa_localizer.io import InputError
-from tdoa_localizer.io.arrays.parameter_file import read_parameters
+from tdoa_localizer.io.arrays import read_parameters
 
 CONFIG = Path(get_package_share_directory('tdoa_localizer'), 'config')
 LOGGER = get_logger('tdoa_localizer')

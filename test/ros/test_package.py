@@ -1,6 +1,5 @@
 """What the build installs, and what must not change."""
 
-import configparser
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +14,7 @@ from scripts.harness import executable
 from tdoa_localizer.core import Case, Status, Uniqueness
 from tdoa_localizer.io import message_fields
 from tdoa_localizer.msg import ClsCertificate, SourceEstimate
+from tdoa_localizer.version import VERSION
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -81,7 +81,5 @@ def test_rviz_listens_to_the_topics_of_any_namespace():
 
 
 def test_ros_and_pip_have_one_version():
-    setup = configparser.ConfigParser()
-    setup.read(ROOT / 'setup.cfg', encoding='utf-8')
     manifest = ElementTree.parse(share() / 'package.xml')
-    assert manifest.findtext('version') == setup['metadata']['version']
+    assert manifest.findtext('version') == VERSION

@@ -8,7 +8,7 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters
 
 from scripts import room
 from scripts.room import SOURCE, coordinates, delays_from, frame
-from tdoa_localizer.io.arrays.parameter_file import read_parameters
+from tdoa_localizer.io.arrays import read_parameters
 
 CUBE = [[0, 0, 0], [4, 0, 0], [0, 4, 0], [0, 0, 4], [4, 4, 0], [4, 4, 4]]
 FLAT_CUBE = [value for position in CUBE for value in position]

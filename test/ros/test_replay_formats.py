@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from tdoa_localizer.core import Localizer, preset
 from tdoa_localizer.io import message_fields
-from tdoa_localizer.io.arrays.parameter_file import read_parameters
+from tdoa_localizer.io.arrays import read_parameters
 from tdoa_localizer.io.bags import messages
 from tdoa_localizer.msg import ClsCertificate, SourceEstimate, TdoaFrame
 from tdoa_localizer.pipeline import Frame
