@@ -154,6 +154,17 @@ assert name == "glibc" and [int(part) for part in version.split(".")] >= [2, 28]
   use_plain_python "$@"
 }
 
+# Prints pytest's options for running tests side by side. There is one process more than there are
+# cores, as the ROS tests spend much of their time waiting. Eight at most bound the memory.
+parallel_options() {
+  python3 -c 'import os
+from importlib.metadata import version
+cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+can_steal = [int(part) for part in version("pytest-xdist").split(".")[:2]] >= [3, 2]
+jobs = os.environ.get("TDOA_JOBS") or min(cores + 1, 8)
+print("-n", jobs, "--dist", "worksteal" if can_steal else "load")'
+}
+
 # colcon_here VERB OPTION...: runs colcon on this package alone, writing to SPACE.
 colcon_here() { (cd "$SPACE" && colcon "$1" --paths "$ROOT" "${@:2}"); }
 

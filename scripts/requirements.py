@@ -2,8 +2,9 @@
 
 usage: requirements.py [--missing] [EXTRA ...]
 
---missing leaves out what this Python already has, and pins NumPy and SciPy to the installed
-versions: the messages of a ROS installation are compiled against its own NumPy.
+--missing leaves out what this Python already has, and pins NumPy, SciPy and pytest to the installed
+versions: a ROS installation's messages are compiled against its NumPy, and its plugins suit its
+pytest.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-_HELD = ('numpy', 'scipy')
+_HELD = ('numpy', 'scipy', 'pytest')
 
 
 def _installed(requirement: str) -> str | None:

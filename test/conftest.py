@@ -8,6 +8,10 @@ from pathlib import Path
 import pytest
 from _pytest.reports import CollectReport
 
+# The matrices are small: more BLAS threads only spin, and take cores from the tests beside them.
+os.environ.setdefault('OMP_NUM_THREADS', '1')
+os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
+
 ROOT = Path(__file__).resolve().parents[1]
 # The checkout's own code is what is tested, and `benchmarks` and `scripts` are not installed.
 sys.path.insert(0, str(ROOT))

@@ -23,7 +23,8 @@ def drawn(monkeypatch):
         save(figure, *arguments, **keywords)
 
     monkeypatch.setattr(figure_type, 'savefig', keep)
-    monkeypatch.setattr('tdoa_localizer.cli.plots.map_plot._AMBIGUITY_CELLS', 10)  # for speed
+    for name, cells in (('_AMBIGUITY_CELLS', 6), ('_BOUND_CELLS', 40)):  # for speed
+        monkeypatch.setattr(f'tdoa_localizer.cli.plots.map_plot.{name}', cells)
     return figures
 
 
@@ -63,7 +64,7 @@ def test_the_map_shows_the_bound_at_the_right_place(command, drawn):
     image = drawn[0].axes[0].images[-1]
     assert (list(image.get_extent()), image.origin) == ([-2, 8, 0, 4], 'lower')
     values = image.get_array()
-    row, column = 30, 100
+    row, column = 7, 25
     point = [-2 + 10 * (column + 0.5) / values.shape[1], 1, 4 * (row + 0.5) / values.shape[0]]
     offsets = point - np.genfromtxt('room.csv', delimiter=',', skip_header=1)[:, 1:]
     jacobian = np.column_stack([offsets / np.linalg.norm(offsets, axis=1)[:, None], np.ones(8)])

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import select
 import signal
 import subprocess
@@ -114,13 +115,18 @@ def test_a_good_run_replaces_a_file_or_its_own_bag_but_no_other_bag(locate, comm
 @pytest.mark.parametrize(
     ('flags', 'library'), [('-o bag', 'rosbags'), ('--plot a.png', 'matplotlib')]
 )
-def test_a_missing_library_is_named_and_tables_need_none(locate, flags, library):
+def test_a_missing_library_is_named(locate, monkeypatch, flags, library):
+    for module in [library, *(name for name in sys.modules if name.startswith(f'{library}.'))]:
+        monkeypatch.setitem(sys.modules, module, None)
+    result = locate(flags)
+    assert (result.status, result.out) == (1, '')
+    assert re.search(f'this needs {library}.* install .*{library}`', result.err)
+
+
+def test_tables_need_no_optional_library(locate):
     blocked = 'sys.modules.update(rosbags=None, matplotlib=None, soundfile=None, rclpy=None)'
     plain = start('locate frames.csv --array room.csv', blocked)
     assert plain.communicate(timeout=DEADLINE)[0].decode() == locate().out
-    process = start(f'locate frames.csv --array room.csv {flags}', blocked)
-    assert f'pip install {library}' in process.communicate(timeout=DEADLINE)[1].decode()
-    assert process.returncode == 1
 
 
 def test_a_pipeline_that_closes_early_ends_quietly(command):
@@ -137,7 +143,6 @@ def test_a_pipeline_that_closes_early_ends_quietly(command):
 
 @pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM])
 def test_a_terminal_shows_progress_and_a_signal_keeps_the_old_output(command, number):
-    command('simulate --array room.csv --frames 2')
     header, row, _ = command('simulate --array room.csv --frames 2').out.splitlines(keepends=True)
     Path('long.csv').write_text(header + row * 50_000)
     Path('out.csv').write_text('precious')

@@ -38,7 +38,7 @@ def test_a_sourced_ros_keeps_its_numpy(capsys, monkeypatch):
     requirements.main(['--missing', 'bags'])
     wanted, *held = capsys.readouterr().out.split()
     assert wanted.startswith('rosbags')
-    assert held == [f'{name}=={metadata.version(name)}' for name in ('numpy', 'scipy')]
+    assert held == [f'{name}=={metadata.version(name)}' for name in ('numpy', 'scipy', 'pytest')]
 
 
 def test_every_missing_tool_is_named_with_its_package(tmp_path):
@@ -52,3 +52,16 @@ def test_every_missing_tool_is_named_with_its_package(tmp_path):
     assert result.returncode == 1
     assert 'absent1 absent2' in result.stderr
     assert 'apt install first second' in result.stderr
+
+
+@pytest.mark.parametrize(
+    ('version', 'mode'), [('2.5.0', 'load'), ('3.1.0', 'load'), ('3.10.1', 'worksteal')]
+)
+def test_tests_are_shared_out_in_a_way_that_the_installed_xdist_knows(tmp_path, version, mode):
+    folder = tmp_path / f'pytest_xdist-{version}.dist-info'
+    folder.mkdir()
+    (folder / 'METADATA').write_text(f'Name: pytest-xdist\nVersion: {version}\n')
+    variables = {'TDOA_BUILD_DIR': str(tmp_path), 'PYTHONPATH': str(tmp_path), 'TDOA_JOBS': '5'}
+    command = ['bash', '-c', 'source "$0"; parallel_options', ENVIRONMENT]
+    options = subprocess.check_output(command, env=os.environ | variables, text=True)
+    assert options.split() == ['-n', '5', '--dist', mode]

@@ -22,7 +22,6 @@ HEADER_STAMPS = range(-(2**31) * NANOSECONDS, 2**31 * NANOSECONDS)
 # Fast DDS sizes its buffer as if empty lists of floats were padded, and hands over all of it.
 # rosbags refuses those bytes beyond the last field, of which there are this many at most.
 _MAX_SURPLUS = 8
-_DEFINITIONS = 'TdoaFrame.msg', 'SourceEstimate.msg', 'ClsCertificate.msg'
 
 
 def definitions_folder() -> Path:
@@ -31,7 +30,7 @@ def definitions_folder() -> Path:
     folders = [here.parent / 'definitions', here.parents[3] / 'msg']
     folders += [prefix / 'share' / 'tdoa_localizer' / 'msg' for prefix in here.parents]
     for folder in folders:
-        if all((folder / name).is_file() for name in _DEFINITIONS):
+        if (folder / 'TdoaFrame.msg').is_file():
             return folder
     raise InputError(f'{here.parents[2]}: the message definitions are missing. Install it again')
 
@@ -43,9 +42,9 @@ def typestore() -> Any:
     # The standard messages that ours build on are the same in every distribution.
     store = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
     types = {}
-    for name in _DEFINITIONS:
-        text = (definitions_folder() / name).read_text(encoding='utf-8')
-        types.update(typesys.get_types_from_msg(text, f'tdoa_localizer/msg/{Path(name).stem}'))
+    for path in sorted(definitions_folder().glob('*.msg')):
+        text = path.read_text(encoding='utf-8')
+        types.update(typesys.get_types_from_msg(text, f'tdoa_localizer/msg/{path.stem}'))
     store.register(types)
     return store
 

@@ -1,5 +1,6 @@
 """Bags in each form that rosbag2 records, whole and damaged, and the metadata that we write."""
 
+import functools
 import random
 import shutil
 import sqlite3
@@ -28,8 +29,14 @@ KINDS = [
 ]
 
 
+@functools.cache
 def frame(index, width=8):
     return Frame(START + index, np.random.default_rng(index).random(width))
+
+
+@functools.cache
+def frame_bytes(index, width):
+    return messages.serialize_frame(frame(index, width))
 
 
 def record(path, indices, storage='sqlite3', compression='NONE', topics=('/tdoa',), width=8):
@@ -44,9 +51,7 @@ def record(path, indices, storage='sqlite3', compression='NONE', topics=('/tdoa'
             if index % 10 == 0:
                 writer.write(other, START + index, messages.serialize(messages.POINT, 0, '', {}))
             for connection in ours:
-                writer.write(
-                    connection, START + index, messages.serialize_frame(frame(index, width))
-                )
+                writer.write(connection, START + index, frame_bytes(index, width))
     return path
 
 
@@ -57,8 +62,8 @@ def storage_file(bag):
 
 def indices(frames, width=8):
     found = [item.stamp - START for item in frames]
-    for index, item in zip(found, frames):
-        np.testing.assert_array_equal(item.delays, frame(index, width).delays)
+    expected = [frame(index, width).delays for index in found]
+    np.testing.assert_array_equal([item.delays for item in frames], expected)
     return found
 
 
