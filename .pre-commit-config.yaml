@@ -7,12 +7,12 @@ repos:
         name: ruff check
         entry: ruff check --fix --force-exclude
         language: system
-        types: [python]
+        files: \.py$
       - id: ruff-format
         name: ruff format
         entry: ruff format --force-exclude
         language: system
-        types: [python]
+        files: \.py$
       - id: mypy
         name: mypy
         entry: mypy

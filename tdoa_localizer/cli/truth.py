@@ -19,6 +19,7 @@ from ..pipeline import Rejection, Result
 # Seconds. An epoch stamp that has been through a float is off by up to a quarter of this.
 DEFAULT_TOLERANCE = 1e-6
 # Seconds. Frames from audio fall wherever a sound is, so no truth has exactly their stamps.
+# This is one period of a truth at 10 Hz, in which a walker moves about 0.1 m.
 SOUND_TOLERANCE = 0.1
 _QUANTILES = {'median': 0.5, '90th percentile': 0.9, 'worst': 1.0}
 

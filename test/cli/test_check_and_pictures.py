@@ -1,5 +1,6 @@
 """`check` in words, and what the pictures hold. SVG keeps its text, which can be searched."""
 
+import dataclasses
 import math
 from pathlib import Path
 from xml.etree import ElementTree
@@ -8,7 +9,9 @@ import numpy as np
 import pytest
 
 from tdoa_localizer.cli.plots import RunPlot, choose_plane
-from tdoa_localizer.core import Localizer, preset
+from tdoa_localizer.cli.plots.figures import draw_microphones
+from tdoa_localizer.cli.plots.map_plot import Plane, _draw_errors
+from tdoa_localizer.core import Localizer, MicrophoneArray, preset
 from tdoa_localizer.pipeline import Rejection
 
 
@@ -143,3 +146,64 @@ def test_a_long_run_is_thinned_evenly_and_keeps_its_rare_frames(tmp_path, drawn)
     assert 500 <= len(usual) <= 1000
     assert usual[-1] > 19_900
     assert list(rare) == [12_345]
+
+
+def test_check_says_and_draws_where_azimuth_zero_is(command, drawn):
+    text = words(command('check --array respeaker_4mic --plot map.png'))
+    assert 'azimuth 0 is towards m2' in text
+    assert 'm0 is 1, m1 is 2' in text
+    labels = {label.get_text(): label for label in drawn[0].axes[2].texts}
+    for name, angle in (('m2\nch 3', '0°'), ('m3\nch 4', '90°'), ('m1\nch 2', '-90°')):
+        microphone, number = np.array(labels[name].xy), np.array(labels[angle].get_position())
+        np.testing.assert_allclose(microphone / 0.032, number / np.hypot(*number), atol=1e-9)
+
+
+def test_zero_turns_with_the_board_and_channels_follow_the_file(command):
+    Path('node.yaml').write_text(
+        '/**: {ros__parameters: {array.preset: respeaker_4mic, array.rpy: [0.0, 0.0, 1.745]}}\n'
+        'audio_frontend: {ros__parameters: {audio.channels: [3, 2, 1, 0]}}'
+    )
+    text = words(command('check --array node.yaml'))
+    assert "'m1' is at an azimuth of 10 degrees" in text
+    assert 'm0 is 3, m1 is 2' in text
+
+
+def test_a_microphone_near_the_middle_is_no_landmark(command):
+    Path('a.csv').write_text('id,x,y\nmid,0.1,0\na,1,1\nb,-1,2\nc,-1,-1\nd,1,-2\n')
+    assert "'a' is at an azimuth of 46" in words(command('check --array a.csv'))
+
+
+def test_an_upright_line_can_be_drawn(command, drawn):
+    Path('a.csv').write_text('id,x,y,z\n' + ''.join(f'm{z},0.1,0.7,{z}\n' for z in range(6)))
+    assert command('check --array a.csv --plot map.png').status == 0
+    assert 1 < np.ptp(drawn[0].axes[2].get_xlim()) < 20
+
+
+@pytest.mark.parametrize(('count', 'span', 'named'), [(8, 3, 8), (8, 30, 0), (32, 3, 0)])
+def test_names_that_would_overlap_are_left_out(count, span, named):
+    axes = pytest.importorskip('matplotlib.figure').Figure().subplots()
+    array = MicrophoneArray(np.random.default_rng(0).random((count, 2)))
+    draw_microphones(axes, array, [0, 1], span)
+    assert len(axes.texts) == named
+
+
+def test_a_wild_estimate_does_not_shrink_the_view_nor_regions_hide_it(tmp_path, drawn):
+    localizer = Localizer(MicrophoneArray([[0, 0], [4, 0], [4, 3], [0, 3], [1, 1]]))
+    estimate = localizer.locate(np.linalg.norm(localizer.array.positions - 2, axis=1) / 343)
+    wild = dataclasses.replace(
+        estimate, position=np.ones(2) * 1e3, candidates=np.ones((1, 2)) * 1e3
+    )
+    plot = RunPlot(localizer, tmp_path / 'run.png')
+    for index in range(300):
+        plot.add(index, wild if index == 7 else estimate, None)
+    plot.draw()
+    assert np.ptp(drawn[0].axes[0].get_xlim()) < 10
+    assert len(drawn[0].axes[0].collections[1].get_paths()) == 100
+
+
+@pytest.mark.parametrize(('huge', 'top'), [(1, 10), (30, 1e5)])
+def test_huge_bounds_do_not_take_all_the_colours(huge, top):
+    figure = pytest.importorskip('matplotlib.figure').Figure()
+    errors = np.append(np.linspace(1, 10, 100 - huge), [1e12] * huge).reshape(10, 10)
+    _draw_errors(figure, figure.subplots(), Plane(2, 0, (0, 1, 0, 1)), errors)
+    assert figure.axes[0].images[-1].norm.vmax == pytest.approx(top, rel=0.1)

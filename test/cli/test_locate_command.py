@@ -185,6 +185,19 @@ def test_truth_at_other_stamps_needs_a_tolerance(locate):
     assert 'line 3: stamp 0.100000000 has two positions' in locate('--truth truth.csv').err
 
 
+def test_an_epoch_stamp_that_went_through_a_float_finds_its_truth(locate):
+    edit_line('frames.csv', 2, lambda line: '1700000000.123456789' + line[11:])
+    Path('truth.csv').write_text(f'stamp,x,y,z\n{1700000000.123456789:.9f},1,1,1\n')
+    assert 'the 1 of 30 frames' in locate('--truth truth.csv').err
+
+
+def test_convert_names_the_first_bad_rows_and_counts_the_rest(locate, command):
+    pytest.importorskip('rosbags')
+    Path('frames.csv').write_text(Path('frames.csv').read_text() + '9,x\n' * 50)
+    said = command('convert frames.csv -o bag').err
+    assert (said.count('warning'), '50 bad rows' in said) == (5, True)
+
+
 def test_a_real_recording(command, recordings):
     run = recordings / 'lund_chirps' / 'run1'
     flags = 'locate --speed-of-sound 343.27 --delay-stddev 1e-4'
@@ -271,6 +284,21 @@ def test_a_sound_file_with_a_presets_channels(command, name, subtype):
     assert f'the {len(result.rows)} of {len(result.rows)} frames' in result.err
     assert all(0.3 < float(row['stamp']) < 1.5 for row in result.rows)
     assert statistics(result.err, 'bearing')[0] < 3
+
+
+def test_sound_takes_the_truth_of_a_tracker_at_ten_hertz(command):
+    record_bursts('a.wav', 'PCM_16')
+    Path('truth.csv').write_text('stamp,x,y,z\n' + ''.join(f'{n / 10},1,1,1\n' for n in range(20)))
+    result = command('locate a.wav --array respeaker_4mic --truth truth.csv')
+    assert f'the {len(result.rows)} of {len(result.rows)} frames' in result.err
+
+
+def test_a_sound_file_with_no_frames_has_a_header_and_a_picture(command):
+    pytest.importorskip('matplotlib')
+    pytest.importorskip('soundfile').write('a.wav', np.zeros((8000, 6)), 16000)
+    result = command('locate a.wav --array respeaker_4mic --plot run.png')
+    assert (result.status, result.rows, Path('run.png').exists()) == (0, [], True)
+    assert result.err.splitlines()[-1] == '0 frames'
 
 
 def test_flags_reach_the_audio_front_end(command):

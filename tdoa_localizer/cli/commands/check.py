@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import math
 import re
+from collections.abc import Iterator
 
+import numpy as np
+
+from ...audio import AudioSettings
 from ...core import ConfigurationError, Settings
-from ...diagnostics import describe_array
-from ...io import Staging
+from ...diagnostics import Finding, Level, describe_array
+from ...io import InputError, Staging
+from ...io.arrays import ArrayFile, settings_from
 from .. import flags
 from ..plots import check_picture_name, choose_plane, draw_map
 from ..terminal import finding_text
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         '--plot',
         '-o',
         metavar='FILE',
-        help='map the best possible position and bearing error: .png, .svg or .pdf',
+        help='draw the array, and map the best possible errors: .png, .svg or .pdf',
     )
     parser.add_argument(
         '--plane',
@@ -47,10 +55,46 @@ def run(options: argparse.Namespace) -> None:
     elif options.plane or options.extent:
         raise ConfigurationError('--plane and --extent describe the map: add --plot FILE')
     plane = choose_plane(localizer, options.plane, options.extent)
-    print(*map(finding_text, describe_array(localizer)), sep='\n', flush=True)
+    channels = _channels(loaded)
+    findings = [*describe_array(localizer), *_orientation(loaded, channels)]
+    print(*map(finding_text, findings), sep='\n', flush=True)
     if options.plot:
         with Staging([loaded.path]) as staging:
-            draw_map(localizer, plane, staging.path(options.plot))
+            draw_map(localizer, plane, staging.path(options.plot), channels)
+
+
+def _channels(loaded: ArrayFile) -> list[int] | None:
+    """Return each microphone's input channel, where the file or the preset gives them."""
+    try:
+        parameters = {**loaded.parameters, **loaded.front_end_parameters}
+        audio = settings_from(AudioSettings, parameters)
+        audio.check_count(len(loaded.array))
+    except (InputError, ConfigurationError) as error:
+        _log.warning('the channels are not shown: %s', error)
+        return None
+    channels = audio.channels or (loaded.preset.channels if loaded.preset else ())
+    return [int(channel) for channel in channels] or None
+
+
+def _orientation(loaded: ArrayFile, channels: list[int] | None) -> Iterator[Finding]:
+    """Say where azimuth zero is, and which channel is which microphone."""
+    text = "Azimuth runs from +x towards +y, about the array's centroid, and elevation towards +z."
+    if loaded.preset and not any(loaded.parameters.get('array.rpy', ())):
+        text += f' On this board, {loaded.preset.zero}.'
+    else:
+        offsets = (loaded.array.positions - loaded.array.centroid)[:, :2]
+        distances = np.hypot(*offsets.T)
+        azimuths = np.degrees(np.arctan2(offsets[:, 1], offsets[:, 0]))
+        # A microphone near the middle is a poor landmark.
+        outer = np.flatnonzero(distances > distances.max() / 2)
+        if len(outer):
+            nearest = outer[np.abs(azimuths[outer]).argmin()]
+            name, azimuth = loaded.array.ids[nearest], round(azimuths[nearest])
+            text += f' Microphone {name!r} is at an azimuth of {azimuth} degrees.'
+    yield Finding('azimuth', Level.OK, text)
+    if channels:
+        pairs = ', '.join(f'{name} is {n}' for name, n in zip(loaded.array.ids, channels))
+        yield Finding('channels', Level.OK, f'Counted from 0, {pairs}.')
 
 
 def _plane(text: str) -> tuple[int, float]:

@@ -17,6 +17,7 @@ from .. import flags
 from ..sources import open_table
 from ..terminal import with_progress
 
+# Enough to show a pattern. The rest are counted.
 _WARNINGS_SHOWN = 5
 
 _log = logging.getLogger(__name__)

@@ -15,8 +15,9 @@ from ..terminal import printable
 INK = '#22252a'
 _FORMATS = ('.png', '.svg', '.pdf', '.jpg', '.jpeg')
 _DOTS_PER_INCH = 110
+# More names than this overlap at the size of a panel.
 _MOST_LABELS = 24
-# Microphones are named where they span at least this share of the view.
+# Microphones are named where they span at least this share of the view; closer, they overlap.
 _LABELLED_SPAN = 0.2
 _STYLE = {
     'font.size': 9,
@@ -60,8 +61,13 @@ def logarithmic_ticks(ratio: float) -> Any:
     return require('matplotlib.ticker', 'plot').LogLocator(subs=steps)
 
 
-def draw_microphones(axes: Any, array: MicrophoneArray, plane: list[int], span: float) -> None:
-    """Draw the microphones as seen in the two coordinates `plane`, in a view `span` metres wide."""
+def draw_microphones(
+    axes: Any, array: MicrophoneArray, plane: list[int], span: float, notes: list[str] | None = None
+) -> None:
+    """Draw the microphones as seen in the two coordinates `plane`, in a view `span` metres wide.
+
+    `notes` follow their names.
+    """
     points = array.positions[:, plane]
     style = {'marker': '^', 'c': INK, 'edgecolors': 'white', 'linewidths': 0.6, 'zorder': 5}
     axes.scatter(*points.T, s=48, label='microphone', **style)
@@ -69,8 +75,10 @@ def draw_microphones(axes: Any, array: MicrophoneArray, plane: list[int], span: 
     if len(array) > _MOST_LABELS or (points.max(0) - points.min(0)).max() < _LABELLED_SPAN * span:
         return
     names: dict[tuple[float, ...], list[str]] = {}
-    for name, point in zip(array.ids, points.tolist(), strict=True):
+    for name, note, point in zip(
+        array.ids, notes or [''] * len(array), points.tolist(), strict=True
+    ):
         # Dollar signs would start a formula.
-        names.setdefault(tuple(point), []).append(printable(name[:24]).replace('$', r'\$'))
+        names.setdefault(tuple(point), []).append(printable(name[:24]).replace('$', r'\$') + note)
     for place, here in names.items():
         axes.annotate(', '.join(here), place, (4, 4), textcoords='offset points', size=7, zorder=5)

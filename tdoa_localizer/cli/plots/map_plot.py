@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,15 @@ from ...core.geometry import MAX_COORDINATE
 from ...diagnostics import allowed_by_priors, ambiguous_regions, cramer_rao_bounds
 from ...io import require
 from ...simulation import Simulator
+from .array_plot import draw_array
 from .figures import INK, draw_microphones, logarithmic_ticks, new_figure
 
 # Cells along each side. Ambiguity gets fewer, as it costs a `locate` a cell.
 _BOUND_CELLS, _AMBIGUITY_CELLS = 160, 40
 # The default map reaches this many times as far as the outermost microphone or a typical source.
 _REACH = 2.0
-# The colours span the bounds between these percentiles, and at most this many powers of ten.
+# Bounds grow without limit towards a direction with no information. Lest those cells take all the
+# colours, these span the bounds between two percentiles, and at most so many powers of ten.
 _COLOURED_PERCENTILES, _MOST_DECADES = (0.5, 98), 5
 _NO_INFORMATION, _RULED_OUT, _HATCH = '#c9ccd1', 'white', '///'
 
@@ -79,15 +82,18 @@ def choose_plane(
     return Plane(axis, offset, extent)
 
 
-def draw_map(localizer: Localizer, plane: Plane, path: Path) -> None:
-    """Write the picture."""
+def draw_map(
+    localizer: Localizer, plane: Plane, path: Path, channels: Sequence[int] | None = None
+) -> None:
+    """Write the picture: two maps, and the array with the input channel of each microphone."""
     points = plane.grid(_BOUND_CELLS)[..., : localizer.dimension]
     coarse = plane.grid(_AMBIGUITY_CELLS)[..., : localizer.dimension]
     bounds, is_allowed = cramer_rao_bounds(localizer, points), allowed_by_priors(localizer, points)
     is_ambiguous = ambiguous_regions(localizer, coarse)
     left, right, bottom, top = plane.extent
-    with new_figure(path, (10.5, 5.2)) as figure:
-        panels = figure.subplots(1, 2)
+    with new_figure(path, (14.5, 5.2)) as figure:
+        *panels, board = figure.subplots(1, 3)
+        draw_array(board, localizer.array, channels)
         titles = 'Best possible position error (m)', 'Best possible bearing error (degrees)'
         for axes, title, errors in zip(
             panels, titles, (bounds.position, np.degrees(bounds.bearing)), strict=True

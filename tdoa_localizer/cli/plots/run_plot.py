@@ -22,6 +22,7 @@ _COLOURS = dict(
 )
 # Each status keeps this many frames at most, so a rare one is not thinned out with the rest.
 _KEPT_PER_STATUS = 1000
+# More translucent regions than this merge into one patch.
 _SHAPES_PER_STATUS = 100
 # Standard deviations within which a two-dimensional normal distribution has 95 % of its mass.
 _ELLIPSE_SCALE = math.sqrt(-2 * math.log(0.05))

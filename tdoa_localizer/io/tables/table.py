@@ -20,13 +20,13 @@ from .cells import CellError, decimal_mark, from_text
 from .units import KNOWN_UNITS
 
 _DELIMITERS = ',;\t|'
-# The header is among this many lines that are not blank.
+# The header is among this many lines that are not blank: more than an instrument writes above it.
 _HEADER_SEARCH_LINES = 100
-# The decimal mark is taken from this many lines below the header.
+# The decimal mark is taken from this many lines below the header, which bounds the memory.
 _SAMPLED_LINES = 200
 # Enough for the widest line, whose cells are each compared with several names.
 _CACHED_NAMES = 2048
-# A quoted cell may run over this many lines.
+# A quoted cell may run over this many lines. A note is shorter; a stray quote has no end.
 _MAX_CELL_LINES = 20
 # Space, and the invisible characters that come with pasted text or the end of a DOS file.
 _PADDING = ' \t\r\n\x00\x1a\u00a0\u200b\u200e\u200f\u202f\u3000\ufeff'

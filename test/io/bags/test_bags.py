@@ -279,3 +279,37 @@ def test_the_metadata_has_what_humble_and_jazzy_decode(tmp_path, storage):
             'avoid_ros_namespace_conventions': False,
         }
     ]
+
+
+@pytest.mark.parametrize('surplus', [4, 8])
+def test_padding_that_fast_dds_leaves_after_a_message(surplus):
+    padded = frame_bytes(0, 8) + bytes(surplus)
+    assert indices([messages.deserialize_frame(padded)]) == [0]
+
+
+def test_a_chunk_with_a_wrong_checksum_gives_no_frame(tmp_path):
+    file = storage_file(record(tmp_path / 'bag', range(5), 'mcap'))
+    content = bytearray(file.read_bytes())
+    start = 17 + struct.unpack_from('<Q', content, 9)[0]  # of the one chunk, after the header
+    assert len(list(salvage.scan_mcap(file))) == 6
+    struct.pack_into('<I', content, start + 33, 1)
+    file.write_bytes(content)
+    assert list(salvage.scan_mcap(file)) == []
+
+
+def test_the_page_scan_finds_rows_that_sqlite_cannot_reach(tmp_path):
+    """One row to a page, so that the B-tree gets interior pages, which follow their leaves."""
+    file = storage_file(record(tmp_path / 'bag', range(700), width=400))
+    cut(file, 0.3)
+    with closing(sqlite3.connect(f'{file.as_uri()}?immutable=1', uri=True)) as database:
+        database.execute('PRAGMA writable_schema = ON')
+        with pytest.raises(sqlite3.DatabaseError):
+            database.execute('SELECT data FROM messages').fetchone()
+    assert indices(read_damaged(file), 400)[:200] == list(range(200))
+
+
+def test_a_new_message_definition_is_found_by_itself(tmp_path, monkeypatch):
+    folder = shutil.copytree(messages.definitions_folder(), tmp_path / 'msg')
+    (folder / 'Later.msg').write_text('TdoaFrame[] frames\n')
+    monkeypatch.setattr(messages, 'definitions_folder', lambda: folder)
+    assert 'tdoa_localizer/msg/Later' in messages.typestore.__wrapped__().types

@@ -291,3 +291,12 @@ def test_other_columns_of_a_sensors_table_get_a_warning(saved, caplog):
 def test_a_truth_that_starts_late_keeps_its_heights(saved):
     rows = ''.join(f'{stamp},,,\n' for stamp in range(400))
     assert list(read_truth(saved(f'stamp,x,y,z\n{rows}400,1,2,3\n'))) == [(4 * 10**11, [1, 2, 3])]
+
+
+def test_semicolons_alone_show_that_commas_are_decimals(saved):
+    assert read_sensors(saved('id;x;y\na;0;0\nb;1,234;2\n')).positions[1, 0] == 1.234
+
+
+def test_a_long_preamble_and_a_late_decimal_mark(saved):
+    text = 'a note\n' * 90 + 'stamp\ta\tb\n' + '0\t1,234\t0\n' * 150 + '0\t0,5\t0\n'
+    assert next(read_frames(saved(text), 'ab')).delays[0] == 1.234
