@@ -16,10 +16,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..core import ConfigurationError, Setting
-from ..io.arrays import ARRAY_SETTINGS, is_unset, misspellings, settings_from, understood
+from ..io.arrays import is_unset, misspellings, understood
 from .node_settings import owner_of
-
-__all__ = ['ARRAY_SETTINGS', 'ConfiguredNode', 'Values', 'settings_from']
 
 # rclpy declares these for every node, and checks their types as it does so.
 _BUILT_IN = ('use_sim_time', 'start_type_description_service')

@@ -46,6 +46,18 @@ def test_a_seed_gives_the_same_faults_as_in_the_library(ros, frames):
     )
 
 
+def test_each_source_has_its_frame_and_its_truth(ros, frames):
+    truths, sources = ros.subscribe(PointStamped, 'source/truth'), [SOURCE, (4.0, 3.0, 2.0)]
+    given = {'source': np.ravel(sources).tolist(), 'noise_stddev': 0, 'rate': 50}
+    ros.start('simulator', room.PARAMETERS | given)
+    ros.wait(lambda: min(len(frames), len(truths)) >= 20, 'frames and truths')
+    stamp = max(stamp_of(frames[2]), stamp_of(truths[2]))
+    ros.wait(lambda: min(stamp_of(frames[-1]), stamp_of(truths[-1])) > stamp, 'the next turn')
+    assert_allclose([coordinates(x.point) for x in truths if stamp_of(x) == stamp], sources)
+    heard = [np.diff(item.delays) for item in frames if stamp_of(item) == stamp]
+    assert_allclose(heard, [np.diff(delays_from(source)) for source in sources], atol=1e-12)
+
+
 def test_it_follows_simulated_time_back_and_forth(ros, frames):
     clock, now = ros.publisher(Clock, 'clock'), Clock()
     ros.start('simulator', room.PARAMETERS | {'use_sim_time': True})

@@ -37,6 +37,7 @@ def _declarations() -> list[Setting]:
         if item.name == 'noise_stddev'
         else item
         for item in SimulationSettings.declarations()
+        if not item.parameter.startswith('robot.')  # a moving array would need tf
     ]
     shared = [item for item in localizer if item.name in _SHARED]
     return [*ARRAY_SETTINGS, *shared, *own, SIMULATOR_RATE]
@@ -76,12 +77,15 @@ class SimulatorNode(ConfiguredNode):
 
     def _publish(self) -> None:
         # Time is counted in frames, so that a seed gives the same frames on any machine.
-        delays, truth = self._simulator.frame(self._count / self._rate)
+        time = self._count / self._rate
         self._count += 1
         header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame_id)
-        self._truths.publish(PointStamped(header=header, point=point(xyz(truth))))
+        for truth in self._simulator.truths(time):
+            self._truths.publish(PointStamped(header=header, point=point(xyz(truth))))
         ids = list(self._simulator.array.ids)
-        self._frames.publish(TdoaFrame(header=header, microphone_ids=ids, delays=delays.tolist()))
+        for frame in self._simulator.frames(time):
+            delays = frame.delays.tolist()
+            self._frames.publish(TdoaFrame(header=header, microphone_ids=ids, delays=delays))
 
     def _warn_of_other_publishers(self) -> None:
         topic = self._frames.topic_name
