@@ -256,6 +256,17 @@ def test_a_poor_or_inconsistent_bearing_can_be_withheld(locate, percentile):
     assert len(bag['/source/position']) == 30
 
 
+def test_simulate_gives_several_sources_misses_and_a_robots_poses(command):
+    line = 'simulate --array room.csv --frames 20 --source 1,1,1 4,3,2 --noise-stddev 0'
+    command(f'{line} --driving-speed 0.5 -o run')
+    heard = columns(command('locate run/frames.csv --array room.csv').rows)
+    poses, truth = numbers('run/poses.csv'), numbers('run/truth.csv')
+    assert poses[-1].tolist() == pytest.approx([0.95, 0, 0, 0, 0, 0, 1])
+    np.testing.assert_allclose(truth, [[1, 1, 1, 0], [4, 3, 2, 1]] * 20, atol=1e-9)
+    np.testing.assert_allclose(heard + poses[:, :3].repeat(2, axis=0), truth[:, :3], atol=1e-6)
+    assert 10 < len(command(f'{line} --miss-probability 0.5').rows) < 30
+
+
 def test_simulate_is_seeded_and_its_truth_explains_its_frames(command):
     line = 'simulate --array room.csv --frames 5 --seed'
     assert command(line, 1).out == command(line, 1).out != command(line, 2).out

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TextIO
 
 from ...core import ConfigurationError, Setting, Settings
 from ...io import STANDARD_STREAM, Staging, xyz
@@ -24,6 +27,8 @@ from ..terminal import with_progress
 _DEFAULT_FRAMES = 200
 _RATE = Setting('rate', 'rate', float, 10.0, 'Frames a second.', 'Hz', 1e-3, 1e6)
 
+_log = logging.getLogger(__name__)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
@@ -41,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=_DEFAULT_FRAMES,
         metavar='COUNT',
-        help=f'how many [default: {_DEFAULT_FRAMES}]',
+        help=f'how many of each source, before any are missed [default: {_DEFAULT_FRAMES}]',
     )
     parser.add_argument(
         '--rate',
@@ -74,6 +79,8 @@ def run(options: argparse.Namespace) -> None:
         source['noise_stddev'] = settings.delay_stddev
     if not source.get('outlier_probability'):
         flags.warn_if_given(options, ['outlier_path'], '--outlier-probability is 0')
+    if 'destination' not in source:
+        flags.warn_if_given(options, ['walking_speed'], 'there is no --destination')
     array = loaded.array.in_dimension(settings.dimension or 3)
     simulator = Simulator(array, settings.speed, SimulationSettings(**source))
 
@@ -87,22 +94,48 @@ def run(options: argparse.Namespace) -> None:
                 write_sensors(
                     stack.enter_context(staging.text(folder / 'sensors.csv')), loaded.array
                 )
+            if simulator.settings.has_robot:
+                poses = stack.enter_context(staging.text(folder / 'poses.csv'))
+                _write_poses(poses, simulator, options.frames, rate)
+        elif simulator.settings.has_robot:
+            _log.warning("the robot's poses are written only where the output is a folder")
         truth = stack.enter_context(staging.text(truth_name)) if truth_name else None
         frames = stack.enter_context(staging.text(frames_name))
-        write_row(frames, ['stamp', *map(text_cell, array.ids)])
-        if truth:
-            write_row(truth, ['stamp', 'x', 'y', 'z'])
         on_stdout = options.output == STANDARD_STREAM
-        for index in with_progress(
-            range(options.frames), lambda done: done / options.frames, on_stdout
-        ):
-            delays, position = simulator.frame(index / rate)
-            stamp = format_stamp(round(index * NANOSECONDS / rate))
-            write_row(frames, [stamp, *number_cells(delays)])
-            if truth:
-                write_row(truth, [stamp, *number_cells(xyz(position))])
+        steps = with_progress(range(options.frames), lambda done: done / options.frames, on_stdout)
+        count = _write_frames(frames, truth, simulator, steps, rate)
     if not on_stdout:
-        print(f'Wrote {options.frames} frames to {frames_name}', file=sys.stderr)
+        print(f'Wrote {count} frames to {frames_name}', file=sys.stderr)
+
+
+def _write_frames(
+    frames: TextIO, truth: TextIO | None, simulator: Simulator, steps: Iterable[int], rate: float
+) -> int:
+    """Write each step's frames, and the truth of each source. Return how many frames there were."""
+    has_several, count = len(simulator.truths(0.0)) > 1, 0
+    write_row(frames, ['stamp', *map(text_cell, simulator.array.ids)])
+    if truth:
+        write_row(truth, ['stamp', 'x', 'y', 'z', *['source'] * has_several])
+    for step in steps:
+        stamp = _stamp(step, rate)
+        for frame in simulator.frames(step / rate):
+            write_row(frames, [stamp, *number_cells(frame.delays)])
+            count += 1
+        if truth:
+            for index, position in enumerate(simulator.truths(step / rate)):
+                write_row(truth, [stamp, *number_cells(xyz(position)), *[str(index)] * has_several])
+    return count
+
+
+def _write_poses(file: TextIO, simulator: Simulator, steps: int, rate: float) -> None:
+    write_row(file, ['stamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw'])
+    for step in range(steps):
+        pose = simulator.pose(step / rate)
+        write_row(file, [_stamp(step, rate), *number_cells([*pose.translation, *pose.quaternion])])
+
+
+def _stamp(step: int, rate: float) -> str:
+    return format_stamp(round(step * NANOSECONDS / rate))
 
 
 def _is_folder(name: str) -> bool:

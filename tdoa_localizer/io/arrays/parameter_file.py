@@ -19,7 +19,15 @@ _FRONT_END = 'audio_frontend'
 # The package's nodes. One of them never takes a section that is addressed to another.
 _OWN_NODES = frozenset({'localizer', 'simulator', _FRONT_END})
 # A section with one of these is for this package, whatever its node is called.
-_TELLING_PARAMETERS = ('array.', 'prior.', 'delay_stddev', 'speed_of_sound', 'dimension')
+_TELLING_PARAMETERS = (
+    'array.',
+    'prior.',
+    'delay_stddev',
+    'delay_offsets',
+    'microphone_stddev',
+    'speed_of_sound',
+    'dimension',
+)
 # Parameters whose values are names, even where they look like numbers.
 _TEXT_PARAMETERS = frozenset({'array.ids', 'frame_id'})
 # Deeper than any real file; it stops a YAML alias that contains itself.

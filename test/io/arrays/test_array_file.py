@@ -182,3 +182,8 @@ def test_one_wrong_letter_is_a_typing_mistake_and_another_nodes_parameter_is_not
         'Temperature': 'temperature',
         'max_range': 'prior.max_range',
     }
+
+
+def test_a_renamed_node_is_known_by_its_parameters(saved):
+    path = sections(saved, ears='prior.max_range: 3', camera='temperature: 60')
+    assert load_array(path).settings(Settings) == {'max_range': 3}
