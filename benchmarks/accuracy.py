@@ -11,7 +11,6 @@ import itertools
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,8 @@ from tdoa_localizer.core import FloatArray, FrameError, Localizer, MicrophoneArr
 from tdoa_localizer.diagnostics import cramer_rao_bounds
 
 from .examples import EXAMPLES, root_mean_square
+from .figure import Figure, percent
+from .hardware import boards, low_sources, setup_errors
 from .recordings import (
     LUND,
     PYRAMIC,
@@ -33,28 +34,6 @@ from .scenes import CORNERS, FAMILIES, ellipsoid_holds, noisy_delays, random_dir
 
 # Metres. The bound on a bearing from a 10 cm array has reached its limit long before this.
 _AS_GOOD_AS_INFINITE = 1e3
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A measured `value`, and the closed range that is its target, if it has one."""
-
-    case: str
-    measure: str
-    value: float
-    lowest: float = -math.inf
-    highest: float = math.inf
-
-    @property
-    def is_met(self) -> bool:
-        """Whether the value is on target; NaN is not."""
-        return self.lowest <= self.value <= self.highest
-
-    def __str__(self) -> str:
-        limits = (('≥', self.lowest), ('≤', self.highest))
-        target = ', '.join(f'{sign} {limit:g}' for sign, limit in limits if math.isfinite(limit))
-        verdict = ('met' if self.is_met else 'MISSED') if target else ''
-        return f'| {self.case} | {self.measure} | {self.value:.4g} | {target} | {verdict} |'
 
 
 def paper_examples(trials: int, seed: int = 0) -> Iterator[Figure]:
@@ -91,7 +70,7 @@ def small_cube(trials: int, seed: int = 0) -> Iterator[Figure]:
             'infinity' if distance == math.inf else f'{distance:g} m'
         )
         yield Figure(case, 'bearing RMSE / bound', ratio, highest=1.15)
-        yield Figure(case, 'range interval holds the truth, %', _percent(held), lowest=92)
+        yield Figure(case, 'range interval holds the truth, %', percent(held), lowest=92)
 
 
 def coverage(trials: int, seed: int = 0) -> Iterator[Figure]:
@@ -109,9 +88,9 @@ def coverage(trials: int, seed: int = 0) -> Iterator[Figure]:
         least = 95 if make_scene is surrounded else -math.inf
         yield Figure(f'Arrays: {name}', 'OK, %', 100 * len(held) / trials, lowest=least)
         if held:
-            yield Figure(f'Arrays: {name}', measure, _percent(held))
+            yield Figure(f'Arrays: {name}', measure, percent(held))
         pooled += held
-    yield Figure('Arrays: all of these', measure, _percent(pooled), lowest=92, highest=98)
+    yield Figure('Arrays: all of these', measure, percent(pooled), lowest=92, highest=98)
 
 
 def one_outlier(trials: int, seed: int = 0) -> Iterator[Figure]:
@@ -125,7 +104,7 @@ def one_outlier(trials: int, seed: int = 0) -> Iterator[Figure]:
             delays[wrong] += random.choice((-path, path)) / localizer.settings.speed
             named.append(localizer.locate(delays).outliers == (wrong,))
         case = f'8 around a room, one off by {path:g} m'
-        yield Figure(case, 'it alone is named, %', _percent(named), lowest=95)
+        yield Figure(case, 'it alone is named, %', percent(named), lowest=95)
 
 
 def lund(root: Path) -> Iterator[Figure]:
@@ -133,9 +112,9 @@ def lund(root: Path) -> Iterator[Figure]:
     errors, is_ok = _replay(LUND, root)
     yield Figure(LUND.name, 'median error, m', percentile(errors, 50), highest=0.075)
     yield Figure(LUND.name, '90th percentile, m', percentile(errors, 90), highest=0.15)
-    yield Figure(LUND.name, 'OK, %', _percent(is_ok), lowest=80)
+    yield Figure(LUND.name, 'OK, %', percent(is_ok), lowest=80)
     close = [error <= 0.5 for error in itertools.compress(errors, is_ok)]
-    yield Figure(LUND.name, 'within 0.5 m, % of OK', _percent(close), lowest=98)
+    yield Figure(LUND.name, 'within 0.5 m, % of OK', percent(close), lowest=98)
 
 
 def shotspotter(root: Path) -> Iterator[Figure]:
@@ -152,7 +131,7 @@ def pyramic(root: Path) -> Iterator[Figure]:
     yield Figure(PYRAMIC.name, 'worst bearing error, degrees', percentile(errors, 100), highest=4)
 
 
-SIMULATED = (paper_examples, small_cube, coverage, one_outlier)
+SIMULATED = (paper_examples, small_cube, coverage, one_outlier, boards, low_sources, setup_errors)
 RECORDED = (lund, shotspotter, pyramic)
 
 
@@ -170,10 +149,6 @@ def _replay(data_set: DataSet, root: Path) -> tuple[FloatArray, list[bool]]:
                 errors.append(data_set.error(run, estimate.position, truth))
                 is_ok.append(estimate.status is Status.OK)
     return np.array(errors), is_ok
-
-
-def _percent(outcomes: Sequence[bool]) -> float:
-    return 100 * sum(outcomes) / len(outcomes) if outcomes else math.nan
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

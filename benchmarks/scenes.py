@@ -27,7 +27,8 @@ class Scene:
 
     def observe(self, random: Generator) -> tuple[Localizer, FloatArray]:
         """Return a localizer, and one frame with the noise that its settings state."""
-        localizer = Localizer(MicrophoneArray(self.positions), **self.settings)
+        settings = {'delay_stddev': 2e-5, **self.settings}  # the positions are exact
+        localizer = Localizer(MicrophoneArray(self.positions), **settings)
         paths = np.linalg.norm(self.positions - self.source, axis=1)
         return localizer, noisy_delays(localizer, paths, random)
 

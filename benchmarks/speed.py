@@ -18,7 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from tdoa_localizer.core import ClsSolver, FloatArray, Localizer, MicrophoneArray
+from tdoa_localizer.core import ClsSolver, FloatArray, Localizer, MicrophoneArray, preset
+
+from .hardware import BOARD_NOISE, heard, talker
 
 _SPEED = 343.0
 _STDDEV = 2e-5
@@ -146,6 +148,16 @@ def measure(passes: int) -> Iterator[Row]:
         times = race(passes, each(localizer(where).locate, where.delays), general_optimizer(where))
         frames = 'one outlier' if outlier else 'clean'
         yield Row(f'`locate`, {kind}, {frames}, against `least_squares`', *times, target)
+
+    room, random = scene('room', 300), np.random.default_rng(0)
+    for name in ('respeaker_4mic', 'respeaker_6mic'):
+        array = preset(name)
+        frames = np.array(
+            [heard(array.positions, talker(random), BOARD_NOISE, random) for _ in room.delays]
+        )
+        board = Localizer(array, delay_stddev=BOARD_NOISE, half_space=(0, 0, 1))
+        times = race(passes, each(board.locate, frames), each(localizer(room).locate, room.delays))
+        yield Row(f'`locate`, {name} against the room', *times, 3.0)
 
     for outlier in (False, True):
         scenes = [scene('room', 20, count, outlier) for count in (640, 64)]

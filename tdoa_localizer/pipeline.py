@@ -48,12 +48,13 @@ Result = Estimate | Rejection
 class Pipeline:
     """Arranges each frame by id, locates or rejects it, and keeps it for the diagnostics.
 
-    Neither method raises: a bug that one frame or one diagnostic meets must not cost the results.
+    No method raises: a bug that one frame or one diagnostic meets must not cost the results.
     """
 
     def __init__(self, localizer: Localizer) -> None:
         self.localizer = localizer
         self._monitor = HealthMonitor(localizer)
+        self._failure = ''
 
     def process(self, frame: Frame) -> Result:
         """Return the frame's estimate, or why it has none."""
@@ -73,12 +74,22 @@ class Pipeline:
         self._monitor.observe(delays, estimate, stddevs, speed)
         return estimate
 
-    def findings(self) -> list[Finding]:
+    def findings(self, search: bool = True) -> list[Finding]:
         """Return how the latest frames stand, as `HealthMonitor.findings` does."""
         try:
-            return self._monitor.findings()
+            findings = self._monitor.findings(search)
         except Exception as error:
-            return [Finding('internal', Level.ERROR, internal_error(error))]
+            findings, self._failure = [], internal_error(error)
+        failure, self._failure = self._failure, ''
+        return [Finding('internal', Level.ERROR, failure), *findings] if failure else findings
+
+    def search_step(self) -> bool:
+        """Advance the diagnostics' search by a frame, and return whether more remains."""
+        try:
+            return self._monitor.search_step()
+        except Exception as error:
+            self._failure = internal_error(error)
+            return False
 
     def _reject(self, reason: str, delays: FloatArray | None = None) -> Rejection:
         self._monitor.observe_rejection(reason, delays)

@@ -1,10 +1,12 @@
 """Sound source localization from arrival times, on NumPy and SciPy alone."""
 
-from .cls import Case, ClsSolution, ClsSolver, Uniqueness
+from .cls import Case, ClsBatch, ClsSolution, ClsSolver, Uniqueness
 from .errors import ConfigurationError, FrameError
 from .estimate import Estimate, Status
-from .geometry import MicrophoneArray, preset
+from .geometry import MicrophoneArray, Pose, preset
 from .localizer import Localizer
+from .localizer import measure as measure
+from .localizer import posed_localizer as posed_localizer
 from .schema import Declared as Declared
 from .schema import Setting as Setting
 from .schema import setting as setting
@@ -18,6 +20,7 @@ from .types import IndexArray as IndexArray
 # The public interface, which later releases keep. The other names are for this project alone.
 __all__ = [
     'Case',
+    'ClsBatch',
     'ClsSolution',
     'ClsSolver',
     'ConfigurationError',
@@ -25,6 +28,7 @@ __all__ = [
     'FrameError',
     'Localizer',
     'MicrophoneArray',
+    'Pose',
     'Status',
     'Uniqueness',
     'preset',

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 
 from .cls import ClsSolution
 from .types import FloatArray
+
+# The standard deviation of an angle that is uniform around the circle, in radians.
+_UNKNOWN_AZIMUTH = math.pi / math.sqrt(3.0)
 
 
 class Status(Enum):
@@ -58,3 +62,30 @@ class Estimate:
     degrees_of_freedom: int
     prior_applied: bool
     cls: ClsSolution
+
+    @property
+    def azimuth(self) -> float:
+        """Of `bearing`, counter-clockwise from +x, from -pi to pi."""
+        return math.atan2(self.bearing[1], self.bearing[0])
+
+    @property
+    def elevation(self) -> float:
+        """Of `bearing`, up from the xy plane; 0 in 2D."""
+        x, y, *z = self.bearing.tolist()
+        return math.atan2(sum(z), math.hypot(x, y))
+
+    @property
+    def azimuth_stddev(self) -> float:
+        """Of `azimuth`. It grows towards the zenith, where azimuth is not defined."""
+        sideways = self._stddev_along(-math.sin(self.azimuth), math.cos(self.azimuth), 0.0)
+        return min(sideways / math.cos(self.elevation), _UNKNOWN_AZIMUTH)
+
+    @property
+    def elevation_stddev(self) -> float:
+        """Of `elevation`. On a flat, level array it grows towards the array's plane."""
+        back, up = -math.sin(self.elevation), math.cos(self.elevation)
+        return self._stddev_along(back * math.cos(self.azimuth), back * math.sin(self.azimuth), up)
+
+    def _stddev_along(self, *direction: float) -> float:
+        axis = direction[: len(self.bearing)]
+        return math.sqrt(max(self.bearing_covariance.dot(axis).dot(axis), 0.0))

@@ -1,10 +1,9 @@
-"""The pipeline from one frame of delays to an estimate."""
+"""From one frame of delays to an estimate."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -13,9 +12,18 @@ import numpy as np
 from .cls import EPSILON, Uniqueness
 from .errors import ConfigurationError, FrameError
 from .estimate import Estimate
-from .fit import Fit, Likelihood, Normalization, Subarray, prior_region, variance_factor
-from .geometry import MicrophoneArray
-from .measurements import checked_speed, checked_stddevs, checked_values, paths_and_weights
+from .fit import (
+    FarField,
+    Fit,
+    Likelihood,
+    Normalization,
+    Subarray,
+    prior_planes,
+    prior_region,
+    variance_factor,
+)
+from .geometry import MicrophoneArray, Pose
+from .measurements import MeasurementModel, Measurements, paths_and_weights
 from .robust import RobustFit, RobustFitter
 from .settings import Settings
 from .types import ArrayLike
@@ -47,7 +55,7 @@ class Localizer:
 
     Attributes:
         array: the microphones, with `dimension` coordinates.
-        min_microphones: how many delays a frame needs.
+        min_microphones: how many delays a frame needs. On a board, three give a bearing.
 
     Raises:
         ConfigurationError: naming the setting or the geometry that cannot be used.
@@ -55,6 +63,8 @@ class Localizer:
 
     def __init__(self, array: MicrophoneArray, **settings: Any) -> None:
         self.settings = Settings(**settings)
+        # What was given is kept apart from the defaults, as `MeasurementModel` tells them apart.
+        self._given = array, {name: getattr(self.settings, name) for name in settings}
         self.dimension: int = self.settings.dimension or array.positions.shape[1]
         self.array = array.in_dimension(self.dimension)
         positions, height = self.array.positions, self.settings.source_height
@@ -64,17 +74,11 @@ class Localizer:
             raise ConfigurationError('all microphones are at the same position')
         self._normalization = normalization = Normalization(positions, self.array.centroid, height)
         self._region = prior_region(self.settings, self.array.centroid, normalization)
-        self.min_microphones = 3 if normalization.level else 4
+        far_field = FarField(normalization, self._region)
+        self.min_microphones = 3 if normalization.level or far_field.applies else 4
         self._check_places()
+        self._model = MeasurementModel(self.array, self.settings, 'delay_stddev' in settings)
 
-        stddevs = self.settings.delay_stddev
-        if len(stddevs) not in (1, len(array)):
-            raise ConfigurationError(
-                f'delay_stddev needs 1 value or {len(array)}, one per microphone, '
-                f'not {len(stddevs)}'
-            )
-        self._stddevs = stddevs * (len(array) // len(stddevs))
-        self._speed = self.settings.speed
         rounding = 4.0 * EPSILON * float(np.abs(positions).max()) / normalization.radius
         self._resolution = max(_RESOLUTION, rounding)
         local = (
@@ -85,17 +89,19 @@ class Localizer:
             partial(Subarray, positions, microphones, normalization.level, self._resolution)
         )
         self._fitter = RobustFitter(
-            normalization, self._region, self._subarray, self.settings.reject_outliers
+            normalization, self._region, far_field, self._subarray, self.settings.reject_outliers
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Localizer, **vars(self.settings)), (self.array,)
+        array, settings = self._given
+        return partial(Localizer, **settings), (array,)
 
     def locate(
         self,
         delays: ArrayLike,
         stddevs: ArrayLike | None = None,
         speed_of_sound: float | None = None,
+        pose: Pose | None = None,
     ) -> Estimate:
         """Return the estimate for one frame.
 
@@ -104,36 +110,53 @@ class Localizer:
                 larger, and NaN is missing.
             stddevs: in place of the setting `delay_stddev`, for this frame.
             speed_of_sound: in place of the setting, for this frame.
+            pose: of the array's frame in a fixed one, which the results are then in. So are
+                `bounding_box` and `source_height`; the other priors move with the array.
 
         Raises:
             FrameError: naming why the frame cannot be used.
         """
-        ids, normalization = self.array.ids, self._normalization
-        times = checked_values(delays, ids, 'delays')
-        heard = self._heard(times)
-        noise = self._stddevs if stddevs is None else checked_stddevs(stddevs, ids, heard)
-        speed = self._speed if speed_of_sound is None else checked_speed(speed_of_sound)
-        if len(heard) < len(ids):
-            times, noise = [times[k] for k in heard], [noise[k] for k in heard]
-        subarray = self._subarray(heard)
+        if pose is not None:
+            return posed_localizer(*self._given, pose).locate(delays, stddevs, speed_of_sound)
+        frame = self._model.measure(delays, stddevs, speed_of_sound)
+        subarray, likelihood = self._normalize(frame)
+
+        cls = self._fitter.solve_cls(subarray, likelihood)
+        fit = self._fitter.refine(subarray, likelihood, cls)
+        fit = self._fitter.reject_outliers(fit)
+        return self._with_uncertainty(frame, likelihood, fit)
+
+    def _normalize(self, frame: Measurements) -> tuple[Subarray, Likelihood]:
+        """Return the microphones that have a delay, and their likelihood in array radii."""
+        if len(frame.heard) < self.min_microphones:
+            raise FrameError(
+                f'too few microphones: {len(frame.heard)} of {len(self.array)} have a delay, '
+                f'and {self.min_microphones} are needed'
+            )
+        subarray, normalization = self._subarray(frame.heard), self._normalization
         if subarray.places < self.min_microphones:
             raise FrameError(
                 f'the microphones with a delay are at only {subarray.places} different positions; '
                 f'{self.min_microphones} are needed'
             )
-        scale = speed / normalization.radius
-        paths, weights = paths_and_weights(times, noise, scale, self._resolution)
-        frame = Likelihood(subarray.microphones, paths, weights, normalization.level)
+        rate = frame.speed / normalization.radius
+        paths, weights = paths_and_weights(frame.times, frame.stddevs, rate, self._resolution)
+        scale_variance = (frame.speed_stddev / frame.speed) ** 2
+        return subarray, Likelihood(
+            subarray.microphones, paths, weights, normalization.level, scale_variance
+        )
 
-        solution = self._fitter.fit(frame, heard)
-        best, result = self._place(solution)
+    def _with_uncertainty(
+        self, frame: Measurements, whole: Likelihood, solution: RobustFit
+    ) -> Estimate:
+        """Return the estimate. `whole` is the likelihood of all that was heard, outliers too."""
+        best, result = self._in_metres(solution)
         status, reason = classify(result, solution.fault)
-
-        residuals = frame.errors(best.point)
-        used = solution.subarray.indices
-        if len(heard) < len(ids):
-            residuals, errors = np.full(len(ids), np.nan), residuals
-            residuals[subarray.indices] = errors
+        heard, used = frame.heard, solution.subarray.indices
+        residuals = whole.errors(best.point, best.derivatives.scale)
+        if len(heard) < len(self.array):
+            residuals, errors = np.full(len(self.array), np.nan), residuals
+            residuals[list(heard)] = errors
         offset = residuals[used].dot(solution.likelihood.weights) / solution.likelihood.total_weight
         return Estimate(
             status=status,
@@ -147,14 +170,14 @@ class Localizer:
             range_interval=result.range_interval,
             range_observable=result.range_observable,
             outliers=tuple(sorted({*heard} - {*used.tolist()})) if len(used) < len(heard) else (),
-            residuals=(offset - residuals) / scale,
+            residuals=(offset - residuals) * (self._normalization.radius / frame.speed),
             chi_square=best.chi_square,
             degrees_of_freedom=solution.freedom,
             prior_applied=solution.minima.prior_applied or self.settings.source_height is not None,
             cls=solution.cls,
         )
 
-    def _place(self, solution: RobustFit) -> tuple[Fit, CartesianResult]:
+    def _in_metres(self, solution: RobustFit) -> tuple[Fit, CartesianResult]:
         """Return the fit to report, and where it and its alternatives are."""
         normalization, region, cls = self._normalization, self._region, solution.cls
         factor = variance_factor(solution.minima.fits[0].chi_square, solution.freedom)
@@ -162,9 +185,7 @@ class Localizer:
         uncertainties = [fit_uncertainty(solution.likelihood, fit, region, factor) for fit in fits]
         cls_range = math.dist(cls.position.tolist(), self.array.centroid.tolist())
         unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
-        found = candidates(
-            uncertainties, normalization, region, solution.freedom, cls_range, unbounded
-        )
+        found = candidates(uncertainties, normalization, region, factor, cls_range, unbounded)
         result = to_cartesian(normalization, found, region, factor)
         # Only refinement can meet a height, or a prior that no CLS minimizer meets.
         if not self.settings.refine and self.settings.source_height is None:
@@ -195,16 +216,36 @@ class Localizer:
                     f'microphones {" and ".join(group)} are at the same position', stacklevel=3
                 )
 
-    def _heard(self, times: Sequence[float]) -> tuple[int, ...]:
-        """Return the microphones that have a delay."""
-        heard = tuple([index for index, time in enumerate(times) if time == time])
-        for infinity in (math.inf, -math.inf):
-            if infinity in times:
-                name = self.array.ids[times.index(infinity)]
-                raise FrameError(f'the delay of microphone {name} is infinite; NaN means missing')
-        if len(heard) < self.min_microphones:
-            raise FrameError(
-                f'too few microphones: {len(heard)} of {len(times)} have a delay, '
-                f'and {self.min_microphones} are needed'
+
+def measure(
+    localizer: Localizer,
+    delays: ArrayLike,
+    stddevs: ArrayLike | None = None,
+    speed: float | None = None,
+) -> Measurements:
+    """Return a frame as `localizer` takes it: offsets taken off, and all errors counted."""
+    return localizer._model.measure(delays, stddevs, speed)
+
+
+def posed_localizer(array: MicrophoneArray, settings: dict[str, Any], pose: Pose) -> Localizer:
+    """Return the localizer that works in a fixed frame, in which the array's frame has `pose`.
+
+    Raises:
+        FrameError: at this pose, the priors contradict each other or the array has no extent.
+    """
+    if not isinstance(pose, Pose):
+        raise FrameError(f'pose must be a Pose, not {pose!r:.60}')
+    settings = {**settings, 'dimension': settings.get('dimension') or array.positions.shape[1]}
+    try:
+        if settings.get('half_space') is not None:
+            centroid = array.in_dimension(settings['dimension']).centroid
+            ((normal, through),) = prior_planes(
+                Settings(half_space=settings['half_space']), centroid
             )
-        return heard
+            settings['half_space'] = *pose.rotation @ normal, *pose.apply(through)
+        moved = MicrophoneArray(pose.apply(array.in_dimension(3).positions), array.ids)
+        with warnings.catch_warnings():
+            warnings.simplefilter('ignore', UserWarning)  # they were given for the array itself
+            return Localizer(moved, **settings)
+    except ConfigurationError as error:
+        raise FrameError(f'at this pose, {error}') from None

@@ -1,14 +1,16 @@
-"""Checks one frame's numbers and turns them into lengths and weights."""
+"""The measurement model: from one frame's numbers to checked lengths and their weights."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .errors import FrameError
-from .settings import MAX_DELAY_STDDEV, MAX_SPEED, MIN_SPEED
+from .errors import ConfigurationError, FrameError
+from .geometry import MicrophoneArray, typical_microphone_stddev
+from .settings import MAX_DELAY_STDDEV, MAX_SPEED, MIN_SPEED, Settings
 from .types import ArrayLike, FloatArray
 
 # A microphone stated to be exact counts as this much better than the best of the others. That moves
@@ -19,7 +21,87 @@ _EXACT_SHARE = 1e-4
 _MAX_PATH = 1e12
 
 
-def checked_values(values: ArrayLike, ids: Sequence[str], what: str) -> list[float]:
+class Measurements(NamedTuple):
+    """What the microphones `heard` measured, with delay offsets taken off.
+
+    Attributes:
+        times, stddevs: seconds; the stddevs include the errors of the positions.
+        speed, speed_stddev: of sound, in m/s.
+    """
+
+    heard: tuple[int, ...]
+    times: list[float]
+    stddevs: list[float]
+    speed: float
+    speed_stddev: float
+
+
+class MeasurementModel:
+    """Checks frames, and gives them the errors that the settings state or imply.
+
+    A microphone that is out of place by some distance hears the sound late by the part of it that
+    lies along the sound's way. So its stddev, over the speed, adds to that microphone's noise.
+
+    Args:
+        states_noise: whether the user gave `delay_stddev`, which then covers the positions too.
+    """
+
+    def __init__(self, array: MicrophoneArray, settings: Settings, states_noise: bool) -> None:
+        self._ids, self._settings = array.ids, settings
+        self._speed = settings.speed, settings.speed_stddev
+        self._delay_stddevs = self._for_each('delay_stddev', settings.delay_stddev)
+        self._stated_placement = self._for_each(
+            'microphone_stddev', settings.microphone_stddev or (0.0,)
+        )
+        self._placement = self._stated_placement
+        if settings.microphone_stddev is None and not states_noise:
+            self._placement = (typical_microphone_stddev(array),) * len(array)
+        self._usual_stddevs = _combined(self._delay_stddevs, self._placement, settings.speed)
+        self._offsets = settings.delay_offsets
+        if self._offsets and len(self._offsets) != len(array):
+            raise ConfigurationError(
+                f'delay_offsets needs {len(array)} values, not {len(self._offsets)}'
+            )
+
+    def measure(
+        self, delays: ArrayLike, stddevs: ArrayLike | None = None, speed: float | None = None
+    ) -> Measurements:
+        """Return the arguments of `Localizer.locate` as measurements, or raise a `FrameError`."""
+        ids = self._ids
+        times = _checked_values(delays, ids, 'delays')
+        for infinity in (math.inf, -math.inf):
+            if infinity in times:
+                name = ids[times.index(infinity)]
+                raise FrameError(f'the delay of microphone {name} is infinite; NaN means missing')
+        if self._offsets:
+            times = [time - offset for time, offset in zip(times, self._offsets)]
+        heard = tuple([index for index, time in enumerate(times) if time == time])
+        noise, sound = self._usual_stddevs, self._speed
+        if speed is not None:
+            sound = _checked_speed(speed), self._settings.speed_of_sound_stddev or 0.0
+            noise = _combined(self._delay_stddevs, self._placement, sound[0])
+        if stddevs is not None:
+            noise = _combined(
+                _checked_stddevs(stddevs, ids, heard), self._stated_placement, sound[0]
+            )
+        if len(heard) < len(ids):
+            times, noise = [times[k] for k in heard], [noise[k] for k in heard]
+        return Measurements(heard, times, noise, *sound)
+
+    def _for_each(self, name: str, values: tuple[float, ...]) -> tuple[float, ...]:
+        count = len(self._ids)
+        if len(values) not in (1, count):
+            raise ConfigurationError(
+                f'{name} needs 1 value or {count}, one per microphone, not {len(values)}'
+            )
+        return values * (count // len(values))
+
+
+def _combined(seconds: Sequence[float], metres: Sequence[float], speed: float) -> list[float]:
+    return [math.hypot(time, length / speed) for time, length in zip(seconds, metres)]
+
+
+def _checked_values(values: ArrayLike, ids: Sequence[str], what: str) -> list[float]:
     """Return one float per microphone, or raise a `FrameError` about `what`."""
     try:
         numbers = np.asarray(values, dtype=float)
@@ -32,7 +114,7 @@ def checked_values(values: ArrayLike, ids: Sequence[str], what: str) -> list[flo
     return result
 
 
-def checked_speed(speed: float) -> float:
+def _checked_speed(speed: float) -> float:
     if not MIN_SPEED <= speed <= MAX_SPEED:
         raise FrameError(
             f'speed_of_sound must be from {MIN_SPEED:g} to {MAX_SPEED:g} m/s, not {speed:g}'
@@ -40,10 +122,10 @@ def checked_speed(speed: float) -> float:
     return float(speed)
 
 
-def checked_stddevs(stddevs: ArrayLike, ids: Sequence[str], heard: Sequence[int]) -> list[float]:
+def _checked_stddevs(stddevs: ArrayLike, ids: Sequence[str], heard: Sequence[int]) -> list[float]:
     """Return one stddev per microphone. Only those of the microphones `heard` must make sense."""
     lone = np.isscalar(stddevs)
-    values = checked_values([stddevs] * len(ids) if lone else stddevs, ids, 'stddevs')  # type: ignore[arg-type]
+    values = _checked_values([stddevs] * len(ids) if lone else stddevs, ids, 'stddevs')  # type: ignore[arg-type]
     for index in heard:
         if not 0.0 <= values[index] <= MAX_DELAY_STDDEV:
             raise FrameError(

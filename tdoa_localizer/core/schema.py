@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import difflib
 import math
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .errors import ConfigurationError
+from .errors import ConfigurationError, UnknownSettingError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,6 +79,13 @@ def setting(kind: type, default: Any, description: str, group: str = '', **detai
 @dataclasses.dataclass(frozen=True)
 class Declared:
     """Base of frozen dataclasses whose fields are made by `setting` and checked on creation."""
+
+    def __new__(cls, *_: Any, **keywords: Any) -> Any:
+        names = [field.name for field in dataclasses.fields(cls)]
+        for name in sorted(keywords.keys() - {*names}):
+            nearest = difflib.get_close_matches(name, names, 1, cutoff=0.0)[0]
+            raise UnknownSettingError(f'unknown setting {name!r:.60}; the nearest is {nearest}')
+        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         for item in self.declarations():

@@ -14,6 +14,9 @@ DEFAULT_SPEED_OF_SOUND = 343.0
 # From a slow wave in soil up to light, so that sonar and radio ranging fit too.
 MIN_SPEED, MAX_SPEED = 1.0, 3e8
 MAX_DELAY_STDDEV = 1e3
+# Standard deviations of the speed in m/s. The default speed is that of air at 20 C, give or take
+# 10 C. With a temperature, a degree of error and the humidity remain.
+_GUESSED_SPEED_STDDEV, _THERMOMETER_SPEED_STDDEV = 6.0, 1.0
 
 _PLACE: dict[str, Any] = {
     'group': 'prior',
@@ -51,6 +54,15 @@ class Settings(Declared):
         minimum=-100.0,
         maximum=200.0,
     )
+    speed_of_sound_stddev: float | None = setting(
+        float,
+        None,
+        'Standard deviation of the speed of sound. Unset: 0 for a speed that is given, '
+        f'{_THERMOMETER_SPEED_STDDEV:g} with temperature, else {_GUESSED_SPEED_STDDEV:g}.',
+        unit='m/s',
+        minimum=0.0,
+        maximum=MAX_SPEED,
+    )
     delay_stddev: tuple[float, ...] = setting(
         tuple,
         (2e-5,),
@@ -58,6 +70,24 @@ class Settings(Declared):
         'Zero marks an exact reference.',
         unit='s',
         minimum=0.0,
+        maximum=MAX_DELAY_STDDEV,
+    )
+    microphone_stddev: tuple[float, ...] | None = setting(
+        tuple,
+        None,
+        "Standard deviation of each coordinate of a microphone's position: one value for all, or "
+        "one each. Unset: delay_stddev, if you give it, or a frame's own stddevs cover this too; "
+        'else 2 mm on a board, and 0.3 % of the width of a larger array.',
+        unit='m',
+        minimum=0.0,
+        maximum=MAX_COORDINATE,
+    )
+    delay_offsets: tuple[float, ...] | None = setting(
+        tuple,
+        None,
+        "How late each microphone's channel is. It is taken off the delays before solving.",
+        unit='s',
+        minimum=-MAX_DELAY_STDDEV,
         maximum=MAX_DELAY_STDDEV,
     )
     refine: bool = setting(
@@ -79,6 +109,15 @@ class Settings(Declared):
         None,
         'The source is in this box: the lowest x, y, z, then the highest x, y, z.',
         **_PLACE,
+    )
+    min_range: float | None = setting(
+        float,
+        None,
+        "The source is no nearer than this to the array's centroid.",
+        group='prior',
+        unit='m',
+        minimum=0.0,
+        maximum=MAX_COORDINATE,
     )
     max_range: float | None = setting(
         float,
@@ -107,3 +146,12 @@ class Settings(Declared):
         if self.temperature is not None:
             return 331.3 * math.sqrt(1.0 + self.temperature / 273.15)  # dry air as an ideal gas
         return self.speed_of_sound or DEFAULT_SPEED_OF_SOUND
+
+    @property
+    def speed_stddev(self) -> float:
+        """The standard deviation of `speed`, in m/s."""
+        if self.speed_of_sound_stddev is not None:
+            return self.speed_of_sound_stddev
+        if self.temperature is not None:
+            return _THERMOMETER_SPEED_STDDEV
+        return 0.0 if self.speed_of_sound else _GUESSED_SPEED_STDDEV

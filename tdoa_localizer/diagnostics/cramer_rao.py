@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core import ArrayLike, FloatArray
+from ..core import ArrayLike, FloatArray, measure
 
 if TYPE_CHECKING:
     from ..core import Localizer
@@ -38,47 +38,61 @@ class Bounds:
     range: FloatArray
 
 
+def unknowns(localizer: Localizer) -> int:
+    """Return how many coordinates of the source are not known."""
+    return 2 if localizer.settings.source_height is not None else localizer.dimension
+
+
 def path_stddevs(localizer: Localizer) -> FloatArray:
-    """Return each microphone's noise as a length, (count,) metres, none of them quite zero."""
-    array, settings = localizer.array, localizer.settings
-    stddevs = np.broadcast_to(np.array(settings.delay_stddev) * settings.speed, len(array))
+    """Return each microphone's error as a length, (count,) metres, none of them quite zero."""
+    array = localizer.array
+    usual = measure(localizer, np.zeros(len(array)))
+    stddevs = np.array(usual.stddevs) * usual.speed
     size = float(np.ptp(array.positions, axis=0).max())
     return np.maximum(stddevs, _EXACT * max(stddevs.max(), _EXACT * size))
 
 
-def cramer_rao_bounds(localizer: Localizer, points: ArrayLike) -> Bounds:
+def cramer_rao_bounds(
+    localizer: Localizer, points: ArrayLike, is_range_known: bool = False
+) -> Bounds:
     """Return the bounds for sources at `points`, (..., dimension) metres, each of shape (...).
 
     A known source height removes z from the unknowns. The other priors have no part in a bound,
-    which is local: it knows nothing of a second solution elsewhere.
+    which is local: it knows nothing of a second solution elsewhere. The speed of sound counts as
+    known, and so does the distance if `is_range_known`.
     """
     array = localizer.array
     sources = np.asarray(points, dtype=float) - array.centroid
     rows = sources.reshape(-1, localizer.dimension)
-    unknowns = localizer.min_microphones - 1
     sensors, stddevs = array.positions - array.centroid, path_stddevs(localizer)
     chunks = np.array_split(rows, 1 + len(rows) * len(array) // _CHUNK)
-    bounds = np.hstack([_bounds(sensors, stddevs, chunk, unknowns) for chunk in chunks])
+    bounds = np.hstack(
+        [_bounds(sensors, stddevs, chunk, unknowns(localizer), is_range_known) for chunk in chunks]
+    )
     return Bounds(*bounds.reshape(3, *sources.shape[:-1]))
 
 
 def _bounds(
-    sensors: FloatArray, stddevs: FloatArray, sources: FloatArray, unknowns: int
+    sensors: FloatArray, stddevs: FloatArray, sources: FloatArray, free: int, is_range_known: bool
 ) -> FloatArray:
     """Return (3, k): position, bearing and range, for coordinates that start at the centroid."""
-    gradients = _unit(sources[:, None] - sensors)[..., :unknowns]
+    gradients = _unit(sources[:, None] - sensors)[..., :free]
     # The unknown time of emission takes away the weighted mean of the gradients.
     gradients = gradients - gradients[:, stddevs.argmin(), None]
     weights = stddevs**-2.0
     gradients -= (weights / weights.sum() @ gradients)[:, None]
     whitened = gradients / stddevs[:, None]
+    if is_range_known:
+        whitened = np.concatenate(
+            (whitened, _unit(sources)[:, None, :free] / (_EXACT * stddevs.min())), axis=1
+        )
     _, information, axes = np.linalg.svd(whitened, full_matrices=False)
     is_blind = information <= _ROUNDING * np.maximum(information[:, :1], 1 / stddevs.max())
     variances = np.where(is_blind, 0.0, np.where(is_blind, 1.0, information) ** -2.0)
 
     # Split each principal axis of the error into its parts along and across the bearing.
     bearings = _unit(sources)[:, None]
-    axes = np.pad(axes, ((0, 0), (0, 0), (0, sensors.shape[1] - unknowns)))
+    axes = np.pad(axes, ((0, 0), (0, 0), (0, sensors.shape[1] - free)))
     along = (axes * bearings).sum(axis=2)
     across = np.linalg.norm(axes - along[..., None] * bearings, axis=2)
     shares = np.array([np.ones_like(along), across, np.abs(along)])

@@ -9,13 +9,10 @@ import numpy as np
 
 from ..core import ArrayLike, Estimate, FloatArray, Status
 from .finding import Finding, Level
-from .setup_errors import (
-    Observation,
-    evenly_sampled,
-    find_noise_mismatch,
-    find_scale_mistake,
-    is_troubled,
-)
+from .noise import find_noise_mismatch
+from .observation import Observation, Search, evenly_sampled, is_troubled
+from .setup_errors import find_scale_mistake
+from .systematic import find_systematic_error
 
 if TYPE_CHECKING:
     from ..core import Localizer
@@ -41,13 +38,14 @@ _CONDITIONING_SAMPLE = 9
 class HealthMonitor:
     """Remembers the latest frames of one `Localizer`, and says what they show.
 
-    Observing only stores; all the work is done in `findings`, on a bounded sample.
+    Observing only stores; the work is done on a bounded sample, in `findings` or `search_step`.
     """
 
     def __init__(self, localizer: Localizer) -> None:
         self.localizer = localizer
         self._window: deque[Observation] = deque(maxlen=WINDOW)
         self._causes: list[Finding] = []
+        self._running: Search[list[Finding]] | None = None
         self._frames_until_search, self._calls_until_search = MIN_FRAMES, 0
 
     def observe(
@@ -68,12 +66,15 @@ class HealthMonitor:
             kept = np.array(delays, dtype=float)
         self._add(Observation(kept, reason=reason))
 
-    def findings(self) -> list[Finding]:
+    def findings(self, search: bool = True) -> list[Finding]:
         """Return how the latest frames stand, the worst news first; nothing before any frame.
 
         The topics rejections, consistency, uniqueness and conditioning are there whenever there
-        are frames to judge by. The topics sign, units, noise, missing and outliers are there only
-        when they name a likely cause of trouble.
+        are frames to judge by. The topics sign, units, speed, offset, noise, missing and outliers
+        are there only when they name a likely cause of trouble.
+
+        Finding those causes takes many solves. Without `search`, that is left to `search_step`, and
+        the causes are those of the last search that has finished.
         """
         frames = list(self._window)
         if not frames:
@@ -81,26 +82,47 @@ class HealthMonitor:
         estimates = [frame.estimate for frame in frames if frame.estimate is not None]
         misfits = is_troubled(frames)
         self._calls_until_search = self._calls_until_search - 1 if misfits else 0
-        if self._frames_until_search <= 0 and self._calls_until_search <= 0:
-            self._causes = self._search(frames, estimates)
+        if not self._running and max(self._frames_until_search, self._calls_until_search) <= 0:
+            self._running = self._search(frames, estimates)
             self._calls_until_search = _CALLS_PER_SEARCH if misfits and len(frames) == WINDOW else 0
             self._frames_until_search = max(MIN_FRAMES, len(frames) // 4)
+        while search and self.search_step():
+            pass
         findings = [*self._causes, *self._missing(frames), _rejections(frames)]
         if estimates:
-            findings += [_consistency(estimates), _uniqueness(estimates), _conditioning(estimates)]
+            findings += [
+                _consistency(estimates),
+                _uniqueness(estimates, self.localizer),
+                _conditioning(estimates),
+            ]
         return sorted(findings, key=lambda finding: -finding.level)
+
+    def search_step(self) -> bool:
+        """Work on one frame of the search that `findings` began. Return whether more remains."""
+        running, self._running = self._running, None  # an error ends the search
+        if running:
+            try:
+                next(running)
+                self._running = running
+            except StopIteration as end:
+                self._causes = end.value
+        return self._running is not None
 
     def _add(self, observation: Observation) -> None:
         self._window.append(observation)
         self._frames_until_search -= 1
 
-    def _search(self, frames: list[Observation], estimates: list[Estimate]) -> list[Finding]:
-        mistake = find_scale_mistake(self.localizer, frames)
+    def _search(
+        self, frames: list[Observation], estimates: list[Estimate]
+    ) -> Search[list[Finding]]:
+        mistake = yield from find_scale_mistake(self.localizer, frames)
         if mistake is not None:  # which would explain all else that looks wrong
             return [mistake]
         if len(estimates) < MIN_FRAMES:
             return []
-        mismatch = find_noise_mismatch(self.localizer, frames)
+        if cause := (yield from find_systematic_error(self.localizer, frames)):
+            return [cause]
+        mismatch = yield from find_noise_mismatch(self.localizer, frames)
         return self._left_out(estimates) + ([mismatch] if mismatch else [])
 
     def _missing(self, frames: list[Observation]) -> list[Finding]:
@@ -135,7 +157,8 @@ class HealthMonitor:
         if is_bad.sum() == 1:
             lateness = np.median(residuals[is_outlier & is_bad])
             message += f', typically {abs(lateness):.2g} s {"late" if lateness > 0 else "early"}'
-        message += '. Check the configured position, the channel order, the clock and the view.'
+        message += '. Check the configured position, the channel order and the view. '
+        message += 'A channel that is always late by the same time belongs in delay_offsets.'
         return [Finding('outliers', Level.WARNING, message)]
 
     def _names(self, chosen: ArrayLike) -> str:
@@ -174,7 +197,7 @@ def _consistency(estimates: list[Estimate]) -> Finding:
     return Finding('consistency', level, message)
 
 
-def _uniqueness(estimates: list[Estimate]) -> Finding:
+def _uniqueness(estimates: list[Estimate], localizer: Localizer) -> Finding:
     count = sum(
         estimate.status is Status.AMBIGUOUS and len(estimate.candidates) > 1
         for estimate in estimates
@@ -182,10 +205,10 @@ def _uniqueness(estimates: list[Estimate]) -> Finding:
     level = _level(count, len(estimates))
     message = f'{count} of the last {len(estimates)} estimates were ambiguous between positions.'
     if level is not Level.OK:
-        message += (
-            ' Say where the source can be with prior.half_space, prior.bounding_box or '
-            "prior.source_height, or add a microphone off the others' plane or line."
-        )
+        priors = ['half_space', 'bounding_box', *['source_height'] * (localizer.dimension == 3)]
+        unset = [f'prior.{name}' for name in priors if getattr(localizer.settings, name) is None]
+        message += " Add a microphone off the others' plane or line"
+        message += f', or say where the source can be with {" or ".join(unset)}.' if unset else '.'
     return Finding('uniqueness', level, message)
 
 

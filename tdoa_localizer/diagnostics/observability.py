@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 from ..core import ArrayLike, FloatArray
 from ..core.fit import INTERVAL_STDDEVS, prior_planes
 from ..core.uncertainty import OBSERVABLE_RANGE_SHARE
-from .cramer_rao import cramer_rao_bounds, path_stddevs
+from .cramer_rao import cramer_rao_bounds, path_stddevs, unknowns
 from .finding import Finding, Level
 
 if TYPE_CHECKING:
@@ -114,13 +114,10 @@ def allowed_by_priors(localizer: Localizer, points: ArrayLike) -> MaskArray:
     is_allowed = np.ones(sources.shape[:-1], dtype=bool)
     for normal, through in prior_planes(settings, localizer.array.centroid):
         is_allowed &= (sources - through[:dimension]) @ normal[:dimension] >= 0
-    if settings.max_range is not None:
-        is_allowed &= np.linalg.norm(offsets, axis=-1) <= settings.max_range
+    distances = np.linalg.norm(offsets, axis=-1)
+    is_allowed &= distances >= (settings.min_range or 0.0)
+    is_allowed &= distances <= (settings.max_range or math.inf)
     return is_allowed
-
-
-def _unknowns(localizer: Localizer) -> int:
-    return localizer.min_microphones - 1
 
 
 def _principal_coordinates(localizer: Localizer, count: int) -> tuple[FloatArray, FloatArray]:
@@ -150,18 +147,18 @@ def _geometry(localizer: Localizer, width: float) -> Finding:
 
 
 def _ambiguity(localizer: Localizer, places: int) -> Finding:
-    unknowns = _unknowns(localizer)
-    coordinates, axes = _principal_coordinates(localizer, unknowns)
+    free = unknowns(localizer)
+    coordinates, axes = _principal_coordinates(localizer, free)
     rank = _rank(localizer, coordinates)
     noise = np.sqrt(np.mean(path_stddevs(localizer) ** 2))
     is_seen = 2 * np.linalg.norm(coordinates, axis=0) > _MIRROR_SIGNIFICANCE * noise
     seen = min(rank, max(int(is_seen.sum()), 1))
     level = Level.WARNING
-    if seen < unknowns:
+    if seen < free:
         nearly = 'At this noise the microphones are as good as' if seen < rank else 'Microphones'
         subject = f'{nearly} {_SHAPES.get(seen, "above one another")}'
         verb = ', and' if seen < rank else ''
-        if seen < unknowns - 1:
+        if seen < free - 1:
             message = (
                 f'{subject}{verb} cannot tell apart the points of a circle around their line. '
                 'Add a microphone off the line'
@@ -172,14 +169,20 @@ def _ambiguity(localizer: Localizer, places: int) -> Finding:
             if _priors_choose_a_side(localizer, axes[-1]):
                 level, message = Level.OK, message + ', but the priors choose the side.'
             else:
-                normal = np.pad(axes[-1], (0, 3 - unknowns))
+                normal = np.pad(axes[-1], (0, 3 - free))
                 normal *= np.sign(normal[np.abs(normal).argmax()])
                 example = ', '.join(f'{value + 0.0:g}' for value in normal.round(3))
-                message += f'. Say which side it is on, as with prior.half_space [{example}].'
-    elif places <= unknowns + 1:
+                message += (
+                    f', and prior.half_space allows both: turn it to ±[{example}].'
+                    if localizer.settings.half_space
+                    else f'. Say which side it is on, as with prior.half_space [{example}].'
+                )
+    elif places <= free + 1:
         message = (
             f'With microphones at only {places} places, some sources have a second position that '
-            'fits exactly. Add a microphone, or rule it out with prior.bounding_box.'
+            'fits exactly. Add a microphone'
+        ) + (
+            '.' if localizer.settings.bounding_box else ', or rule it out with prior.bounding_box.'
         )
     else:
         level, message = Level.OK, 'The geometry has no built-in ambiguity.'
@@ -204,14 +207,14 @@ def _allowed_sample(localizer: Localizer) -> FloatArray:
         corners = np.reshape(localizer.settings.bounding_box, (2, -1))[:, : localizer.dimension]
         shares = np.random.default_rng(0).random((_BOX_POINTS, localizer.dimension))
         points = corners[0] + shares * (corners[1] - corners[0])
-        points[:, _unknowns(localizer) :] = origin[_unknowns(localizer) :]
+        points[:, unknowns(localizer) :] = origin[unknowns(localizer) :]
     allowed: FloatArray = points[allowed_by_priors(localizer, points)]
     return allowed
 
 
 def _redundancy(localizer: Localizer) -> Finding:
-    count, needed = len(localizer.array), _unknowns(localizer) + 1
-    if count == needed:
+    count, needed = len(localizer.array), unknowns(localizer) + 1
+    if count <= needed:
         message = 'No microphone is spare: a wrong delay can go unnoticed, and none may be missing.'
     elif count == needed + 1:
         message = 'One microphone is spare: a wrong delay can be noticed, but not singled out.'
@@ -221,8 +224,8 @@ def _redundancy(localizer: Localizer) -> Finding:
 
 
 def _range(localizer: Localizer) -> Finding:
-    noise = np.median(localizer.settings.delay_stddev)
-    message = f'With a delay_stddev of {noise:.3g} s, range is '
+    noise = np.median(path_stddevs(localizer)) / localizer.settings.speed
+    message = f'With delays good to {noise:.3g} s, range is '
     if localizer.settings.bounding_box is not None and len(points := _allowed_sample(localizer)):
         percent = 100 * _range_is_observable(localizer, points).mean()
         message += f'observable from the delays alone in {percent:.0f} % of the bounding box.'
@@ -249,7 +252,8 @@ def _bearing(localizer: Localizer) -> Finding:
     # A known height well off the array would put a distant source on the horizon, the worst case.
     reach = height if height > width else _DISTANT * width
     source = f'a source {_length(math.hypot(reach, height))} away'
-    usual = np.median(cramer_rao_bounds(localizer, origin + reach * directions).bearing)
+    is_board = localizer.min_microphones <= unknowns(localizer)  # which takes it to be distant
+    usual = np.median(cramer_rao_bounds(localizer, origin + reach * directions, is_board).bearing)
     if usual < 1.0:  # radian; a local bound means nothing beyond that
         message = f'The bearing of {source} is typically good to {math.degrees(usual):.2g} degrees.'
         return Finding('bearing', Level.OK, message)
@@ -262,7 +266,7 @@ def _rays(localizer: Localizer) -> tuple[FloatArray, FloatArray]:
     origin = localizer.array.centroid.copy()
     steps = np.arange(_DIRECTION_COUNT) + 0.5
     angles = steps * math.pi * (3.0 - math.sqrt(5.0))  # the golden angle
-    heights = (1.0 - 2.0 * steps / _DIRECTION_COUNT) * (_unknowns(localizer) == 3)
+    heights = (1.0 - 2.0 * steps / _DIRECTION_COUNT) * (unknowns(localizer) == 3)
     if localizer.settings.source_height is not None:
         origin[2] = localizer.settings.source_height
     radii = np.sqrt(1.0 - heights**2)

@@ -18,6 +18,9 @@ def missed(figures):
         (accuracy.small_cube, 500),
         (accuracy.coverage, 200),
         (accuracy.one_outlier, 120),
+        (accuracy.boards, 200),
+        (accuracy.low_sources, 200),
+        (accuracy.setup_errors, 400),
     ],
 )
 def test_simulated_targets(scenario, trials):

@@ -34,6 +34,8 @@ def heard(microphones, source, stddev=0.0, seed=0):
 
 
 def locate(microphones, delays, **settings):
+    """Locate with all of the noise stated, as `heard` makes it."""
+    settings = {'speed_of_sound': SPEED, 'delay_stddev': STDDEV, **settings}
     return Localizer(MicrophoneArray(microphones), **settings).locate(delays)
 
 
@@ -83,7 +85,7 @@ def test_no_other_start_finds_a_better_fit(seed):
     residuals = whitened_differences(microphones, delays, 5e-5)
     starts = 3 * rng.normal(size=(6, 3))
     best = min(2 * least_squares(residuals, start, max_nfev=40).cost for start in starts)
-    # A nearer rival may be reported ahead of a fit with no far end.
+    # A nearer candidate may be reported ahead of a fit with no far end.
     assert estimate.chi_square <= best + (1e-3 if len(estimate.candidates) == 1 else 10)
 
 
@@ -294,9 +296,9 @@ def test_many_outliers_among_many_microphones(count, wrong):
 
 
 @pytest.mark.parametrize(('count', 'most'), [(6, 0.01), (8, 0.02), (16, 0.05)])
-def test_sound_microphones_are_rarely_left_out(count, most):
+def test_good_microphones_are_rarely_left_out(count, most):
     microphones = np.vstack([ROOM, ROOM[::-1] * (1, 1, 0.5) + 0.3])[:count]
-    localizer = Localizer(MicrophoneArray(microphones))
+    localizer = Localizer(MicrophoneArray(microphones), speed_of_sound=SPEED, delay_stddev=STDDEV)
     frames = [heard(microphones, SOURCE, STDDEV, seed) for seed in range(400)]
     assert np.mean([bool(localizer.locate(frame).outliers) for frame in frames]) <= most
 

@@ -43,7 +43,7 @@ def test_bounds_are_those_of_the_textbook(dimension, unknowns, exact):
 
 
 def test_what_the_geometry_hides_is_infinite_and_the_rest_is_not():
-    on_axis = cramer_rao_bounds(Localizer(preset('matrix_creator')), (0, 0, 1))
+    on_axis = cramer_rao_bounds(Localizer(preset('matrix_creator'), delay_stddev=2e-5), (0, 0, 1))
     assert on_axis.position == on_axis.range == np.inf
     assert on_axis.bearing == pytest.approx(2 * 343 * 2e-5 / (0.0525 * 8**0.5), rel=0.01)
     line = Localizer(MicrophoneArray([[x, 0, 0] for x in range(5)]))

@@ -112,7 +112,7 @@ def test_a_reversed_sign_is_named_alone_or_with_a_unit():
 
 @pytest.mark.parametrize('factor', [0.05, 4, 10, 40])
 def test_the_advised_stddev_is_near_the_true_one(factor):
-    findings = feed(watch(ROOM), frames(ROOM, noise_stddev=factor * 2e-5))
+    findings = feed(watch(ROOM, delay_stddev=2e-5), frames(ROOM, noise_stddev=factor * 2e-5))
     advised = float(findings['noise'].message.split('set delay_stddev to about ')[1].split()[0])
     assert advised == pytest.approx(factor * 2e-5, rel=0.35)
     assert not {'sign', 'units', 'outliers'} & set(findings)

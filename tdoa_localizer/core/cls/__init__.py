@@ -1,7 +1,16 @@
 """The exact solver of the constrained least squares (CLS) problem of Wu et al."""
 
+from .intersection import spherical_intersections
 from .problem import EPSILON
-from .solution import Case, ClsSolution, Uniqueness
+from .solution import Case, ClsBatch, ClsSolution, Uniqueness
 from .solver import ClsSolver
 
-__all__ = ['EPSILON', 'Case', 'ClsSolution', 'ClsSolver', 'Uniqueness']
+__all__ = [
+    'EPSILON',
+    'Case',
+    'ClsBatch',
+    'ClsSolution',
+    'ClsSolver',
+    'Uniqueness',
+    'spherical_intersections',
+]

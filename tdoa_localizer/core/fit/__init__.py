@@ -2,12 +2,14 @@
 
 from .chi_square import (
     AMBIGUITY_CHI_SQUARE,
+    EXACT_CHI_SQUARE,
     FALSE_ALARM,
     INTERVAL_STDDEVS,
     chi_square_limit,
     variance_factor,
 )
 from .descent import Fit, covariance, descend
+from .far_field import NOMINAL_RANGE, FarField, has_bearing_of
 from .likelihood import Likelihood
 from .minima import Minima, find_minima
 from .normalization import Normalization
@@ -30,10 +32,13 @@ from .subarray import Subarray
 __all__ = [
     'AMBIGUITY_CHI_SQUARE',
     'EVERYWHERE',
+    'EXACT_CHI_SQUARE',
     'FALSE_ALARM',
     'INFINITY',
     'INTERVAL_STDDEVS',
+    'NOMINAL_RANGE',
     'Axes',
+    'FarField',
     'Fit',
     'Likelihood',
     'Minima',
@@ -47,6 +52,7 @@ __all__ = [
     'covariance',
     'descend',
     'find_minima',
+    'has_bearing_of',
     'moved',
     'prior_planes',
     'prior_region',

@@ -14,6 +14,8 @@ _REFUTATION = 1e-2
 # A second position is a candidate if its chi-square is within this of the best. However the two
 # lie, noise puts the true one further behind in under 0.1 % of frames.
 AMBIGUITY_CHI_SQUARE = 10.0
+# Residuals of a thousandth of the stated noise are rounding: the delays are synthetic and exact.
+EXACT_CHI_SQUARE = 1e-6
 # Standard deviations to each end of a 95 % interval.
 INTERVAL_STDDEVS = 1.96
 

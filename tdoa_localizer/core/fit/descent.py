@@ -53,7 +53,8 @@ _SAME_CHI_SQUARE, _SAME_ANGLE = 0.01, 0.2
 class Fit(NamedTuple):
     """A local minimum of chi-square, or the lowest point reached if not `converged`.
 
-    `derivatives` are from just before the last, negligible step.
+    `derivatives` are from just before the last, negligible step. A fit of a distant source is
+    held at one range, and `range_stddev` is the prior on its outward coordinate.
     """
 
     chi_square: float
@@ -61,6 +62,11 @@ class Fit(NamedTuple):
     axes: Axes
     derivatives: Derivatives
     converged: bool = True
+    range_stddev: float = math.inf
+
+    @property
+    def is_distant(self) -> bool:
+        return self.range_stddev < math.inf
 
     def separation(self, point: Point) -> float:
         """Return the squared number of standard deviations to a nearby `point`."""
@@ -153,8 +159,11 @@ def _step(
     )
     step = times(inverse, (-g1, -g2, -g3))
     room = math.tan(region.limit_angle - range_angle(point))
-    if region.planes or step[0] > max(room, _LAST_STEP):
+    if region.planes or region.floor or step[0] > max(room, _LAST_STEP):
         inequalities = [((-1.0, 0.0, 0.0), max(room, 0.0))]
+        if region.floor:
+            inward = math.tan(range_angle(point) - math.atan(region.floor))
+            inequalities.append(((1.0, 0.0, 0.0), max(inward, 0.0)))
         for normal, slack in region.planes:
             clearance = max(dot(normal, point) + slack * point[3], 0.0)
             inequalities.append((components(point, axes, (*normal, slack)), clearance))
@@ -188,7 +197,7 @@ def _off_saddle(
 
 
 def _hessian(derivatives: Derivatives, damping: float, rigid: tuple[float, float]) -> Symmetric:
-    _, _, (f11, f12, f13, f22, f23, f33), isotropic, (t1, t2, t3), _ = derivatives
+    _, _, (f11, f12, f13, f22, f23, f33), isotropic, (t1, t2, t3), _, _ = derivatives
     shift = isotropic + damping
     first, last = f11 + shift + 2.0 * t1 + rigid[0], f33 + shift + rigid[1]
     return first, f12 + t2, f13 + t3, f22 + shift, f23, last
@@ -196,7 +205,7 @@ def _hessian(derivatives: Derivatives, damping: float, rigid: tuple[float, float
 
 def _ridge(derivatives: Derivatives) -> float:
     f11, _, _, f22, _, f33 = derivatives.information
-    return _RIDGE * (f11 + f22 + f33) or _RIDGE
+    return _RIDGE * abs(f11 + f22 + f33) or _RIDGE
 
 
 def _inverse(information: Symmetric, shift: float, rigid: tuple[float, float]) -> Symmetric:

@@ -4,6 +4,9 @@ Each microphone hears the sound after its own distance, plus an unknown common o
 independent noise. Removing the weighted mean of the residuals removes the offset, and equals
 weighting differences to any one reference by their full covariance.
 
+An uncertain speed of sound scales all paths alike. That scale has a normal prior around 1, and the
+paths are linear in it, so it is eliminated at each point too (variable projection).
+
 For the point (X, W) of `projective` and a microphone m, let n = |X - W m|. The path, less a part
 common to all microphones, is delta = (W (|m|^2 - 1) - 2 X.m) / (n + 1), with no cancellation at
 any range. Along a unit direction its second derivative is
@@ -25,6 +28,8 @@ from .projective import Axes, Point, Symmetric, Vector
 _TOUCH = 1e-13
 # Up to this many microphones a loop over floats is quicker than NumPy.
 _LOOP_LIMIT = 24
+# The prior on the scale keeps this share of the paths' weight, lest it be lost in rounding.
+_LEAST_SCALE_WEIGHT = 1e-11
 
 
 class Derivatives(NamedTuple):
@@ -32,7 +37,7 @@ class Derivatives(NamedTuple):
 
     The Hessian of chi_square / 2 is information + isotropic I + radial e1^T + e1 radial^T, less a
     term of relative size residual / distance. `curvature` is the size of the paths' second
-    derivatives, in standard deviations.
+    derivatives, in standard deviations. `scale` is the best scale of the paths at this point.
     """
 
     chi_square: float
@@ -41,15 +46,15 @@ class Derivatives(NamedTuple):
     isotropic: float
     radial: Vector
     curvature: float
+    scale: float
 
 
 class Terms(NamedTuple):
-    """Each microphone's n, delta, (3, count) slopes of delta, and delta less its measurement."""
+    """Each microphone's n, delta, and (3, count) slopes of delta."""
 
     n: FloatArray
     delta: FloatArray
     slopes: FloatArray
-    errors: FloatArray
 
 
 class Likelihood:
@@ -60,14 +65,23 @@ class Likelihood:
         paths: (count,) arrival times as lengths, in the same unit.
         weights: (count,) inverse variances of `paths`.
         level: whether the source is confined to z = 0.
+        scale_variance: of the speed of sound, relative to its value.
     """
 
     def __init__(
-        self, microphones: FloatArray, paths: FloatArray, weights: FloatArray, level: bool
+        self,
+        microphones: FloatArray,
+        paths: FloatArray,
+        weights: FloatArray,
+        level: bool,
+        scale_variance: float,
     ) -> None:
         self.microphones, self.paths, self.weights, self.level = microphones, paths, weights, level
         weight_list = weights.tolist()
         self.total_weight, self.least_weight = sum(weight_list), min(weight_list)
+        self.scale_variance = scale_variance
+        least = _LEAST_SCALE_WEIGHT * self.least_weight
+        self.scale_weight = max(1.0 / scale_variance, least) if scale_variance else math.inf
         self._rows = None
         if len(weight_list) <= _LOOP_LIMIT:
             self._rows = list(zip(*microphones.tolist(), paths.tolist(), weight_list, strict=True))
@@ -76,7 +90,11 @@ class Likelihood:
         """Return the likelihood of some of the microphones."""
         chosen = np.array(indices)
         return Likelihood(
-            self.microphones[:, chosen], self.paths[chosen], self.weights[chosen], self.level
+            self.microphones[:, chosen],
+            self.paths[chosen],
+            self.weights[chosen],
+            self.level,
+            self.scale_variance,
         )
 
     def terms(self, point: Point, axes: Axes) -> Terms:
@@ -90,18 +108,28 @@ class Likelihood:
         local[0] = w * local[0] + 0.5 * length * (lifted - delta * delta)
         if self.level:
             local[2] = 0.0
-        return Terms(n, delta, local / -n, delta - self.paths)
+        return Terms(n, delta, local / -n)
 
-    def errors(self, point: Point) -> FloatArray:
-        """Return `terms(...).errors` alone, and sooner; on a microphone, to half the digits."""
+    def errors(self, point: Point, scale: float = 1.0) -> FloatArray:
+        """Return the scaled delta less its measurement; on a microphone, to half the digits."""
         x, y, z, w = point
         excess = np.dot((-2.0 * x, -2.0 * y, -2.0 * z, w), self.microphones)  # (n^2 - 1) / W
-        result: FloatArray = excess / (np.sqrt(np.abs(1.0 + w * excess)) + 1.0) - self.paths
+        result: FloatArray = scale * excess / (np.sqrt(np.abs(1.0 + w * excess)) + 1.0) - self.paths
         return result
 
     def centred(self, values: FloatArray) -> FloatArray:
         """Remove the weighted mean over the microphones, which is the last axis."""
         result: FloatArray = values - (values.dot(self.weights) / self.total_weight)[..., None]
+        return result
+
+    def products(self, table: FloatArray, delta: FloatArray) -> FloatArray:
+        """Return the weighted products of (k, count) rows, less what offset and scale absorb."""
+        table = self.centred(np.vstack((table, delta)))
+        whole = (table * self.weights).dot(table.T)
+        shared = whole[-1, :-1]
+        result: FloatArray = whole[:-1, :-1] - shared[:, None] * (
+            shared / (whole[-1, -1] + self.scale_weight)
+        )
         return result
 
     def derivatives(self, point: Point, axes: Axes) -> Derivatives:
@@ -114,7 +142,7 @@ class Likelihood:
         hypot, half = math.hypot, 0.5 * length
 
         seen = []
-        mean = mean1 = mean2 = mean3 = 0.0
+        mean = mean0 = mean1 = mean2 = mean3 = 0.0
         for x, y, z, lifted, path, weight in self._rows:
             along = ux * x + uy * y + uz * z
             n = hypot(px - w * x, py - w * y, pz - w * z) + _TOUCH
@@ -123,17 +151,32 @@ class Likelihood:
             j2, j3 = (sx * x + sy * y) / -n, (vx * x + vy * y + vz * z) / -n
             error = delta - path
             mean += weight * error
+            mean0 += weight * delta
             mean1 += weight * j1
             mean2 += weight * j2
             mean3 += weight * j3
-            seen.append((weight, error, j1, j2, j3, delta / n))
+            seen.append((weight, error, delta, j1, j2, j3, delta / n))
         total = self.total_weight
-        mean, mean1, mean2, mean3 = mean / total, mean1 / total, mean2 / total, mean3 / total
+        mean, mean0 = mean / total, mean0 / total
+        mean1, mean2, mean3 = mean1 / total, mean2 / total, mean3 / total
 
-        chi_square = g1 = g2 = g3 = f11 = f12 = f13 = f22 = f23 = f33 = 0.0
+        # The scale is 1 + stretch. h is its information, and h1 to h3 tie it to the position.
+        chi_square = stretch = h1 = h2 = h3 = 0.0
+        h = self.scale_weight
+        if self.scale_variance:
+            for weight, error, delta, j1, j2, j3, _ in seen:
+                delta -= mean0
+                k = weight * delta
+                h += k * delta
+                stretch -= k * (error - mean)
+                h1, h2, h3 = h1 + k * (j1 - mean1), h2 + k * (j2 - mean2), h3 + k * (j3 - mean3)
+            stretch /= h
+            chi_square, mean = self.scale_weight * stretch * stretch, mean + stretch * mean0
+
+        g1 = g2 = g3 = f11 = f12 = f13 = f22 = f23 = f33 = 0.0
         isotropic = t1 = t2 = t3 = curvature = 0.0
-        for weight, error, j1, j2, j3, curve in seen:
-            error -= mean
+        for weight, error, delta, j1, j2, j3, curve in seen:
+            error += stretch * delta - mean
             pull = weight * error
             chi_square += pull * error
             curvature += weight * curve * curve
@@ -145,24 +188,50 @@ class Likelihood:
             k1, k2 = weight * j1, weight * j2
             f11, f12, f13 = f11 + k1 * j1, f12 + k1 * j2, f13 + k1 * j3
             f22, f23, f33 = f22 + k2 * j2, f23 + k2 * j3, f33 + weight * j3 * j3
-        radial = length * t1, length * t2, length * t3
-        information = f11, f12, f13, f22, f23, f33
+        scale, k1, k2, k3 = 1.0 + stretch, h1 / h, h2 / h, h3 / h
+        square, length = scale * scale, scale * length
+        information = (
+            square * (f11 - k1 * h1),
+            square * (f12 - k1 * h2),
+            square * (f13 - k1 * h3),
+            square * (f22 - k2 * h2),
+            square * (f23 - k2 * h3),
+            square * (f33 - k3 * h3),
+        )
+        gradient, radial = (
+            (scale * g1, scale * g2, scale * g3),
+            (length * t1, length * t2, length * t3),
+        )
         return Derivatives(
-            chi_square, (g1, g2, g3), information, isotropic, radial, math.sqrt(curvature)
+            chi_square,
+            gradient,
+            information,
+            scale * isotropic,
+            radial,
+            math.sqrt(curvature),
+            scale,
         )
 
     def _derivatives_by_arrays(self, point: Point, axes: Axes) -> Derivatives:
-        n, delta, slopes, errors = self.terms(point, axes)
-        table = self.centred(np.vstack((slopes, errors)))
-        weighted = table * self.weights
-        first, second, third, last = weighted.dot(table.T).tolist()
+        n, delta, slopes = self.terms(point, axes)
+        table = self.centred(np.vstack((slopes, delta, delta - self.paths)))
+        weighted = table[:4] * self.weights
+        sums = weighted.dot(table.T)
+        h = float(sums[3, 3]) + self.scale_weight
+        stretch = -float(sums[3, 4]) / h
+        scale, errors = 1.0 + stretch, table[4] + stretch * table[3]
+        first, second, third = (
+            scale * scale * (sums[:3, :3] - sums[:3, 3:4] * (sums[3, :3] / h))
+        ).tolist()
         curve = delta / n
-        pull = weighted[3] * curve
+        pull = scale * self.weights * errors * curve
         return Derivatives(
-            last[3],
-            (last[0], last[1], last[2]),
+            float(self.weights.dot(errors * errors))
+            + (stretch and self.scale_weight * stretch * stretch),
+            tuple((scale * weighted[:3].dot(errors)).tolist()),
             (first[0], first[1], first[2], second[1], second[2], third[2]),
             -float(pull.sum()),
             tuple((math.hypot(*point[:3]) * slopes.dot(pull)).tolist()),
             math.sqrt(self.weights.dot(curve * curve)),
+            scale,
         )

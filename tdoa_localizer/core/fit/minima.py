@@ -27,12 +27,14 @@ class Minima(NamedTuple):
     """The minima of chi-square that are about equally good.
 
     Attributes:
-        fits: within the priors, best first.
+        fits: within the priors, the most probable first.
+        least: the fit of least chi-square within the priors, by which consistency is tested.
         free_chi_square: the least chi-square with the priors ignored.
         prior_applied: whether the priors removed or moved any.
     """
 
     fits: list[Fit]
+    least: Fit
     free_chi_square: float
     prior_applied: bool
 
@@ -49,39 +51,44 @@ def find_minima(
     Of equally good fits the nearest comes first. If the solutions are known to be `unbounded` the
     farthest does, as it says most about the bearing.
     """
-    freedom = len(likelihood.paths) - 1 - subarray.unknowns
-    fits = _search(likelihood, starts, EVERYWHERE, [])
+    freedom = subarray.freedom
+    fits = search(likelihood, starts, EVERYWHERE, [])
     first = fits[0]
     is_consistent = len(fits) == 1 and first.chi_square <= chi_square_limit(freedom)
     if is_consistent and subarray.is_decisive(likelihood) and region.contains(first.point):
-        return Minima(fits, first.chi_square, False)
+        return Minima(fits, first, first.chi_square, False)
     others = subarray.starts(likelihood.paths)
-    fits = _search(likelihood, others, EVERYWHERE, fits)
+    fits = search(likelihood, others, EVERYWHERE, fits)
     images = [point for fit in sorted(fits)[:_MIRRORED] for point in subarray.images(fit.point)]
-    fits = _search(likelihood, images, EVERYWHERE, fits)
-    free = _about_as_good(fits, freedom, unbounded)
+    fits = search(likelihood, images, EVERYWHERE, fits)
+    free = about_as_good(fits, freedom, unbounded)
     if region is EVERYWHERE or all(region.contains(fit.point) for fit in free):
-        return Minima(free, free[0].chi_square, False)
+        return Minima(free, free[0], free[0].chi_square, False)
     inside = [fit for fit in fits if region.contains(fit.point)]
     outside = [fit.point for fit in fits if not region.contains(fit.point)]
     entries = [region.entered(point) for point in (*outside, *images, *starts, *others)]
-    fits = _search(likelihood, entries, region, inside)
-    return Minima(_about_as_good(fits, freedom, unbounded), free[0].chi_square, True)
+    fits = about_as_good(search(likelihood, entries, region, inside), freedom, unbounded)
+    return Minima(fits, fits[0], free[0].chi_square, True)
 
 
-def _search(
-    likelihood: Likelihood, starts: Sequence[Point], region: Region, known: list[Fit]
+def search(
+    likelihood: Likelihood,
+    starts: Sequence[Point],
+    region: Region,
+    known: list[Fit],
+    pinned: bool = False,
 ) -> list[Fit]:
+    """Return the `known` minima, and the new ones below `starts` that could matter."""
     fits = list(known)
     for start in starts:
         cutoff = _CUTOFF * (min(fits).chi_square + AMBIGUITY_CHI_SQUARE) if fits else math.inf
-        fit = descend(likelihood, start, region, fits, cutoff)
+        fit = descend(likelihood, start, region, fits, cutoff, pinned)
         if fit is not None:
             fits.append(fit)
     return fits
 
 
-def _about_as_good(fits: list[Fit], freedom: int, unbounded: bool) -> list[Fit]:
+def about_as_good(fits: list[Fit], freedom: int, unbounded: bool) -> list[Fit]:
     """Keep the alternatives of the best. Equal ones go by their distance, then the higher first."""
     if len(fits) == 1:
         return fits

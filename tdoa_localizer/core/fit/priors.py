@@ -1,9 +1,10 @@
-"""Where the source can be: the priors, as planes and a largest distance."""
+"""Where the source can be: the priors, as planes and limits on the distance."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -11,54 +12,89 @@ from ..errors import ConfigurationError
 from ..settings import Settings
 from ..types import FloatArray
 from .normalization import Normalization
-from .projective import INFINITY, Point, Vector, dot, to_point, to_position
+from .projective import INFINITY, Point, Vector, dot, local_axes, to_point, to_position
 from .qp import Inequality, constrained_minimum
 
 _IDENTITY = (1.0, 0.0, 0.0, 1.0, 0.0, 1.0)
 # A point this far outside, in radians of `projective`, is on the boundary: that is rounding.
 _BOUNDARY = 1e-12
+_CONTRADICTION = 'the priors contradict each other: no position meets them all'
 
 
 class Region:
-    """A convex set in the coordinates of `projective`: within `limit` and inside all `planes`."""
+    """Inside all `planes`, and from `floor` to `limit` away, in the coordinates of `projective`.
+
+    Attributes:
+        distances: no point of the region is nearer to the centre, or farther.
+    """
 
     def __init__(
-        self, planes: Sequence[Inequality] = (), limit: float = INFINITY, corner: float = math.inf
+        self,
+        planes: Sequence[Inequality] = (),
+        floor: float = 0.0,
+        limit: float = INFINITY,
+        corner: float = math.inf,
+        level: bool = False,
     ) -> None:
         """`corner` is the distance of the farthest point inside the planes, if it is known."""
-        self.planes, self.limit = planes, limit
+        self.planes, self.floor, self.limit = planes, floor, limit
         self.limit_angle = math.atan(limit)
         nearest = constrained_minimum(_IDENTITY, (0.0, 0.0, 0.0), planes)
-        if nearest is None or math.hypot(*nearest) >= limit:
-            raise ConfigurationError('the priors contradict each other: no position meets them all')
-        self._nearest = nearest
-        # No point of the region is nearer to the centre, or farther.
-        self.distances = math.hypot(*nearest), min(corner, limit) if limit < INFINITY else corner
+        if nearest is None or max(math.hypot(*nearest), floor) >= limit:
+            raise ConfigurationError(_CONTRADICTION)
+        self._nearest = self._beyond_floor = nearest
+        if floor > math.hypot(*nearest):
+            reach = min(2.0 * corner, 10.0 * floor)
+            steps = reach, -reach, 0.0
+            ends = map(self._inside_planes, product(steps, steps, (0.0,) if level else steps))
+            self._beyond_floor = max(ends, key=lambda end: math.hypot(*end))
+            if math.hypot(*self._beyond_floor) <= floor:
+                raise ConfigurationError(_CONTRADICTION)
+        self.distances = (
+            max(math.hypot(*nearest), floor),
+            min(corner, limit) if limit < INFINITY else corner,
+        )
 
     def contains(self, point: Point) -> bool:
-        w = point[3]
-        return math.hypot(*point[:3]) / self.limit <= w + _BOUNDARY * w and all(
-            dot(normal, point) + slack * w >= -_BOUNDARY for normal, slack in self.planes
+        w, length = point[3], math.hypot(*point[:3])
+        return (
+            length / self.limit <= w + _BOUNDARY * w
+            and length >= self.floor * (w - _BOUNDARY)
+            and all(dot(normal, point) + slack * w >= -_BOUNDARY for normal, slack in self.planes)
         )
 
     def entered(self, point: Point) -> Point:
         """Return a point of the region near `point`."""
         if self.contains(point):
             return point
-        position = to_position(to_point(to_position(point), self.limit))
-        inside = constrained_minimum(_IDENTITY, position, self.planes) or self._nearest
-        if math.hypot(*inside) > self.limit:  # go towards the region's nearest point until within
-            start = np.array(self._nearest)
-            way = np.array(inside) - start
-            along, square = float(start @ way), float(way @ way)
-            room = self.limit**2 - float(start @ start)
-            inside = tuple(start + way * (math.sqrt(along**2 + square * room) - along) / square)
+        inside = self._inside_planes(to_position(to_point(to_position(point), self.limit)))
+        if math.hypot(*inside) > self.limit:
+            inside = _crossing(self._nearest, inside, self.limit)
+        elif math.hypot(*inside) < self.floor:
+            outward = self.along_ray(to_point(inside))
+            if outward is not None:
+                return outward
+            inside = _crossing(inside, self._beyond_floor, self.floor)
         return to_point(inside, self.limit)
 
+    def along_ray(self, point: Point) -> Point | None:
+        """Return the region's point nearest `point` in its direction from the centre, if any."""
+        direction = local_axes(point)[0]
+        first, last = max(self.entry(direction), self.floor), self.limit
+        for normal, slack in self.planes:
+            if (rate := dot(normal, direction)) < -_BOUNDARY:
+                last = min(last, -slack / rate)
+        distance = min(max(math.hypot(*point[:3]) / point[3], first), last)
+        found = to_point([distance * value for value in direction])
+        return found if first <= last and self.contains(found) else None
+
     def entry(self, direction: Vector) -> float:
-        """Return the distance at which a ray from the centre enters the region."""
+        """Return the distance at which a ray from the centre enters the planes."""
         rates = [(dot(normal, direction), slack) for normal, slack in self.planes]
         return max((-slack / rate for rate, slack in rates if rate > _BOUNDARY), default=0.0)
+
+    def _inside_planes(self, position: Vector) -> Vector:
+        return constrained_minimum(_IDENTITY, position, self.planes) or self._nearest
 
 
 EVERYWHERE = Region()
@@ -108,11 +144,23 @@ def prior_region(settings: Settings, centroid: FloatArray, normalization: Normal
             planes.append(((x / length, y / length, 0.0 if level else z), slack / length))
         elif slack < 0.0:
             raise ConfigurationError('prior.source_height is outside of the other priors')
-    limit = INFINITY
-    if settings.max_range is not None:
-        square = (settings.max_range / radius) ** 2 - normalization.height**2
-        limit = min(math.sqrt(max(square, 0.0)), limit)
-    return Region(planes, limit, corner) if planes or limit < INFINITY else EVERYWHERE
+
+    def in_radii(metres: float) -> float:
+        return math.sqrt(max((metres / radius) ** 2 - normalization.height**2, 0.0))
+
+    floor = in_radii(settings.min_range or 0.0)
+    limit = min(in_radii(settings.max_range or math.inf), INFINITY)
+    if not (planes or floor or limit < INFINITY):
+        return EVERYWHERE
+    return Region(planes, floor, limit, corner, level)
+
+
+def _crossing(start: Vector, end: Vector, distance: float) -> Vector:
+    """Return where the line from `start`, which is nearer, towards `end` is `distance` away."""
+    way = np.subtract(end, start)
+    along, square, room = float(way @ start), float(way @ way), distance**2 - dot(start, start)
+    x, y, z = (start + way * (math.sqrt(along**2 + square * room) - along) / square).tolist()
+    return x, y, z
 
 
 def _vectors(

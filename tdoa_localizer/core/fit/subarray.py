@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..cls import ClsSolver
+from ..cls import ClsSolver, spherical_intersections
 from ..types import FloatArray
 from .likelihood import Likelihood
 from .projective import INFINITY, Point, Vector, to_point, to_position
@@ -15,8 +15,10 @@ from .projective import INFINITY, Point, Vector, to_point, to_position
 _THIN = 0.2
 # Starts keep this angle to a flat array's plane, where the slope of chi-square across it is zero.
 _CLEARANCE = 0.05
-# Equations this many standard deviations from singular place a source to 1.5 % of its distance.
-_DECISIVE_STDDEVS = 70.0
+# Equations this many standard deviations from singular place a source to 4 % of its distance.
+_DECISIVE_STDDEVS = 25.0
+# An error of scale moves those equations' solution smoothly, so it counts as 0.4 of such a noise.
+_SCALE_SHARE = 0.4**2
 # How many points stand for the circle around a line of microphones.
 _TURNS = 8
 
@@ -34,6 +36,8 @@ class Subarray:
     Attributes:
         places: how many different positions the microphones have.
         unknowns: how many coordinates of the source their delays depend on.
+        is_underdetermined: whether they are too few for a position, and give a direction at most.
+        freedom, distant_freedom: the degrees of freedom of a fit, and of one at a fixed range.
     """
 
     def __init__(
@@ -52,11 +56,13 @@ class Subarray:
         points = self.microphones[:3].T.copy()
         self._middle = points.mean(axis=0) * (1.0, 1.0, 0.0 if level else 1.0)
         points -= self._middle
-        self._squares = (points * points).sum(axis=1)
-        self._mean_square = float(self._squares.mean())
         u, s, axes = np.linalg.svd(points[:, :dimension], full_matrices=False)
         spanned = s > resolution * math.sqrt(len(points))
-        self.unknowns = min(dimension, int(spanned.sum()) + 1)
+        rank = int(spanned.sum())
+        self.unknowns = min(dimension, rank + 1, self.places - 1)
+        self.is_underdetermined = self.places <= dimension
+        self.freedom = len(points) - 1 - self.unknowns
+        self.distant_freedom = len(points) - 1 - min(dimension - 1, rank)
         self._inverse = u * np.divide(1.0, s, out=np.zeros_like(s), where=spanned)
         self._lengths: list[float] = s.tolist()
         self._mean = np.full(len(points), 1.0 / len(points))
@@ -69,9 +75,9 @@ class Subarray:
         )
 
     def is_decisive(self, likelihood: Likelihood) -> bool:
-        """Return whether the squared equations of `starts` fix the source without the quadratic.
+        """Return whether the linear equations of spherical intersection alone fix the source.
 
-        They are linear, so then no second position can fit. That takes an array that is not flat,
+        Then no second position can fit. That takes an array that is not flat,
         and a wavefront that is clearly not a plane wave.
         """
         if self._thin:
@@ -85,36 +91,30 @@ class Subarray:
         conditioning = min(
             max(curvature / math.hypot(1.0, slope), (0.9 - slope) * thickness), thickness
         )
-        return conditioning * conditioning * likelihood.least_weight > _DECISIVE_STDDEVS**2
+        variance = 1.0 / likelihood.least_weight + _SCALE_SHARE * likelihood.scale_variance
+        return conditioning * conditioning > _DECISIVE_STDDEVS**2 * variance
 
-    def starts(self, paths: FloatArray) -> list[Point]:
-        """Return the source of the best plane wave, and up to two more from spherical intersection.
-
-        Squaring |x - m| = path - offset and taking means out gives x = v + w offset by least
-        squares. The means themselves give a quadratic in the offset. Where a second position fits,
-        this line runs along the weak direction, so that it passes through both.
-        """
-        times = paths - self._mean.dot(paths)
-        w, v = np.array((times, 0.5 * (self._squares - times * times))).dot(self._inverse).tolist()
-        wave = [-value for value in w]
+    def plane_wave(self, paths: FloatArray) -> Vector:
+        """Return the unit vector towards the source of the least-squares plane wave."""
+        wave = (self._mean.dot(paths) - paths).dot(self._inverse).tolist()
         if self._thin:  # unit length says more about the thin axes than their delays do
             wide = math.hypot(*wave[: -self._thin])
             thin = wave[-self._thin :] if any(wave[-self._thin :]) else [1.0] * self._thin
             rest, length = math.sqrt(max(1.0 - wide * wide, _CLEARANCE**2)), math.hypot(*thin)
             wave[-self._thin :] = [rest * (value / length) for value in thin]
         length = math.hypot(*wave)
-        found = [[INFINITY * value / length for value in wave]] if length else []
+        x, y, z = (
+            np.dot([value / length for value in wave], self._axes) if length else self._axes[0]
+        )
+        return float(x), float(y), float(z)
 
-        a = sum(value * value for value in w) - 1.0
-        b = sum(first * second for first, second in zip(v, w, strict=True))
-        c = sum(value * value for value in v) + self._mean_square - times.dot(times) / len(times)
-        root = math.sqrt(max(b * b - a * c, 0.0))
-        for offset in {(root - b) / a, (-root - b) / a} if a else ():
-            if offset < 0.0:  # the sound left before it arrived
-                found.append([first + second * offset for first, second in zip(v, w, strict=True)])
-        if not found:
-            return []
-        return [to_point(row) for row in (np.dot(found, self._axes) + self._middle).tolist()]
+    def starts(self, paths: FloatArray) -> list[Point]:
+        """Return the source of the best plane wave, and those of spherical intersection."""
+        found = spherical_intersections(
+            self.microphones[None, :3].swapaxes(1, 2), paths[None], self._dimension
+        )
+        rows = {tuple(row): None for row in found[:, 0].tolist() if math.isfinite(sum(row))}
+        return [to_point(row) for row in ([INFINITY * x for x in self.plane_wave(paths)], *rows)]
 
     def images(self, point: Point) -> list[Point]:
         """Return where else `point` could be if the array were quite flat, or quite straight."""

@@ -1,6 +1,6 @@
 """Where the microphones are: arrays, the presets of common boards, and poses over time."""
 
-from .array import MAX_COORDINATE, MicrophoneArray
+from .array import MAX_COORDINATE, MicrophoneArray, typical_microphone_stddev
 from .pose import Pose
 from .presets import PRESETS, Preset, preset
 from .transform_buffer import TransformBuffer, TransformError
@@ -14,4 +14,5 @@ __all__ = [
     'TransformBuffer',
     'TransformError',
     'preset',
+    'typical_microphone_stddev',
 ]

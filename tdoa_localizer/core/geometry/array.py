@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -15,6 +16,11 @@ from ..types import ArrayLike, FloatArray
 MAX_MICROPHONES = 1024
 # Metres. Beyond this a float cannot place a microphone to a tenth of a millimetre.
 MAX_COORDINATE = 1e12
+# Metres. The microphones of a carefully built 20 cm ring (the Delft recordings) miss their nominal
+# paths by 2 to 3 mm, through placement and phase response.
+_BUILD_ERROR = 2e-3
+# Share of the width. Rooms of 7 to 10 m measured by tape (Lund, the claps) are 2 to 4 cm off.
+_SURVEY_ERROR = 3e-3
 # Ids come from the network, so messages quote no more of them than this.
 _QUOTED_ID_LENGTH = 40
 
@@ -50,6 +56,11 @@ class MicrophoneArray:
 
     def __repr__(self) -> str:
         return f'MicrophoneArray({self.positions.tolist()}, ids={list(self.ids)})'
+
+    @property
+    def width(self) -> float:
+        """The diagonal of the box around the microphones, in metres."""
+        return float(np.linalg.norm(np.ptp(self.positions, axis=0)))
 
     def transformed(
         self, translation: ArrayLike = (0, 0, 0), rpy: ArrayLike = (0, 0, 0)
@@ -98,6 +109,11 @@ class MicrophoneArray:
         arranged = np.full(len(self), np.nan)
         arranged[list(indices)] = given
         return arranged
+
+
+def typical_microphone_stddev(array: MicrophoneArray) -> float:
+    """Return the error, in metres, to expect of a position whose error nobody has stated."""
+    return math.hypot(_BUILD_ERROR, _SURVEY_ERROR * array.width)
 
 
 def _numbers(values: ArrayLike, name: str) -> FloatArray:

@@ -92,15 +92,21 @@ def _standardized_squares(likelihood: Likelihood, inliers: Sequence[int], fit: F
 
     Each is, to first order, by how much its microphone raises the chi-square of the others.
     """
-    _, _, slopes, errors = likelihood.terms(fit.point, fit.axes)
-    inside = np.zeros(len(errors), dtype=bool)
+    _, delta, slopes = likelihood.terms(fit.point, fit.axes)
+    inside = np.zeros(len(delta), dtype=bool)
     inside[list(inliers)] = True
-    weights = likelihood.weights * inside
+    weights, scale = likelihood.weights * inside, fit.derivatives.scale
     total = weights.sum()
-    errors = errors - errors.dot(weights) / total
-    slopes = slopes - (slopes.dot(weights) / total)[:, None]
-    spread = np.dot(rows(covariance(fit.derivatives, likelihood.level)), slopes)
-    leverage = likelihood.weights * ((spread * slopes).sum(axis=0) + 1.0 / total)
+    table = np.vstack((scale * slopes, delta, scale * delta - likelihood.paths))
+    table -= (table.dot(weights) / total)[:, None]
+    slopes, delta, errors = table[:3], table[3], table[4]
+    # The scale of the paths is fitted too: it has leverage, and absorbs part of each slope.
+    scale_gains = delta / (weights.dot(delta * delta) + likelihood.scale_weight)
+    slopes -= slopes.dot(weights * delta)[:, None] * scale_gains
+    gains = np.dot(rows(covariance(fit.derivatives, likelihood.level)), slopes)
+    leverage = likelihood.weights * (
+        (gains * slopes).sum(axis=0) + scale_gains * delta + 1.0 / total
+    )
     share = np.maximum(1.0 + np.where(inside, -leverage, leverage), _UNCHECKED)
     squares = likelihood.weights * errors * errors / share
     return np.where(inside, np.minimum(squares, fit.chi_square), squares)

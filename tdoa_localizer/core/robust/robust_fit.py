@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from ..cls import ClsSolution, Uniqueness
 from ..fit import (
+    EXACT_CHI_SQUARE,
+    FarField,
     Fit,
     Likelihood,
     Minima,
@@ -38,9 +40,14 @@ class RobustFit(NamedTuple):
     likelihood: Likelihood
     cls: ClsSolution
     minima: Minima
-    freedom: int
     alternatives: Sequence[Fit] = ()
     fault: str = ''
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom of the first fit."""
+        is_distant = self.minima.fits[0].is_distant
+        return self.subarray.distant_freedom if is_distant else self.subarray.freedom
 
 
 class RobustFitter(NamedTuple):
@@ -48,14 +55,50 @@ class RobustFitter(NamedTuple):
 
     normalization: Normalization
     region: Region
+    far_field: FarField
     subarray: Callable[[tuple[int, ...]], Subarray]
-    reject_outliers: bool
+    may_leave_out: bool
 
-    def fit(self, frame: Likelihood, heard: tuple[int, ...]) -> RobustFit:
-        """Fit `frame`, which holds the delays of the microphones `heard`."""
-        whole = self._solve(frame, heard)
-        fit, freedom = whole.minima.fits[0], whole.freedom
-        penalty = outlier_penalty(len(heard), freedom)
+    def solve_cls(self, subarray: Subarray, likelihood: Likelihood) -> ClsSolution:
+        """Return the exact CLS solution, with the first of these microphones as the reference."""
+        paths = likelihood.paths
+        return subarray.solver.solve((paths[1:] - paths[0]) * self.normalization.radius)
+
+    def refine(
+        self,
+        subarray: Subarray,
+        likelihood: Likelihood,
+        cls: ClsSolution,
+        starts: Sequence[Point] = (),
+    ) -> RobustFit:
+        """Return the most probable positions, searching from the CLS minimizers and `starts`."""
+        unique = cls.uniqueness is Uniqueness.UNIQUE
+        minimizers = [cls.position.tolist()] if unique else cls.minimizers.tolist()
+        starts = [*map(self.normalization.point, minimizers), *starts]
+        unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
+        far_field, distant = self.far_field, None
+        if far_field.applies:
+            errors = likelihood.centred(likelihood.errors(starts[0]))
+            exact = (
+                starts[0] if likelihood.weights.dot(errors * errors) < EXACT_CHI_SQUARE else None
+            )
+            distant = far_field.fit(likelihood, subarray, exact)
+        if distant and far_field.is_decisive(distant, subarray, exact):
+            minima = distant
+        else:
+            minima = find_minima(likelihood, subarray, starts, self.region, unbounded)
+            minima = far_field.weigh(minima, distant, subarray.freedom) if distant else minima
+        if far_field.applies and self.normalization.dimension == 2:
+            likelihood, minima = far_field.elevated(likelihood, subarray, minima) or (
+                likelihood,
+                minima,
+            )
+        return RobustFit(subarray, likelihood, cls, minima)
+
+    def reject_outliers(self, whole: RobustFit) -> RobustFit:
+        """Return `whole`, or the fit without its outliers; with a `fault` if neither will do."""
+        fit, freedom = whole.minima.least, whole.subarray.freedom
+        penalty = outlier_penalty(len(whole.likelihood.paths), freedom)
         if fit.chi_square <= penalty:
             return whole
         free = whole.minima.free_chi_square
@@ -63,54 +106,40 @@ class RobustFitter(NamedTuple):
             if fit.chi_square - free <= chi_square_limit(whole.subarray.unknowns):
                 return whole
             return whole._replace(fault='the delays point to a position that the priors exclude')
-        worst = largest_residual(frame, fit)
+        worst = largest_residual(whole.likelihood, fit)
         consistent = _is_consistent(whole, worst)
         if consistent and worst <= penalty:
             return whole
-        if not self.reject_outliers:
+        if not self.may_leave_out:
             return whole if consistent else whole._replace(fault=_NO_POSITION)
-        trimmed = self._without_outliers(whole, heard, penalty)
+        trimmed = self._without_outliers(whole, penalty)
         # A frame that is only suspect stays whole, unless the rest fit at least as well as stated.
         is_better = (
-            trimmed.likelihood is not frame
-            and trimmed.minima.fits[0].chi_square <= trimmed.freedom
+            trimmed.subarray is not whole.subarray
+            and trimmed.minima.least.chi_square <= trimmed.subarray.freedom
             and (trimmed.alternatives or not trimmed.fault)
         )
         return whole if consistent and not is_better else trimmed
 
-    def _solve(
-        self, likelihood: Likelihood, indices: tuple[int, ...], starts: Sequence[Point] = ()
-    ) -> RobustFit:
-        """Solve CLS for these microphones, and refine from there."""
-        subarray, paths = self.subarray(indices), likelihood.paths
-        cls = subarray.solver.solve((paths[1:] - paths[0]) * self.normalization.radius)
-        unique = cls.uniqueness is Uniqueness.UNIQUE
-        minimizers = [cls.position.tolist()] if unique else cls.minimizers.tolist()
-        starts = [*map(self.normalization.point, minimizers), *starts]
-        unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
-        minima = find_minima(likelihood, subarray, starts, self.region, unbounded)
-        return RobustFit(subarray, likelihood, cls, minima, len(indices) - 1 - subarray.unknowns)
-
-    def _without_outliers(
-        self, whole: RobustFit, heard: tuple[int, ...], penalty: float
-    ) -> RobustFit:
-        frame, found = whole.likelihood, whole
-        best, *others = selections(frame, whole.minima.fits[0], self.region, penalty)
+    def _without_outliers(self, whole: RobustFit, penalty: float) -> RobustFit:
+        frame, found, heard = whole.likelihood, whole, whole.subarray.indices.tolist()
+        best, *others = selections(frame, whole.minima.least, self.region, penalty)
         if len(best.inliers) < len(heard):
-            kept = tuple([heard[index] for index in best.inliers])
-            found = self._solve(frame.restricted(best.inliers), kept, [best.fit.point])
-        fits = found.minima.fits
-        if fits[0].chi_square > penalty and not _is_consistent(
-            found, largest_residual(found.likelihood, fits[0])
+            subarray = self.subarray(tuple([heard[index] for index in best.inliers]))
+            kept = frame.restricted(best.inliers)
+            found = self.refine(subarray, kept, self.solve_cls(subarray, kept), [best.fit.point])
+        least = found.minima.least
+        if least.chi_square > penalty and not _is_consistent(
+            found, largest_residual(found.likelihood, least)
         ):
             few = ', and there are too few microphones to tell which one is wrong'
-            return found._replace(fault=_NO_POSITION + (few if whole.freedom <= 1 else ''))
-        if not has_consensus(len(heard), len(best.inliers), found.freedom):
+            return found._replace(fault=_NO_POSITION + (few if whole.subarray.freedom <= 1 else ''))
+        if not has_consensus(len(heard), len(best.inliers), found.subarray.freedom):
             return found._replace(fault=f'only {len(best.inliers)} of {len(heard)} delays agree')
         alternatives = [
             other.fit
             for other in others
-            if all(fit.separation(other.fit.point) > _ELSEWHERE for fit in fits)
+            if all(fit.separation(other.fit.point) > _ELSEWHERE for fit in found.minima.fits)
         ]
         fault = 'a delay is wrong, and the others cannot tell which one' if alternatives else ''
         return found._replace(alternatives=alternatives, fault=fault)
@@ -118,6 +147,5 @@ class RobustFitter(NamedTuple):
 
 def _is_consistent(robust: RobustFit, worst: float) -> bool:
     """Return whether noise explains the residuals, both together and at the worst microphone."""
-    count, fit = len(robust.likelihood.paths), robust.minima.fits[0]
-    together = fit.chi_square <= chi_square_limit(robust.freedom)
-    return together and worst <= residual_limit(count)
+    together = robust.minima.least.chi_square <= chi_square_limit(robust.subarray.freedom)
+    return together and worst <= residual_limit(len(robust.likelihood.paths))

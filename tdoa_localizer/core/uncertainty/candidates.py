@@ -8,16 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fit import INFINITY, INTERVAL_STDDEVS, Normalization, Region, components, range_angle, rows
+from ..fit import (
+    EXACT_CHI_SQUARE,
+    INFINITY,
+    INTERVAL_STDDEVS,
+    NOMINAL_RANGE,
+    Normalization,
+    Region,
+    components,
+    has_bearing_of,
+    range_angle,
+    rows,
+)
 from .covariance import Uncertainty
 from .nonlinear import RANGE_STEP
 
-# A point must be reported even where the delays do not give its range. These two lengths, in
-# metres, serve only for that. A source is drawn in no closer than the first, and a second
-# minimum closer than the second is not preferred to a distant fit.
-_NOMINAL_RANGE, _CLOSE_RANGE = 2.0, 0.3
-# A chi-square below this share of its mean shows delays that are far better than stated.
-_EXACT_SHARE = 1e-4
+# Metres. Where the best fit has no range, a second minimum is reported ahead of it, unless it is
+# this close: within a hand's reach of the array.
+_CLOSE_RANGE = 0.3
 # A dip in another fit's valley is no solution of its own if its chi-square is this much higher.
 _DIP = 1.0
 # Nor is a fit within this squared number of standard deviations of the reported one.
@@ -36,18 +44,18 @@ def candidates(
     uncertainties: Sequence[Uncertainty],
     normalization: Normalization,
     region: Region,
-    freedom: int,
+    factor: float,
     cls_range: float,
     unbounded: bool,
 ) -> list[Candidate]:
     """Return `uncertainties`, which come best first, in the order in which to report them.
 
     `cls_range` is the distance of the CLS solution in metres, and `unbounded` whether that is one
-    of an unbounded set.
+    of an unbounded set. `factor` multiplies the stated variances.
     """
     best = uncertainties[0]
-    exact = best.fit.chi_square < _EXACT_SHARE * max(freedom, 1)
-    if math.isinf(best.far) and not exact:
+    exact = best.fit.chi_square < EXACT_CHI_SQUARE
+    if math.isinf(best.far) and not (exact or best.fit.is_distant):
         # Noise often makes a plane wave from elsewhere fit a little better than the true position.
         limit = range_angle(best.fit.point) - RANGE_STEP
         for alternative in uncertainties[1:]:
@@ -62,16 +70,18 @@ def candidates(
     def distance(item: Uncertainty) -> float:
         x, y, z, w = item.fit.point
         own = math.hypot(x, y, z) / w
-        if math.isfinite(item.far) or (exact and own < math.sqrt(INFINITY)):
+        if math.isfinite(item.far) or item.fit.is_distant or (exact and own < math.sqrt(INFINITY)):
             return own
         # The farthest place at which the interval would still have had a far end.
         reach = 0.5 * math.pi - INTERVAL_STDDEVS * math.sqrt(item.covariance[0])
-        nearest = max(_NOMINAL_RANGE, 0.0 if unbounded else cls_range) / normalization.radius
+        nearest = max(NOMINAL_RANGE, 0.0 if unbounded else cls_range) / normalization.radius
         return min(
             own, max(math.tan(max(reach, 0.0)), 1.0, nearest, region.entry(item.fit.axes[0]))
         )
 
     def is_dip(item: Uncertainty) -> bool:
+        if item.fit.is_distant and not best.fit.is_distant:
+            return has_bearing_of(item.fit, best.fit, factor)
         point = item.fit.point
         return (
             (unbounded or item.fit.chi_square > best.fit.chi_square + _DIP)

@@ -45,18 +45,22 @@ def fit_uncertainty(likelihood: Likelihood, fit: Fit, region: Region, factor: fl
     """Return the uncertainty of `fit`, with the stated variances multiplied by `factor`."""
     angle = range_angle(fit.point)
     linear = covariance(fit.derivatives, likelihood.level)
+    if fit.is_distant:
+        # The prior holds the range for the bearing's sake. The interval is the delays' own.
+        stddev = min(math.sqrt(factor * linear[0]), MAX_STDDEV)
+        inward = max(linear[0] * fit.derivatives.gradient[0], 0.0)  # to the least chi-square
+        near = math.tan(max(angle - inward - INTERVAL_STDDEVS * stddev, 0.0))
+        return Uncertainty(
+            fit, valley_covariance(likelihood, fit, region, factor), near, math.inf, []
+        )
     profile: list[Fit] = []
     variance = factor * trace(linear)
-    if variance < _LINEAR**2 and 0.5 * variance * fit.derivatives.curvature < _LINEAR * math.sqrt(
-        factor
-    ):
+    bend = 0.5 * variance * fit.derivatives.curvature
+    if variance < _LINEAR**2 and bend < _LINEAR * math.sqrt(factor):
         a, b, c, d, e, f = linear
         matrix = factor * a, factor * b, factor * c, factor * d, factor * e, factor * f
     else:
-        (a, b, c), (_, d, e), (_, _, f) = valley_covariance(
-            likelihood, fit, region, factor
-        ).tolist()
-        matrix = a, b, c, d, e, f
+        matrix = valley_covariance(likelihood, fit, region, factor)
         profile = range_profile(likelihood, fit, region, factor, 1.0)
         if _WORTH_PROBING * math.sqrt(matrix[0]) > RANGE_STEP:
             profile += range_profile(likelihood, fit, region, factor, -1.0)

@@ -13,13 +13,13 @@ from ..fit import (
     Fit,
     Likelihood,
     Region,
+    Symmetric,
     descend,
     moved,
     range_angle,
     rows,
     to_point,
 )
-from ..types import FloatArray
 
 # The weakest direction is followed for this many standard deviations, and no more radians.
 _STDDEVS, _MAX_ANGLE = 4.5, 1.2
@@ -32,10 +32,8 @@ RANGE_STEP = math.pi / 16
 _SHORT_STEP = 0.1
 
 
-def valley_covariance(
-    likelihood: Likelihood, fit: Fit, region: Region, factor: float
-) -> FloatArray:
-    """Return the (3, 3) mean square error over the curved valley, in the fit's axes.
+def valley_covariance(likelihood: Likelihood, fit: Fit, region: Region, factor: float) -> Symmetric:
+    """Return the mean square error over the curved valley, in the fit's axes.
 
     Along the weakest direction t the paths are taken to second order; the other directions stay
     linear and follow the valley's floor. This gives the height over a flat array's own plane a
@@ -43,6 +41,7 @@ def valley_covariance(
     """
     size = 2 if likelihood.level else 3
     information = np.array(rows(fit.derivatives.information))[:size, :size] / factor
+    information[0, 0] += fit.range_stddev**-2
     strengths, size_directions = np.linalg.eigh(information)
     directions = np.zeros((3, size))
     directions[:size] = size_directions
@@ -50,14 +49,14 @@ def valley_covariance(
     strengths = np.maximum(strengths, MAX_STDDEV**-2)
     weak, firm = directions[:, 0], directions[:, 1:]
 
-    n, delta, slopes, _ = likelihood.terms(fit.point, fit.axes)
+    n, delta, slopes = likelihood.terms(fit.point, fit.axes)
     rates = directions.T.dot(slopes)
     w, w_rate = fit.point[3], -math.hypot(*fit.point[:3]) * weak[0]
     # Clamp the distance: the second derivative diverges at a microphone.
     n = np.maximum(n, _STDDEVS * strengths[-1] ** -0.5 * w)
     curves = (delta * (1.0 + 2.0 * w_rate * rates[0]) + w * rates[0] * rates[0]) / -n
-    table = likelihood.centred(np.vstack((rates, curves)))
-    products = (table * likelihood.weights).dot(table[-1]) / factor
+    products = likelihood.products(np.vstack((rates, curves)), delta)[-1]
+    products *= fit.derivatives.scale**2 / factor
     absorbed = products[1:size] / strengths[1:]
     drift = -0.5 * firm.dot(absorbed)
     third = float(products[0])
@@ -76,9 +75,10 @@ def valley_covariance(
         if not region.contains(image):
             density[t * twin > 0.5 * twin * twin] = 0.0
     offsets = weak[:, None] * t + drift[:, None] * square
-    matrix: FloatArray = (offsets * density).dot(offsets.T) / density.sum()
+    matrix = (offsets * density).dot(offsets.T) / density.sum()
     matrix += (firm / strengths[1:]).dot(firm.T) + np.outer(weak, weak) * (t[1] - t[0]) ** 2 / 12.0
-    return matrix
+    (a, b, c), (_, d, e), (_, _, f) = matrix.tolist()
+    return a, b, c, d, e, f
 
 
 def range_profile(

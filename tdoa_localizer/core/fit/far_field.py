@@ -1,0 +1,167 @@
+"""The hypothesis of a distant source, for arrays too small to sense its range.
+
+A board's least chi-square is a trap. Some point a few centimetres away fits any noise well, but
+such points fill almost none of the space where sources are. So sources are taken to be spread
+evenly in space out to a nominal range R. A fit at the range r then has a prior probability of
+(r / R)^3 against a distant one, which costs it 6 ln(R / r) of chi-square: Bayesian model selection,
+with that share as the Occam factor.
+"""
+
+from __future__ import annotations
+
+import math
+
+from .chi_square import AMBIGUITY_CHI_SQUARE, EXACT_CHI_SQUARE, chi_square_limit, variance_factor
+from .descent import Fit, covariance
+from .likelihood import Likelihood
+from .minima import Minima, about_as_good, search
+from .normalization import Normalization
+from .priors import EVERYWHERE, Region
+from .projective import INFINITY, Point, local_axes, to_point
+from .subarray import Subarray
+
+# Metres: how far a talker usually is from a device. A factor of 2 moves every penalty by 4.
+NOMINAL_RANGE = 2.0
+# In 2D, elevation shortens all delays by its cosine. This prior lets 60 degrees cost 3.
+_FORESHORTENING_STDDEV = 0.3
+
+
+class FarField:
+    """Fits a distant source, and weighs it against near ones. Lengths are in array radii.
+
+    Attributes:
+        applies: whether the array is so small that a source within it is improbable.
+    """
+
+    def __init__(self, normalization: Normalization, region: Region) -> None:
+        self._region, self._height = region, normalization.height
+        nearest, farthest = region.distances
+        self._nominal = min(max(NOMINAL_RANGE / normalization.radius, nearest), farthest)
+        # A known height well off the array gives range from elevation, and excludes near points.
+        self.applies = self._penalty(0.0) > AMBIGUITY_CHI_SQUARE
+
+    def fit(self, likelihood: Likelihood, subarray: Subarray, exact: Point | None) -> Minima | None:
+        """Return the best directions at the nominal range, unless the delays sense range there.
+
+        A point that fits `exact`ly keeps its own range, if that is a probable one.
+        """
+        start = to_point([self._nominal * value for value in subarray.plane_wave(likelihood.paths)])
+        if exact and self._is_probable(exact) and _distance(exact) < math.sqrt(INFINITY):
+            start = exact
+        free = search(likelihood, [start], EVERYWHERE, [], pinned=True)
+        images = [_at_range_of(start, image) for image in subarray.images(free[0].point)]
+        free = search(likelihood, images, EVERYWHERE, free, pinned=True)
+        free = about_as_good(free, subarray.distant_freedom, False)
+        fits = [fit for fit in free if self._region.contains(fit.point)]
+        prior_applied = len(fits) < len(free) or _distance(start) >= self._region.limit
+        if len(fits) < len(free):
+            entries = [self._entry(fit, bool(fits)) for fit in free if fit not in fits]
+            probable = [point for point in entries if point and self._is_probable(point)]
+            fits = search(likelihood, probable, self._region, fits, pinned=True)
+            if not fits:
+                return None
+            fits = about_as_good(fits, subarray.distant_freedom, False)
+        stddev = 1.0 / self._nominal  # from half the nominal range to infinity
+        is_sensed = covariance(fits[0].derivatives, likelihood.level)[0] < stddev * stddev
+        if is_sensed and not subarray.is_underdetermined:
+            return None
+        fits = [fit._replace(range_stddev=stddev) for fit in fits]
+        return Minima(fits, fits[0], free[0].chi_square, prior_applied)
+
+    def is_decisive(self, distant: Minima, subarray: Subarray, exact: Point | None) -> bool:
+        """Return whether no near fit, however good, could win or be a candidate."""
+        if subarray.is_underdetermined:
+            return True
+        if exact and subarray.freedom and not self._is_probable(exact):
+            return False
+        most = min(AMBIGUITY_CHI_SQUARE, self._penalty(0.0) - AMBIGUITY_CHI_SQUARE)
+        return distant.least.chi_square <= most
+
+    def weigh(self, near: Minima, distant: Minima, freedom: int) -> Minima:
+        """Return the candidates among both. The distant lead unless a near one clearly wins."""
+        factor = _noise_factor(near.least, freedom)
+        margin, far = AMBIGUITY_CHI_SQUARE * factor, distant.least.chi_square
+
+        def cost(fit: Fit) -> float:
+            return fit.chi_square + factor * self._penalty(_distance(fit.point))
+
+        winners = [fit for fit in near.fits if max(cost(fit), fit.chi_square + margin) < far]
+        if winners:
+            is_candidate = far <= min(map(cost, winners)) + margin
+            return near._replace(fits=near.fits + (distant.fits if is_candidate else []))
+        elsewhere = [
+            fit
+            for fit in near.fits
+            if cost(fit) <= far + margin
+            and not any(has_bearing_of(other, fit, factor) for other in distant.fits)
+        ]
+        applied = distant.prior_applied
+        return near._replace(fits=distant.fits + elsewhere, prior_applied=applied)
+
+    def elevated(
+        self, likelihood: Likelihood, subarray: Subarray, level: Minima
+    ) -> tuple[Likelihood, Minima] | None:
+        """Return the fit of a distant source off the plane of a 2D problem, if that is better.
+
+        Such a source looks like one just beside the array. As the user said that there is none, it
+        must win clearly over the `level` fits.
+        """
+        best = level.fits[0]
+        cost = best.chi_square + self._penalty(_distance(best.point))
+        if cost <= AMBIGUITY_CHI_SQUARE:
+            return None
+        foreshortened = Likelihood(
+            likelihood.microphones,
+            likelihood.paths,
+            likelihood.weights,
+            True,
+            _FORESHORTENING_STDDEV**2,
+        )
+        found = self.fit(foreshortened, subarray, None)
+        if found is None or found.least.derivatives.scale >= 1.0:
+            return None
+        # The prior on the foreshortening is left out: every elevation is to give a bearing.
+        prior = foreshortened.scale_weight * (found.least.derivatives.scale - 1.0) ** 2
+        is_better = found.least.chi_square - prior + AMBIGUITY_CHI_SQUARE < cost
+        is_consistent = found.least.chi_square <= chi_square_limit(subarray.distant_freedom)
+        return (foreshortened, found) if is_better and is_consistent else None
+
+    def _entry(self, fit: Fit, has_others: bool) -> Point | None:
+        """Return a start within the priors for a fit that is outside, unless it cannot matter."""
+        along = self._region.along_ray(fit.point)
+        if along and self._is_probable(along):
+            return along
+        nearest = self._region.entered(fit.point)
+        return None if has_others and fit.separation(nearest) > AMBIGUITY_CHI_SQUARE else nearest
+
+    def _penalty(self, distance: float) -> float:
+        """Return -2 ln of the prior share of the space this near. The array counts as a whole."""
+        return 6.0 * math.log(
+            max(self._nominal / max(math.hypot(distance, self._height), 1.0), 1.0)
+        )
+
+    def _is_probable(self, point: Point) -> bool:
+        return self._penalty(_distance(point)) <= AMBIGUITY_CHI_SQUARE
+
+
+def has_bearing_of(distant: Fit, other: Fit, factor: float) -> bool:
+    """Return whether the direction of `other` is one that the `distant` fit allows."""
+    point = _at_range_of(distant.point, other.point)
+    ahead = sum(a * b for a, b in zip(distant.axes[0], other.axes[0])) > 0.0
+    return ahead and distant.separation(point) < AMBIGUITY_CHI_SQUARE * factor
+
+
+def _noise_factor(least: Fit, freedom: int) -> float:
+    """Return the variance that the residuals show, as a multiple of the stated one."""
+    if freedom and least.chi_square < EXACT_CHI_SQUARE:
+        return EXACT_CHI_SQUARE
+    return variance_factor(least.chi_square, freedom)
+
+
+def _distance(point: Point) -> float:
+    return math.hypot(*point[:3]) / point[3]
+
+
+def _at_range_of(model: Point, point: Point) -> Point:
+    distance = _distance(model)
+    return to_point([distance * value for value in local_axes(point)[0]])
