@@ -15,8 +15,8 @@ DEFAULT_SPEED_OF_SOUND = 343.0
 MIN_SPEED, MAX_SPEED = 1.0, 3e8
 MAX_DELAY_STDDEV = 1e3
 # Standard deviations of the speed in m/s. The default speed is that of air at 20 C, give or take
-# 10 C. With a temperature, a degree of error and the humidity remain.
-_GUESSED_SPEED_STDDEV, _THERMOMETER_SPEED_STDDEV = 6.0, 1.0
+# 8 C. With a temperature, a degree of error and the humidity remain.
+_GUESSED_SPEED_STDDEV, _THERMOMETER_SPEED_STDDEV = 5.0, 1.0
 
 _PLACE: dict[str, Any] = {
     'group': 'prior',

@@ -74,8 +74,10 @@ def find_scale_mistake(localizer: Localizer, frames: list[Observation]) -> Searc
             # An array typed too large hears every source at its very middle, which may well fit.
             is_wave = crossings * size >= _WAVE_SPREAD and spread > _SIGNIFICANT * noise
             is_wave &= crossings < _PINPOINT or _has_moved(localizer, sample, noise)
-            if (misfits or is_wave) and (
-                yield from _fits_better(localizer, sample, size, size, is_wave)
+            # Its positions are also taken to be far rougher than the delays, which hides a misfit.
+            is_suspect = is_wave or _typical_residual(localizer, sample) > _SIGNIFICANT * noise
+            if (misfits or is_suspect) and (
+                yield from _fits_better(localizer, sample, size, size, is_suspect)
             ):
                 return _units(f'The microphone positions look like {unit}: give them in metres.')
 
@@ -101,6 +103,12 @@ def _spread(localizer: Localizer, frame: Observation) -> float:
     kept = len(delays) - min(len(delays) // 4, max(len(delays) - unknowns(localizer) - 1, 0))
     spans = [float(last) - float(first) for first, last in zip(delays, delays[kept - 1 :])]
     return min(spans) * (frame.speed_of_sound or localizer.settings.speed)
+
+
+def _typical_residual(localizer: Localizer, sample: list[Observation]) -> float:
+    """Return the median size of the residuals, in metres."""
+    residuals = [frame.estimate.residuals for frame in sample if frame.estimate]
+    return float(np.nanmedian(np.abs(residuals))) * localizer.settings.speed
 
 
 def _has_moved(localizer: Localizer, sample: list[Observation], noise: float) -> bool:
