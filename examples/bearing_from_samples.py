@@ -31,5 +31,5 @@ for chunk in np.array_split(recording(np.radians(60.0)), 20):
         except FrameError as error:
             print(f'{frame.stamp / 1e9:.2f} s: {error}')
             continue
-        azimuth = np.degrees(np.arctan2(estimate.bearing[1], estimate.bearing[0]))
+        azimuth = np.degrees(estimate.azimuth)
         print(f'{frame.stamp / 1e9:.2f} s: {estimate.status.value}, azimuth {azimuth:.0f} degrees')

@@ -21,6 +21,8 @@ CASE_CODES = {
     'AT_INFINITY': 7,
 }
 UNIQUENESS_CODES = {'UNIQUE': 1, 'PAIR': 2, 'CONTINUUM': 3, 'UNBOUNDED': 4}
+# Fields of `SourceDirection`, and columns of the table of estimates.
+ANGLE_NAMES = ('azimuth_deg', 'elevation_deg', 'azimuth_stddev_deg', 'elevation_stddev_deg')
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,22 @@ class OutputSettings(Declared):
 def position_stddev(estimate: Estimate) -> float:
     """Return the root mean square error of the position that its covariance predicts, in metres."""
     return math.sqrt(max(estimate.covariance.trace(), 0.0))
+
+
+def angles_in_degrees(estimate: Estimate) -> dict[str, float]:
+    """Return the bearing's angles and their standard deviations, by `ANGLE_NAMES`."""
+    angles = (
+        estimate.azimuth,
+        estimate.elevation,
+        estimate.azimuth_stddev,
+        estimate.elevation_stddev,
+    )
+    return dict(zip(ANGLE_NAMES, map(math.degrees, angles), strict=True))
+
+
+def direction_fields(estimate: Estimate) -> dict[str, Any]:
+    """Return every field of `SourceDirection` but the header."""
+    return {'status': STATUS_CODES[estimate.status.name], **angles_in_degrees(estimate)}
 
 
 def rejection_fields(reason: str) -> dict[str, Any]:

@@ -61,7 +61,8 @@ def test_check_fails_for_too_few_microphones(command):
 
 
 def test_the_map_shows_the_bound_at_the_right_place(command, drawn):
-    result = command('check --array room.csv --plot map.svg --plane y=1 --extent -2 8 0 4')
+    flags = '--delay-stddev 2e-5 --plane y=1 --extent -2 8 0 4'
+    result = command(f'check --array room.csv --plot map.svg {flags}')
     assert result.status == 0
     assert any('y = 1 m' in text for text in texts('map.svg'))
     image = drawn[0].axes[0].images[-1]

@@ -15,7 +15,7 @@ HEADER = (
     'range_max,range_observable,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,candidate_count,second_x,'
     'second_y,second_z,outlier_ids,chi_square,degrees_of_freedom,prior_applied,cls_x,cls_y,cls_z,'
     'cls_case,cls_uniqueness,cls_certified,cls_margin,cls_condition_number,cls_jacobian_condition,'
-    'reason'
+    'reason,azimuth_deg,elevation_deg,azimuth_stddev_deg,elevation_stddev_deg'
 )
 
 
@@ -67,6 +67,16 @@ def test_a_flat_array_gives_both_mirror_images(command):
         np.testing.assert_allclose(columns(rows), [[-0.1, 2, -1]], atol=1e-6)
 
 
+def test_angles_are_in_degrees_and_their_stddevs_are_their_scatter(command):
+    noise = '--array uma8 --delay-stddev 3e-6 --speed-of-sound 343'
+    command(f'simulate {noise} --source -2,2,{8**0.5 * np.tan(np.radians(30))} -o f.csv')
+    rows = command(f'locate f.csv {noise} --half-space 0,0,1').rows
+    angles = columns(rows, ['azimuth_deg', 'elevation_deg'])
+    stddevs = columns(rows, ['azimuth_stddev_deg', 'elevation_stddev_deg'])
+    assert np.median(angles, axis=0) == pytest.approx([135, 30], abs=0.5)
+    assert np.median(stddevs, axis=0) == pytest.approx(angles.std(axis=0), rel=0.25)
+
+
 def test_two_dimensions_have_z_zero(command):
     command('simulate --array room.csv --dimension 2 --source 1,2 --noise-stddev 0 -o flat')
     result = command('locate flat/frames.csv --array flat/sensors.csv --dimension 2')
@@ -84,7 +94,7 @@ def test_flags_override_the_nodes_file(locate, command):
     assert from_file.out == locate('--temperature 10 --delay-stddev 1e-3 --no-refine').out
     assert "ignoring 'prior.max_rnage'. Is it 'prior.max_range'?" in from_file.err
     flags = '--speed-of-sound 343 --delay-stddev 2e-5 --refine'
-    assert command(f'locate frames.csv --array node.yaml {flags}').out == locate().out
+    assert command(f'locate frames.csv --array node.yaml {flags}').out == locate(flags).out
 
 
 def test_every_setting_has_a_flag(command):
@@ -102,7 +112,11 @@ def test_bad_rows_are_rejected_one_by_one(locate):
     for index, (row, expected) in enumerate(zip(result.rows, clean, strict=True)):
         if index in (1, 3, 5):
             assert (row['stamp'], row['status'], row['x']) == (expected['stamp'], 'rejected', '')
-            assert row['reason']
+            assert [name for name, cell in row.items() if cell != ''] == [
+                'stamp',
+                'status',
+                'reason',
+            ]
         else:
             assert row == expected
     assert '3 rejected' in result.err
@@ -227,12 +241,19 @@ def test_an_output_bag_has_the_nodes_topics(locate, command):
     command('convert frames.csv -o input --topic robot/tdoa')
     assert locate('-o output --frame-id hall --require-ok', 'input').status == 0
     rows, bag = locate().rows, read_bag('output')
-    assert set(bag) == {f'/robot/source/{name}' for name in ('estimate', 'position', 'bearing')}
+    assert set(bag) == {
+        f'/robot/source/{name}' for name in ('estimate', 'position', 'bearing', 'direction')
+    }
     estimates = bag['/robot/source/estimate']
     assert [item.status for item in estimates[:2]] == [0, 4]
     assert [item.reason for item in estimates] == [row['reason'] for row in rows]
     assert (estimates[3].header.frame_id, estimates[3].header.stamp.nanosec) == ('hall', 3 * 10**8)
     assert len(bag['/robot/source/bearing']) == 29
+    for item, row in zip(bag['/robot/source/direction'], rows[1:], strict=True):
+        assert (item.status == 1, item.azimuth_deg) == (
+            row['status'] == 'ok',
+            float(row['azimuth_deg']),
+        )
     trusted = [float(row['y']) for row in rows if row['status'] == 'ok']
     assert [item.point.y for item in bag['/robot/source/position']] == trusted
 

@@ -7,7 +7,9 @@ from xml.etree import ElementTree
 import pytest
 
 import tdoa_localizer
+from tdoa_localizer.core import Localizer
 from tdoa_localizer.io.arrays import load_array
+from tdoa_localizer.io.tables import read_frames
 
 
 def write_node_file(line):
@@ -29,6 +31,34 @@ def test_the_flag_replaces_a_frames_stddevs_and_the_file_does_not(locate, comman
     from_file = command('locate bag --array node.yaml')
     assert from_file.out == carried.out
     assert 'frames that carry stddevs keep them' in from_file.err
+
+
+@pytest.mark.parametrize(
+    ('flags', 'settings'),
+    [
+        ('', {}),  # Only a delay_stddev that is given covers the errors of the positions.
+        ('--delay-stddev 2e-5', {'delay_stddev': 2e-5}),
+        ('--microphone-stddev 0.05', {'microphone_stddev': 0.05}),
+        ('--speed-of-sound-stddev 20', {'speed_of_sound_stddev': 20}),
+        ('--delay-offsets -1e-5 0 0 0 0 0 0 2e-5', {'delay_offsets': [-1e-5, *[0] * 6, 2e-5]}),
+        ('--min-range 1.5', {'min_range': 1.5}),
+    ],
+)
+def test_the_localizer_gets_what_was_given_and_no_more(locate, flags, settings):
+    localizer = Localizer(load_array('room.csv').array, **settings)
+    estimate = localizer.locate(next(read_frames('frames.csv')).delays)
+    row = locate(flags).rows[0]
+    assert (float(row['x']), float(row['cov_xx'])) == (
+        estimate.position[0],
+        estimate.covariance[0, 0],
+    )
+
+
+def test_a_simulated_array_has_the_delay_offsets_of_its_file(command):
+    write_node_file(f'delay_offsets: {[0.0, 1e-3] * 4}')
+    command('simulate --array node.yaml --source 1,2,1 --noise-stddev 0 --frames 1 -o f.csv')
+    (row,) = command('locate f.csv --array node.yaml').rows
+    assert [float(row[axis]) for axis in 'xyz'] == pytest.approx([1, 2, 1])
 
 
 def test_a_frames_own_speed_wins_and_the_command_says_so(locate):

@@ -43,21 +43,23 @@ def test_stored_frames_are_read_bit_for_bit(release, name):
     assert {tuple(frame.ids) for frame in frames} == {load_array(release / 'sensors.csv').array.ids}
 
 
+@pytest.mark.parametrize('flags', [[], ['--speed-of-sound=343', '--delay-stddev=2e-5']])
 @pytest.mark.parametrize('array', ['sensors.csv', 'localizer.yaml'])
-def test_stored_frames_give_the_stored_estimates(release, array, tmp_path, capsys):
+def test_stored_frames_give_the_stored_estimates(release, array, flags, tmp_path, capsys):
     files = '--array', release / array, '--truth', release / 'truth.csv', '-o', tmp_path / 'new.csv'
-    assert main(['locate', *map(str, (release / 'frames.csv', *files))]) == 0
+    assert main(['locate', *flags, *map(str, (release / 'frames.csv', *files))]) == 0
     old, new = rows(release / 'estimates.csv'), rows(tmp_path / 'new.csv')
     said = capsys.readouterr().err
     assert f'the {len(old)} of {len(old)} frames with a truth' in said
     assert 'ignoring' not in said
     assert list(new[0])[: len(old[0])] == list(old[0])  # Columns are only appended.
     assert [row['stamp'] for row in new] == [row['stamp'] for row in old]
-    # A better model may move an estimate, within the error that the release gave for it.
     trusted = [index for index, row in enumerate(old) if row['status'] == 'ok']
     assert {new[index]['status'] for index in trusted} == {'ok'}
     moved = np.linalg.norm(points(new) - points(old), axis=1)
-    assert all(moved[index] < 3 * float(old[index]['position_stddev']) for index in trusted)
+    # With all noise stated, the model is the release's. Other defaults may move an estimate.
+    limits = [1e-5 if flags else 3 * float(new[index]['position_stddev']) for index in trusted]
+    np.testing.assert_array_less(moved[trusted], limits)
 
 
 def test_a_stored_bag_of_estimates_decodes_with_todays_messages(release):

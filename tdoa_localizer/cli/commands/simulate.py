@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TextIO
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser,
         Settings,
         'medium',
-        only={'dimension', 'speed_of_sound', 'temperature', 'delay_stddev'},
+        only={'dimension', 'speed_of_sound', 'temperature', 'delay_stddev', 'delay_offsets'},
     )
 
 
@@ -83,6 +83,9 @@ def run(options: argparse.Namespace) -> None:
         flags.warn_if_given(options, ['walking_speed'], 'there is no --destination')
     array = loaded.array.in_dimension(settings.dimension or 3)
     simulator = Simulator(array, settings.speed, SimulationSettings(**source))
+    offsets = settings.delay_offsets or (0.0,) * len(array)
+    if len(offsets) != len(array):
+        raise ConfigurationError(f'delay_offsets needs {len(array)} values, not {len(offsets)}')
 
     with Staging([loaded.path]) as staging, ExitStack() as stack:
         frames_name, truth_name = options.output, options.truth
@@ -103,13 +106,18 @@ def run(options: argparse.Namespace) -> None:
         frames = stack.enter_context(staging.text(frames_name))
         on_stdout = options.output == STANDARD_STREAM
         steps = with_progress(range(options.frames), lambda done: done / options.frames, on_stdout)
-        count = _write_frames(frames, truth, simulator, steps, rate)
+        count = _write_frames(frames, truth, simulator, steps, rate, offsets)
     if not on_stdout:
         print(f'Wrote {count} frames to {frames_name}', file=sys.stderr)
 
 
 def _write_frames(
-    frames: TextIO, truth: TextIO | None, simulator: Simulator, steps: Iterable[int], rate: float
+    frames: TextIO,
+    truth: TextIO | None,
+    simulator: Simulator,
+    steps: Iterable[int],
+    rate: float,
+    offsets: Sequence[float],
 ) -> int:
     """Write each step's frames, and the truth of each source. Return how many frames there were."""
     has_several, count = len(simulator.truths(0.0)) > 1, 0
@@ -119,7 +127,7 @@ def _write_frames(
     for step in steps:
         stamp = _stamp(step, rate)
         for frame in simulator.frames(step / rate):
-            write_row(frames, [stamp, *number_cells(frame.delays)])
+            write_row(frames, [stamp, *number_cells(frame.delays + offsets)])
             count += 1
         if truth:
             for index, position in enumerate(simulator.truths(step / rate)):

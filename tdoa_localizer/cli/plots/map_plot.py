@@ -112,8 +112,7 @@ def draw_map(
             if localizer.dimension == 3
             else '2D'
         )
-        noise = np.median(localizer.settings.delay_stddev)
-        figure.suptitle(f'Cramér-Rao bounds in {where}, with a delay_stddev of {noise:.3g} s')
+        figure.suptitle(f'Cramér-Rao bounds in {where}')
         patch = require('matplotlib.patches', 'plot').Patch
         keys = [
             (is_ambiguous, 'ambiguous: another position fits as well', 'white', _HATCH),

@@ -14,6 +14,7 @@ from ..tables import NANOSECONDS
 
 FRAME = 'tdoa_localizer/msg/TdoaFrame'
 ESTIMATE = 'tdoa_localizer/msg/SourceEstimate'
+DIRECTION = 'tdoa_localizer/msg/SourceDirection'
 POINT = 'geometry_msgs/msg/PointStamped'
 VECTOR = 'geometry_msgs/msg/Vector3Stamped'
 # A header keeps its seconds in 32 bits.

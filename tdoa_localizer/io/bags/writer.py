@@ -15,7 +15,7 @@ import yaml
 from ...core import ConfigurationError, MicrophoneArray
 from ...pipeline import Frame, Rejection, Result
 from ..errors import InputError, require
-from ..message_fields import OutputSettings, estimate_fields, rejection_fields
+from ..message_fields import OutputSettings, direction_fields, estimate_fields, rejection_fields
 from . import messages
 from .reader import METADATA_NAME
 
@@ -78,6 +78,7 @@ class EstimateBag:
         bag.add_topic(self._prefix + 'estimate', messages.ESTIMATE)
         bag.add_topic(self._prefix + 'position', messages.POINT)
         bag.add_topic(self._prefix + 'bearing', messages.VECTOR)
+        bag.add_topic(self._prefix + 'direction', messages.DIRECTION)
 
     def write(self, frame: Frame, result: Result) -> None:
         """Add the messages for an estimate, or for a rejection."""
@@ -90,6 +91,7 @@ class EstimateBag:
             self._write('position', messages.POINT, frame, {'point': fields['position']})
         if not self._settings.withholds_bearing(result):
             self._write('bearing', messages.VECTOR, frame, {'vector': fields['bearing']})
+        self._write('direction', messages.DIRECTION, frame, direction_fields(result))
 
     def _write(self, name: str, message_type: str, frame: Frame, fields: dict[str, Any]) -> None:
         data = messages.serialize(message_type, frame.stamp or 0, self._settings.frame_id, fields)

@@ -9,7 +9,7 @@ from typing import TextIO
 
 from ...core import Estimate, MicrophoneArray
 from ...pipeline import Frame, Rejection, Result
-from ..message_fields import position_stddev, row_major, xyz
+from ..message_fields import ANGLE_NAMES, angles_in_degrees, position_stddev, row_major, xyz
 from .cells import as_text, format_stamp
 
 REJECTED = 'rejected'
@@ -21,6 +21,7 @@ ESTIMATE_COLUMNS = (
     *('outlier_ids', 'chi_square', 'degrees_of_freedom', 'prior_applied'),
     *('cls_x', 'cls_y', 'cls_z', 'cls_case', 'cls_uniqueness', 'cls_certified', 'cls_margin'),
     *('cls_condition_number', 'cls_jacobian_condition', 'reason'),
+    *ANGLE_NAMES,
 )
 _UPPER_TRIANGLE = (0, 1, 2, 4, 5, 8)
 _FORMULA_STARTS = ('=', '+', '-', '@', '\t', '\r')
@@ -39,11 +40,12 @@ class EstimateTable:
         """Add the row for an estimate, or for a rejection."""
         stamp = '' if frame.stamp is None else format_stamp(frame.stamp)
         if isinstance(result, Rejection):
-            cells, reason = [REJECTED] + [''] * (len(ESTIMATE_COLUMNS) - 3), result.reason
+            cells = [REJECTED] + [''] * (ESTIMATE_COLUMNS.index('reason') - 2)
+            angles = [''] * len(ANGLE_NAMES)
         else:
-            cells, reason = self._cells(result), result.reason
-        reason = f"'{reason}" if reason.startswith(_FORMULA_STARTS) else reason
-        write_row(self._file, [stamp, *cells, _quoted(reason)])
+            cells, angles = self._cells(result), number_cells(angles_in_degrees(result).values())
+        reason = f"'{result.reason}" if result.reason.startswith(_FORMULA_STARTS) else result.reason
+        write_row(self._file, [stamp, *cells, _quoted(reason), *angles])
 
     def _cells(self, estimate: Estimate) -> list[str]:
         solution, covariance = estimate.cls, row_major(estimate.covariance)
