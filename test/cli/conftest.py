@@ -1,5 +1,6 @@
 import csv
 import io
+import shutil
 from typing import NamedTuple
 
 import pytest
@@ -44,12 +45,19 @@ def command(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture(scope='session')
+def simulated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp('simulated')
+    (folder / 'room.csv').write_text(ROOM)
+    assert main(['simulate', f'--array={folder / "room.csv"}', '--frames=30', f'-o{folder}']) == 0
+    return folder
+
+
 @pytest.fixture
-def locate(command):
+def locate(command, simulated):
     """Runs `locate` on 30 simulated frames in frames.csv, whose truth is in truth.csv."""
-    assert (
-        command('simulate --array room.csv --frames 30 -o frames.csv --truth truth.csv').status == 0
-    )
+    for name in ('frames.csv', 'truth.csv'):
+        shutil.copy(simulated / name, name)
     return lambda flags='', source='frames.csv': command(
         f'locate {source} --array room.csv {flags}'
     )
