@@ -10,7 +10,14 @@ from scipy.special import chdtri
 
 from ..core import Estimate, Localizer
 from .finding import Finding, Level
-from .observation import Observation, Search, evenly_sampled, faults, solved_again, total_stddevs
+from .observation import (
+    Observation,
+    Search,
+    evenly_sampled,
+    faults,
+    solved_again,
+    total_stddevs,
+)
 
 # Frames that are solved again: their median residual is good to about a tenth.
 _SAMPLE = 16
@@ -21,6 +28,8 @@ _EXACT = 1e-3
 # Rejecting outliers clips the residuals. From this ratio to the stddevs on they may be far larger,
 # so frames are solved again, up to this often, with stddevs this many times the residuals.
 _SUSPICIOUS, _ROUNDS, _LOOSENING = 1.6, 3, 3.0
+# Outliers alone leave fewer frames inconsistent: a tenth, on the Lund recordings.
+_OFTEN_INCONSISTENT = 0.2
 # Fewer frames than this give too rough a measure of the noise.
 _NOISE_FRAMES = 20
 # The median of a standard normal variable's magnitude.
@@ -41,7 +50,9 @@ def find_noise_mismatch(localizer: Localizer, frames: list[Observation]) -> Sear
         robust_ratios.append(_robust_ratio(localizer, frame))
         yield
     guess = max(ratio, float(np.median(robust_ratios)))
-    if guess >= _SUSPICIOUS or np.median([faults(x.estimate) for x in checked]) == math.inf:
+    inconsistent = np.mean([faults(frame.estimate) == math.inf for frame in checked])
+    is_lasting = inconsistent > _OFTEN_INCONSISTENT + len(checked) ** -0.5  # by two stddevs
+    if guess >= _SUSPICIOUS or is_lasting:
         for _ in range(_ROUNDS):
             factor = _LOOSENING * max(guess, _SUSPICIOUS)
             loosened = []
@@ -52,7 +63,7 @@ def find_noise_mismatch(localizer: Localizer, frames: list[Observation]) -> Sear
             if 2 * ratio < factor:
                 break
         # Noise is in every frame. If the best quarter of them fits, this is outliers instead.
-        if factor * _residual_ratio(loosened, 0.25) < _TOO_SMALL:
+        if not is_lasting and factor * _residual_ratio(loosened, 0.25) < _TOO_SMALL:
             return None
     if ratio < _EXACT or 1 / _TOO_LARGE < ratio < _TOO_SMALL:
         return None

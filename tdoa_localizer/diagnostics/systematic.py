@@ -1,9 +1,9 @@
 """Recognises a wrong speed of sound, or one channel that is always late, from the residuals.
 
-Either adds a known pattern, times one unknown number, to every frame's arrival times. Each frame
-gives a least-squares estimate of that number, with its own position and time of emission projected
-out, and their median resists echoes. This is the alternative-hypothesis test of Baarda (1968), over
-many frames.
+Either adds a known pattern, times one unknown number, to every frame's arrival times. With each
+frame's own position and time of emission projected out, that is a linear model. A cause is named if
+it explains about as much as a speed and an offset for every channel do together: the
+identification step of Baarda's testing procedure (1968), over many frames.
 """
 
 from __future__ import annotations
@@ -13,32 +13,36 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import FloatArray, Localizer, measure
+from ..core.fit import AMBIGUITY_CHI_SQUARE, chi_square_limit
 from .cramer_rao import unknowns
 from .finding import Finding, Level
 from .observation import Observation, Search, evenly_sampled
 
-# Frames used. With the fewest, an error must be 1.5 times the noise to be significant.
+# Frames used. With the fewest, an error must be about twice the noise to be significant.
 _SAMPLE, _MIN_FRAMES = 48, 16
-# Standard deviations. The test is repeated for every channel and for as long as the node runs.
-_SIGNIFICANCE = 5.0
-# The variance of a median over that of a mean.
-_MEDIAN_VARIANCE = np.pi / 2
+# Chi-square: 5 standard deviations, as the test is repeated for as long as the node runs.
+_SIGNIFICANT = 25.0
 # An error that adds less than this to a frame's chi-square does no harm.
 _HARMFUL = 0.2
-# Rough positions also leave a pattern, of which one cause explains only a part. So it must explain
-# all but this share, and no other cause may come within twice this share of it.
+# Rough positions also leave a pattern, of which one cause explains only a part. So beyond noise, a
+# cause may leave no more than this share of what it explains.
 _UNEXPLAINED = 0.1
-# An outlier beyond this share of the array's width is left out: `health` names those that last.
-_GROSS = 0.1
-# A pattern that the fit absorbs but for this share is not observable.
-_ABSORBED = 1e-3
+# The share of frames that is kept for the second fit. The worst ones hold small echoes.
+_KEPT = 0.8
+# A residual is gross beyond both this share of the array's width and this many stddevs. It is left
+# out, and `health` names it if it lasts.
+_GROSS_SHARE, _GROSS_STDDEVS = 0.1, 15.0
+# The weight of a prior of 5 % on the speed, for arrays on which speed looks like elevation.
+_SPEED_WEIGHT = 0.05**-2
 
 
 class _Frame(NamedTuple):
-    """One frame's residuals, in standard deviations, and the orthonormal `absorbed` columns.
+    """One frame, linearized and whitened.
 
-    `weights` is one over each microphone's stddev in seconds, and zero for one that is not used.
-    `travel` is the time that sound needs to each, weighted.
+    Attributes:
+        residuals: what the orthonormal columns of `absorbed` leave.
+        weights: one over each stddev in seconds; zero for a microphone that is not used.
+        travel: the time that sound needs to each microphone, less what `absorbed` takes.
     """
 
     residuals: FloatArray
@@ -47,17 +51,12 @@ class _Frame(NamedTuple):
     absorbed: FloatArray
     freedom: int
 
-    def projected(self, values: FloatArray) -> FloatArray:
-        return values - self.absorbed @ (values @ self.absorbed)
-
-    def with_free_speed(self) -> _Frame:
-        """Return the frame with the speed fitted as well, if it has microphones to spare."""
-        pattern = self.projected(self.travel)
-        if self.freedom < 3 or pattern @ pattern <= _ABSORBED * (self.travel @ self.travel):
-            return self
-        absorbed = np.column_stack((self.absorbed, pattern / np.linalg.norm(pattern)))
-        freed = self._replace(absorbed=absorbed, freedom=self.freedom - 1)
-        return freed._replace(residuals=freed.projected(self.residuals))
+    def misfit(self, errors: FloatArray) -> float:
+        """Return the chi-square per degree of freedom that these offsets and slowness leave."""
+        shifts = self.weights * errors[:-1]
+        shifts -= self.absorbed @ (shifts @ self.absorbed)
+        left = self.residuals - shifts - errors[-1] * self.travel
+        return float(left @ left) / self.freedom
 
 
 def find_systematic_error(
@@ -72,17 +71,33 @@ def find_systematic_error(
             frames.append(frame)
     if len(frames) < _MIN_FRAMES:
         return None
-    yield
-    cause, size = yield from _best_cause(frames)
-    if cause == len(localizer.array):
-        return _wrong_speed(localizer, checked[-1], size)
-    if cause is None:  # the speed may be off as well
-        cause, size = yield from _best_cause([frame.with_free_speed() for frame in frames])
-    return (
-        None
-        if cause is None or cause == len(localizer.array)
-        else _late_channel(localizer, cause, size)
+    *_, errors = yield from _regression(frames)
+    frames = sorted(frames, key=lambda frame: frame.misfit(errors))[: round(_KEPT * len(frames))]
+    normal, right, errors = yield from _regression(frames)
+    variance = max(frame.misfit(errors) for frame in frames)  # the 80th percentile, to be safe
+
+    def explains_all(gain: float) -> bool:
+        noise = variance * chi_square_limit(len(localizer.array))
+        return bool(errors @ right - gain < max(noise, _UNEXPLAINED * gain))
+
+    least = max(_SIGNIFICANT * variance, _HARMFUL * len(frames))
+    slower = right[-1] / normal[-1, -1]
+    speed_gain = slower * right[-1]
+    # Each channel is tested with the speed free, since that is seldom quite right.
+    matches = right[:-1] - slower * normal[-1, :-1]
+    norms = normal.diagonal()[:-1] - normal[-1, :-1] ** 2 / normal[-1, -1]
+    gains = matches**2 / norms
+    second, best = np.argsort(gains)[-2:].tolist()
+    is_distinct = gains[best] - gains[second] > AMBIGUITY_CHI_SQUARE * variance
+    if gains[best] > least and is_distinct and explains_all(speed_gain + gains[best]):
+        return _late_channel(localizer, best, matches[best] / norms[best])
+    is_distinct = (
+        speed_gain - (right[:-1] ** 2 / normal.diagonal()[:-1]).max()
+        > AMBIGUITY_CHI_SQUARE * variance
     )
+    if speed_gain > least and is_distinct and explains_all(speed_gain):
+        return _wrong_speed(localizer, checked[-1], slower)
+    return None
 
 
 def _linearized(localizer: Localizer, observation: Observation) -> _Frame | None:
@@ -93,13 +108,14 @@ def _linearized(localizer: Localizer, observation: Observation) -> _Frame | None
     measured = measure(
         localizer, observation.delays, observation.stddevs, observation.speed_of_sound
     )
-    heard, times, weights = list(measured.heard), np.zeros(len(array)), np.zeros(len(array))
-    gross = _GROSS * array.width / measured.speed
+    heard, crossing = list(measured.heard), array.width / measured.speed
+    typical = max(float(np.median(measured.stddevs)), 1e-9 * crossing)
+    gross = max(_GROSS_SHARE * crossing, _GROSS_STDDEVS * typical)
     if (np.abs(np.delete(estimate.residuals, estimate.outliers)) > gross).any():
         return None  # the fit is too poor to linearize about
+    times, weights = np.zeros((2, len(array)))
     # No microphone outweighs the others by far: one stated to be exact may be the late one.
-    stddevs = np.maximum(measured.stddevs, max(np.median(measured.stddevs) / 3, 1e-9 * gross))
-    times[heard], weights[heard] = measured.times, 1.0 / stddevs
+    times[heard], weights[heard] = measured.times, 1.0 / np.maximum(measured.stddevs, typical / 3)
     is_used = np.abs(estimate.residuals) <= gross
     weights, times = weights * is_used, np.where(is_used, times - np.median(times[is_used]), 0.0)
 
@@ -110,45 +126,27 @@ def _linearized(localizer: Localizer, observation: Observation) -> _Frame | None
     fitted = len(heard) - len(estimate.outliers) - 1 - estimate.degrees_of_freedom
     directions = np.linalg.svd(weights[:, None] * (slopes - mean @ slopes), full_matrices=False)[0]
     absorbed = np.column_stack((weights / np.linalg.norm(weights), directions[:, :fitted]))
-    travel = weights * (distances - mean @ distances) / measured.speed
-    frame = _Frame(
-        weights * times - travel, weights, travel, absorbed, int(is_used.sum()) - 1 - fitted
-    )
-    return frame._replace(residuals=frame.projected(frame.residuals))
+    travel = (distances - mean @ distances) / measured.speed
+    rows = weights * np.array((times - travel, travel))
+    rows -= rows @ absorbed @ absorbed.T
+    return _Frame(rows[0], weights, rows[1], absorbed, int(is_used.sum()) - 1 - fitted)
 
 
-def _best_cause(frames: list[_Frame]) -> Search[tuple[int | None, float]]:
-    """Return a channel and its lateness, or the count and the share by which sound is slower."""
+def _regression(frames: list[_Frame]) -> Search[tuple[FloatArray, FloatArray, FloatArray]]:
+    """Return the normal equations of all offsets and then the slowness, and their solution."""
     count = len(frames[0].weights)
-    # For each frame and cause: the pattern times the residuals, and times itself.
-    matches, norms = np.zeros((2, len(frames), count + 1))
-    for frame, match, norm in zip(frames, matches, norms):
-        speed, kept = frame.projected(frame.travel), 1.0 - (frame.absorbed**2).sum(axis=1)
-        match[:] = np.append(frame.weights * frame.residuals, speed @ frame.residuals)
-        norm[:count] = frame.weights**2 * kept * (kept > _ABSORBED)
-        norm[count] = speed @ speed * (speed @ speed > _ABSORBED * (frame.travel @ frame.travel))
+    normal, right = np.zeros((count + 1, count + 1)), np.zeros(count + 1)
+    for frame in frames:
         yield
-    is_seen = norms > 0.0
-    estimates = np.where(is_seen, matches / np.where(is_seen, norms, 1.0), np.nan)
-    estimates[:, is_seen.sum(axis=0) < _MIN_FRAMES] = 0.0
-    sizes = np.nanmedian(estimates, axis=0)
-    gains = sizes**2 * np.median(norms, axis=0)
-    second, best = np.argsort(gains)[-2:].tolist()
-    yield
-    left = np.zeros((len(frames), count))
-    for frame, row in zip(frames, left):
-        pattern = frame.travel if best == count else frame.weights * (np.arange(count) == best)
-        row[:] = frame.residuals - sizes[best] * frame.projected(pattern)
-    squares = (left * left).sum(axis=1)
-    chance = _MEDIAN_VARIANCE / len(frames)
-    variance = np.median(squares / [frame.freedom for frame in frames])
-    lasting = (np.median(left, axis=0) ** 2).sum() - 2.0 * chance * np.median(squares)
-    is_found = (
-        gains[best] > max(_HARMFUL, _SIGNIFICANCE**2 * chance * variance)
-        and lasting < _UNEXPLAINED * gains[best]
-        and gains[second] < (1.0 - 2.0 * _UNEXPLAINED) * gains[best]
-    )
-    return best if is_found else None, float(sizes[best])
+        absorbed = frame.weights[:, None] * frame.absorbed
+        normal[:count, :count] += np.diag(frame.weights**2) - absorbed @ absorbed.T
+        normal[count] += np.append(frame.weights * frame.travel, frame.travel @ frame.travel)
+        right += np.append(frame.weights * frame.residuals, frame.travel @ frame.residuals)
+    normal[:, count] = normal[count]
+    # A common offset changes nothing, and the ridge picks one.
+    ridge = 1e-6 * max(frame.weights.max() for frame in frames) ** 2
+    normal += np.diag(np.append(np.full(count, ridge), _SPEED_WEIGHT))
+    return normal, right, np.linalg.solve(normal, right)
 
 
 def _wrong_speed(localizer: Localizer, latest: Observation, slower: float) -> Finding | None:

@@ -59,6 +59,10 @@ def test_a_bad_array_is_named(positions, ids, cause):
         ({'speed_of_sound': 340, 'temperature': 20}, 'not both'),
         ({'delay_stddev': -1}, 'delay_stddev must be from 0'),
         ({'delay_stddev': [1e-5] * 3}, '1 value or 4'),
+        ({'microphone_stddev': [0.01] * 3}, 'microphone_stddev needs 1 value or 4'),
+        ({'delay_offsets': 1e-3}, 'delay_offsets needs 4 values'),
+        ({'min_range': 3, 'max_range': 2}, 'contradict'),
+        ({'min_range': 3, 'bounding_box': (0, 0, 0, 1, 1, 1)}, 'contradict'),
         ({'refine': 'no'}, 'true or false'),
         ({'half_space': (0, 0, 0)}, 'not zero'),
         ({'half_space': (0, 1)}, '3 or 6 values'),
@@ -72,6 +76,12 @@ def test_a_bad_array_is_named(positions, ids, cause):
 def test_a_bad_setting_is_named(settings, cause):
     with pytest.raises(ConfigurationError, match=cause):
         Localizer(TETRAHEDRON, **settings)
+
+
+@pytest.mark.parametrize('kind', [TypeError, ConfigurationError])
+def test_a_mistyped_keyword_is_named_with_the_nearest(kind):
+    with pytest.raises(kind, match=r"'delay_stdev'.* delay_stddev"):
+        Localizer(TETRAHEDRON, delay_stdev=1e-5)
 
 
 def test_too_few_microphones_are_named_with_a_way_out():

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.filterwarnings('error')
 
 CORNERS = np.array(list(itertools.product((0.0, 1.0), repeat=3)))
 ROOM = CORNERS * (6, 5, 3)
+SCATTERED = np.random.default_rng(3).random((8, 3)) * (6, 5, 3)
 ARRAYS = {
     'room': ROOM,
     'five': np.random.default_rng(0).random((5, 3)) * (6, 5, 3),
@@ -163,6 +164,68 @@ def test_a_flat_array_without_a_prior_is_told_to_set_one():
     finding = feed(watch(flat), frames(flat))['uniqueness']
     assert finding.level is Level.WARNING
     assert 'prior.half_space' in finding.message
+
+
+def test_a_prior_that_is_set_is_not_advised():
+    flat = ARRAYS['five'] * (1, 1, 0)
+    message = feed(watch(flat, half_space=(0, 1, 0, 0, -9, 0)), frames(flat))['uniqueness'].message
+    assert 'prior.bounding_box' in message
+    assert 'half_space' not in message
+
+
+def test_four_microphones_on_a_line_get_findings():
+    line = np.outer([0, 1, 2.5, 4], (1, 0, 0))
+    assert 'uniqueness' in alarms(feed(watch(line), frames(line, 30)))
+
+
+@pytest.mark.parametrize('settings', [{}, {'speed_of_sound': 343, 'delay_stddev': 2e-5}])
+@pytest.mark.parametrize('name', ['room', 'scattered'])
+@pytest.mark.parametrize('speed', [336.0, 350.0])
+def test_a_wrong_speed_is_named_with_its_value(name, settings, speed):
+    positions = SCATTERED if name == 'scattered' else ROOM + [[0.0], [0.8]] * 4
+    rows = frames(positions, 30, outlier_probability=0.1) * 343 / speed
+    message = feed(watch(positions, **settings), rows)['speed'].message
+    assert float(message.split('speed of sound of ')[1].split()[0]) == pytest.approx(speed, abs=1)
+    assert ('Correct speed_of_sound' in message) == bool(settings)
+
+
+@pytest.mark.parametrize(
+    ('positions', 'settings', 'slowness'),
+    [
+        (SCATTERED, {}, 1.0),
+        (SCATTERED, {'delay_stddev': 2e-5}, 1.01),
+        (ARRAYS['board'], {'half_space': (0, 0, 1)}, 1.0),
+    ],
+)
+@pytest.mark.parametrize('index', [0, 3])
+def test_a_late_channel_is_named_and_the_advised_offset_mends_it(
+    positions, settings, slowness, index
+):
+    rows = slowness * frames(positions, 48)
+    rows[:, index] += 1.25e-4
+    message = feed(watch(positions, **settings), rows)['offset'].message
+    assert f"'m{index}' is always" in message
+    offsets = np.eye(len(positions))[index] * float(message.split()[-1].rstrip('.'))
+    assert offsets[index] == pytest.approx(1.25e-4, rel=0.25)
+    assert 'offset' not in feed(watch(positions, delay_offsets=offsets, **settings), rows)
+
+
+@pytest.mark.parametrize('seed', range(3))
+def test_rough_positions_are_no_late_channel_and_no_wrong_speed(seed):
+    surveyed = SCATTERED + np.random.default_rng(seed).normal(0, 0.03, SCATTERED.shape)
+    findings = feed(watch(surveyed, delay_stddev=2e-5), frames(SCATTERED, 80))
+    assert not {'speed', 'offset'} & set(findings)
+    assert 'microphone_stddev to about 0.0' in findings['noise'].message
+
+
+def test_a_search_in_steps_finds_what_a_whole_one_does():
+    stepped = watch(ROOM)
+    for delays in -frames(ROOM, 12):
+        stepped.observe(delays, stepped.localizer.locate(delays))
+    assert 'sign' not in {finding.topic for finding in stepped.findings(search=False)}
+    steps = sum(1 for _ in iter(stepped.search_step, False))
+    assert steps > 1
+    assert stepped.findings(search=False) == list(feed(watch(ROOM), -frames(ROOM, 12)).values())
 
 
 def test_trouble_is_forgotten_once_it_is_over():

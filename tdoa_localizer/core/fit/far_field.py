@@ -34,11 +34,12 @@ class FarField:
     """
 
     def __init__(self, normalization: Normalization, region: Region) -> None:
-        self._region, self._height = region, normalization.height
+        self._region = region
         nearest, farthest = region.distances
         self._nominal = min(max(NOMINAL_RANGE / normalization.radius, nearest), farthest)
-        # A known height well off the array gives range from elevation, and excludes near points.
-        self.applies = self._penalty(0.0) > AMBIGUITY_CHI_SQUARE
+        # A known height off the array gives range from elevation, and excludes the nearest points.
+        is_beside = abs(normalization.height) < 1.0
+        self.applies = is_beside and self._penalty(0.0) > AMBIGUITY_CHI_SQUARE
 
     def fit(self, likelihood: Likelihood, subarray: Subarray, exact: Point | None) -> Minima | None:
         """Return the best directions at the nominal range, unless the delays sense range there.
@@ -136,9 +137,7 @@ class FarField:
 
     def _penalty(self, distance: float) -> float:
         """Return -2 ln of the prior share of the space this near. The array counts as a whole."""
-        return 6.0 * math.log(
-            max(self._nominal / max(math.hypot(distance, self._height), 1.0), 1.0)
-        )
+        return 6.0 * math.log(max(self._nominal / max(distance, 1.0), 1.0))
 
     def _is_probable(self, point: Point) -> bool:
         return self._penalty(_distance(point)) <= AMBIGUITY_CHI_SQUARE

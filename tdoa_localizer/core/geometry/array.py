@@ -59,8 +59,8 @@ class MicrophoneArray:
 
     @property
     def width(self) -> float:
-        """The diagonal of the box around the microphones, in metres."""
-        return float(np.linalg.norm(np.ptp(self.positions, axis=0)))
+        """Twice the distance from the centroid to the farthest microphone, in metres."""
+        return 2.0 * float(np.linalg.norm(self.positions - self.centroid, axis=1).max())
 
     def transformed(
         self, translation: ArrayLike = (0, 0, 0), rpy: ArrayLike = (0, 0, 0)
