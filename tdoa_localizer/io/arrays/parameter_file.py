@@ -17,7 +17,7 @@ from .parameters import is_unset, nearest_spelling, with_numbers_parsed
 _PARAMETERS_KEY = 'ros__parameters'
 _FRONT_END = 'audio_frontend'
 # The package's nodes. One of them never takes a section that is addressed to another.
-_OWN_NODES = frozenset({'localizer', 'simulator', _FRONT_END})
+_OWN_NODES = frozenset({'localizer', 'simulator', 'tracker', _FRONT_END})
 # A section with one of these is for this package, whatever its node is called.
 _TELLING_PARAMETERS = (
     'array.',
@@ -29,7 +29,7 @@ _TELLING_PARAMETERS = (
     'dimension',
 )
 # Parameters whose values are names, even where they look like numbers.
-_TEXT_PARAMETERS = frozenset({'array.ids', 'frame_id'})
+_TEXT_PARAMETERS = frozenset({'array.ids', 'array.frames', 'frame_id', 'fixed_frame'})
 # Deeper than any real file; it stops a YAML alias that contains itself.
 _MAX_DEPTH = 16
 # rcl's spellings. It hands other plain values to strtol and strtod, so that 2e-5 is a number.
@@ -177,7 +177,8 @@ def _example(pattern: str, role: str) -> str:
 
 
 def _has_array(values: dict[str, Any]) -> bool:
-    return not all(is_unset(values.get(name)) for name in ('array.positions', 'array.preset'))
+    names = ('array.positions', 'array.preset', 'array.frames')
+    return not all(is_unset(values.get(name)) for name in names)
 
 
 def _base(name: str) -> str:

@@ -32,6 +32,7 @@ ARRAY_SETTINGS = (
     ),
     _array_setting('ids', list, 'A name for each microphone. Unset: m0, m1, ...'),
     _array_setting('positions', tuple, 'x, y, z of each microphone, in one flat list.', 'm'),
+    _array_setting('frames', list, 'A TF frame for each microphone, in place of array.positions.'),
     _array_setting('translation', tuple, "x, y, z of the array's origin in frame_id.", 'm'),
     _array_setting('rpy', tuple, 'Roll, pitch, yaw of the array in frame_id, as in URDF.', 'rad'),
 )
@@ -100,11 +101,16 @@ def array_from_parameters(parameters: Mapping[str, Any]) -> MicrophoneArray:
     """Return the 3D array that the `array.*` parameters describe, with its pose applied.
 
     A parameter that is absent, None or empty is unset. `array.preset` wins over
-    `array.positions` and `array.ids`. Raises `ConfigurationError`.
+    `array.frames`, `array.positions` and `array.ids`. Raises `ConfigurationError`, also for
+    `array.frames`, which only a caller with TF can turn into positions.
     """
     name = parameters.get('array.preset')
     if not is_unset(name):
         array = preset(str(name))
+    elif _items(parameters, 'array.frames'):
+        raise ConfigurationError(
+            'array.frames needs TF, and there is none here: give array.positions in its place'
+        )
     else:
         positions = _numbers(parameters, 'array.positions')
         if not positions:

@@ -82,6 +82,7 @@ def test_a_list_that_ros_refuses_gets_a_warning(saved, caplog):
         ('/**: {ros__parameters: {array.positions: [0, 0, 0, 1]}}', 'not 4 values'),
         ('/**: {ros__parameters: {array.positions: [0, 0, x]}}', "numbers, not 'x'"),
         ('/**: {ros__parameters: {array.positions: 3}}', 'must be a list'),
+        ('/**: {ros__parameters: {array.frames: [left, right]}}', 'array.frames needs TF'),
         ('/**: {ros__parameters: {array.preset: other}}', 'unknown array preset'),
     ],
 )
@@ -187,3 +188,7 @@ def test_one_wrong_letter_is_a_typing_mistake_and_another_nodes_parameter_is_not
 def test_a_renamed_node_is_known_by_its_parameters(saved):
     path = sections(saved, ears='prior.max_range: 3', camera='temperature: 60')
     assert load_array(path).settings(Settings) == {'max_range': 3}
+
+
+def test_the_trackers_section_is_not_the_localizers(saved):
+    assert load_array(sections(saved, tracker='dimension: 2')).settings(Settings) == {}
