@@ -255,7 +255,8 @@ def _bearing(localizer: Localizer) -> Finding:
     is_board = localizer.min_microphones <= unknowns(localizer)  # which takes it to be distant
     usual = np.median(cramer_rao_bounds(localizer, origin + reach * directions, is_board).bearing)
     if usual < 1.0:  # radian; a local bound means nothing beyond that
-        message = f'The bearing of {source} is typically good to {math.degrees(usual):.2g} degrees.'
+        degrees = f'{math.degrees(usual):#.2g}'.rstrip('.')
+        message = f'The bearing of {source} is typically good to {degrees} degrees.'
         return Finding('bearing', Level.OK, message)
     message = f'The delays do not fix the bearing of {source}, with this shape and noise.'
     return Finding('bearing', Level.WARNING, message)

@@ -15,10 +15,9 @@ from .projective import INFINITY, Point, Vector, to_point, to_position
 _THIN = 0.2
 # Starts keep this angle to a flat array's plane, where the slope of chi-square across it is zero.
 _CLEARANCE = 0.05
-# Equations this many standard deviations from singular place a source to 4 % of its distance.
-_DECISIVE_STDDEVS = 25.0
-# An error of scale moves those equations' solution smoothly, so it counts as 0.4 of such a noise.
-_SCALE_SHARE = 0.4**2
+# Equations this many standard deviations from singular place a source to 8 % of its distance,
+# which leaves no room for a second one.
+_DECISIVE_STDDEVS = 12.0
 # How many points stand for the circle around a line of microphones.
 _TURNS = 8
 
@@ -91,7 +90,7 @@ class Subarray:
         conditioning = min(
             max(curvature / math.hypot(1.0, slope), (0.9 - slope) * thickness), thickness
         )
-        variance = 1.0 / likelihood.least_weight + _SCALE_SHARE * likelihood.scale_variance
+        variance = 1.0 / likelihood.least_weight + likelihood.scale_variance
         return conditioning * conditioning > _DECISIVE_STDDEVS**2 * variance
 
     def plane_wave(self, paths: FloatArray) -> Vector:

@@ -24,7 +24,7 @@ from .covariance import Uncertainty
 from .nonlinear import RANGE_STEP
 
 # Metres. Where the best fit has no range, a second minimum is reported ahead of it, unless it is
-# this close: within a hand's reach of the array.
+# this close, where sources seldom are. The paper's Example 7 needs this at high noise.
 _CLOSE_RANGE = 0.3
 # A dip in another fit's valley is no solution of its own if its chi-square is this much higher.
 _DIP = 1.0
