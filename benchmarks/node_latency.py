@@ -1,7 +1,8 @@
 """Time from a frame to its point: the localizer node against a bare rclpy node that echoes one.
 
 Run it as: scripts/run python3 -m benchmarks.node_latency
-Both nodes run at once and get the same noisy frames of 8 microphones, in turn.
+Both nodes run at once and get the same noisy frames of 8 microphones, in turn. The frames are
+right, or carry a mistake that the node's diagnostics then search for.
 """
 
 from __future__ import annotations
@@ -22,7 +23,10 @@ from scripts import room
 from scripts.harness import DEADLINE, Harness
 from tdoa_localizer.msg import TdoaFrame
 
-TARGET = 2.5
+# Over the echo's: the median with right frames, and the 99th percentile with a mistake.
+MEDIAN_TARGET, TAIL_TARGET = 2.5, 3.0
+# What each mistake multiplies the delays by.
+MISTAKES = {'none': 1.0, 'speed': 1.05, 'sign': -1.0, 'milliseconds': 1e3}
 NODES = ('echo', 'localizer')
 WARM_UP = 100  # frames
 PAUSE = 0.004  # seconds after each answer, in which the node finishes its other outputs
@@ -68,7 +72,7 @@ def one_way(ros: Harness, frames: Any, points: Any, frame: TdoaFrame) -> float:
     raise TimeoutError('no point came')
 
 
-def measure(ros: Harness, count: int) -> dict[str, dict[str, list[float]]]:
+def measure(ros: Harness, count: int, mistake: str = 'none') -> dict[str, dict[str, list[float]]]:
     """Return `count` latencies in seconds, by method and node."""
     ends = {
         name: (
@@ -81,7 +85,7 @@ def measure(ros: Harness, count: int) -> dict[str, dict[str, list[float]]]:
     ros.run_module(__spec__.name, '--echo', f'{ros.namespace}/echo')
     ros.connect(*ends['echo'], *ends['localizer'])
     times: dict[str, dict[str, list[float]]] = {}
-    for index, delays in enumerate(room.noisy_delays(WARM_UP + count)):
+    for index, delays in enumerate(MISTAKES[mistake] * room.noisy_delays(WARM_UP + count)):
         for method in (round_trip, one_way):
             for name in NODES:
                 seconds = method(ros, *ends[name], room.frame(delays))
@@ -94,22 +98,30 @@ def measure(ros: Harness, count: int) -> dict[str, dict[str, list[float]]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument('--frames', type=int, default=2000, help='default: %(default)s')
+    parser.add_argument('--mistake', choices=MISTAKES, action='append', help='default: each')
     parser.add_argument('--echo', metavar='NAMESPACE', help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.echo:
         echo(options.echo)
         return 0
-    with Harness() as ros:
-        times = measure(ros, options.frames)
-    print('| Latency | Node | Median (ms) | 99th percentile (ms) | Median over the echo |')
-    print('| --- | --- | --- | --- | --- |')
-    for method, nodes in times.items():
-        for name, seconds in nodes.items():
-            median, tail = 1e3 * np.percentile(seconds, (50, 99))
-            ratio = np.median(seconds) / np.median(nodes['echo'])
-            label = method.replace('_', ' ')
-            print(f'| {label} | {name} | {median:.3f} | {tail:.3f} | {ratio:.2f} |')
-    print(f'\n{options.frames} frames each. The target is {TARGET} times the echo.')
+    print(
+        '| Mistake | Latency | Node | Median (ms) | 99th percentile (ms) | Median over the echo '
+        '| 99th percentile over the echo |'
+    )
+    print('| --- ' * 7 + '|')
+    for mistake in options.mistake or MISTAKES:
+        with Harness() as ros:
+            times = measure(ros, options.frames, mistake)
+        for method, nodes in times.items():
+            figures = {name: 1e3 * np.percentile(nodes[name], (50, 99)) for name in NODES}
+            for name, own in figures.items():
+                cells = [mistake, method.replace('_', ' '), name, *(f'{x:.3f}' for x in own)]
+                cells += [f'{ratio:.2f}' for ratio in own / figures['echo']]
+                print(f'| {" | ".join(cells)} |', flush=True)
+    print(
+        f'\n{options.frames} frames each. The targets are {MEDIAN_TARGET} times the echo for the '
+        f'median with no mistake, and {TAIL_TARGET} times for the 99th percentile with one.'
+    )
     return 0
 
 

@@ -93,6 +93,11 @@ class Process:
         """Whether it has not exited yet."""
         return self.popen.poll() is None
 
+    @property
+    def has_crashed(self) -> bool:
+        """Whether it has ended with an uncaught exception."""
+        return self.popen.poll() == 1 and 'Traceback' in self.output
+
     def wait(self) -> int:
         """Wait for it to exit by itself, and return the exit code."""
         return self.popen.wait(DEADLINE)
@@ -206,12 +211,12 @@ class Harness:
         self.spin(_MATCH_DELAY)
 
     def wait(self, condition: Callable[[], Any], what: str, timeout: float = DEADLINE) -> Any:
-        """Spin until `condition` returns something true, and return that."""
+        """Spin until `condition` returns something true, and return that. A crash ends the wait."""
         end = time.monotonic() + timeout
         while not (result := condition()):
-            if time.monotonic() > end:
+            if time.monotonic() > end or any(process.has_crashed for process in self.processes):
                 outputs = '\n'.join(process.output[-3000:] for process in self.processes)
-                raise TimeoutError(f'waited {timeout:g} s for {what}. The output was:\n{outputs}')
+                raise TimeoutError(f'gave up waiting for {what}. The output was:\n{outputs}')
             self.executor.spin_once(timeout_sec=_POLL)
         return result
 

@@ -23,6 +23,11 @@ _TYPE_NAME = 'tdoa_localizer/msg/TdoaFrame'
 _TIME_SLICE = 0.05
 # The node is overloaded when it spends more than this share of its time on frames.
 _OVERLOAD = 0.9
+# Background work gets this share of the latest gap between frames, so that it has ended before the
+# next frame even if that comes early. Gaps count up to these seconds, as services wait meanwhile.
+_BACKGROUND_SHARE, _LONGEST_GAP = 0.25, 1.0
+# Seconds without a frame after which no stream is under way: the slowest send a few a second.
+_SILENCE = 0.5
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,10 @@ class InputSettings(Declared):
 class FrameInput:
     """Hands each frame to `serve`, and keeps the figures for the diagnostics.
 
-    `reliable` and `overrides` are as for `declare_qos`.
+    Args:
+        reliable, overrides: as for `declare_qos`.
+        background_step: does a little work that can wait, and returns whether more remains. It is
+            called when a frame is least likely to arrive.
     """
 
     def __init__(
@@ -59,9 +67,10 @@ class FrameInput:
         reliable: bool | None,
         overrides: Mapping[str, Any],
         serve: Callable[[TdoaFrame], None],
+        background_step: Callable[[], bool],
     ) -> None:
         self._node = node
-        self._serve = serve
+        self._serve, self._background_step = serve, background_step
         self._topic = node.resolve_topic_name(TOPIC)
         try:
             declare_qos(node, self._topic, reliable, overrides)
@@ -76,24 +85,44 @@ class FrameInput:
             message = f'cannot subscribe to {self._topic}; check its qos_overrides: {error}'
             raise ConfigurationError(message) from None
         self._total = self._count = 0
+        self._served_at = time.monotonic()
         self._busy = self._silence = 0.0
         self._steady_start, self._ros_start = time.monotonic(), 0
 
+    def use_silence(self) -> None:
+        """Do background work if frames have stopped coming. The next frame interrupts it."""
+        gap = time.monotonic() - self._served_at
+        if gap > _SILENCE:
+            self._work_in_background(gap)
+
     def _on_frame(self, frame: TdoaFrame) -> None:
+        gap = time.monotonic() - self._served_at
+        self._serve_waiting(frame)
+        self._work_in_background(gap)  # just after a frame, the next one is farthest off
+
+    def _serve_waiting(self, frame: TdoaFrame | None) -> None:
         # Taking waiting frames here saves a turn of the executor each, which costs as much as a
         # solve. It also makes the time spent in this function a true measure of the load.
         start = time.monotonic()
-        while True:
+        while frame is not None:
             self._serve(frame)
             self._count += 1
-            if time.monotonic() - start > _TIME_SLICE:
-                break
-            with self._subscription.handle:
-                taken = self._subscription.handle.take_message(TdoaFrame, False)
-            if taken is None:
-                break
-            frame = taken[0]
+            self._served_at = time.monotonic()
+            frame = self._take() if self._served_at - start <= _TIME_SLICE else None
         self._busy += time.monotonic() - start
+
+    def _work_in_background(self, gap: float) -> None:
+        """Do at least one step, so that the work ends under any load, and more as `gap` allows."""
+        end = time.monotonic() + _BACKGROUND_SHARE * min(gap, _LONGEST_GAP)
+        while self._background_step() and time.monotonic() < end:
+            if (frame := self._take()) is not None:
+                self._serve_waiting(frame)
+                return
+
+    def _take(self) -> TdoaFrame | None:
+        with self._subscription.handle:  # rclpy has no public call that takes a waiting message
+            taken = self._subscription.handle.take_message(TdoaFrame, False)
+        return taken and taken[0]
 
     def findings(self, timeout: float, away: float) -> list[Finding]:
         """Say how the input stood since the last call, `away` seconds of which went to reports."""

@@ -14,7 +14,7 @@ from scripts.room import SOURCE, coordinates, delays_from, frame, stamp_of
 from tdoa_localizer.core import Localizer, MicrophoneArray, preset
 from tdoa_localizer.io.tables import read_frames, read_sensors
 from tdoa_localizer.io.tables.positions import read_truth
-from tdoa_localizer.msg import ClsCertificate, SourceEstimate
+from tdoa_localizer.msg import ClsCertificate, SourceDirection, SourceEstimate
 
 IDS = list('abcdefgh')
 
@@ -62,7 +62,7 @@ def test_the_message_says_what_the_library_says(start):
 
 
 def test_a_frame_may_choose_its_microphones_stddevs_and_speed(start):
-    node, order = start({'array.ids': IDS}), [6, 1, 4, 3, 7, 2]
+    node, order = start({'array.ids': IDS, 'delay_stddev': room.NOISE}), [6, 1, 4, 3, 7, 2]
     delays, ids = delays_from(speed=1480.0)[order], [IDS[index] for index in order]
     usual = node.ask(frame(delays, microphone_ids=ids, speed_of_sound=1480.0))
     finer = node.ask(frame(delays, microphone_ids=ids, speed_of_sound=1480.0, stddevs=[2e-6] * 6))
@@ -129,6 +129,32 @@ def test_the_position_can_be_withheld_and_the_bearing_still_comes(ros, start):
 
     ros.wait(lambda: len(bearings) == 5 and len(node.points) >= 3, 'the other outputs')
     assert [stamp_of(point) for point in node.points] == [1, 3, 5]
+
+
+def test_the_bearing_can_be_withheld_and_the_direction_still_comes(ros, start):
+    bearings = ros.subscribe(Vector3Stamped, 'source/bearing')
+    directions = ros.subscribe(SourceDirection, 'source/direction')
+    node = start({'bearing.max_bearing_stddev': 0.5})
+    ros.connect(bearings, directions)
+    near = delays_from(room.POSITIONS.mean(axis=0) + np.array([-1.0, 1.0, -math.sqrt(2 / 3)]))
+    estimate = node.ask(frame(near, 1))
+    node.ask(frame(np.arange(8) ** 2 / 10, 2))
+    node.ask(frame([], 3))
+    ros.set_parameters('localizer', {'bearing.max_bearing_stddev': 1e-6})
+    node.ask(frame(stamp=4))
+    ros.set_parameters('localizer', {'bearing.max_bearing_stddev': None})
+    node.ask(frame(stamp=5))
+
+    ros.wait(lambda: len(bearings) >= 2 and len(directions) >= 4, 'the other outputs')
+    assert [stamp_of(item) for item in bearings] == [1, 5]
+    ok, inconsistent = estimate.STATUS_OK, estimate.STATUS_INCONSISTENT
+    shown = {stamp_of(item): item.status for item in directions}
+    assert shown == {1: ok, 2: inconsistent, 4: ok, 5: ok}
+    first = directions[0]
+    assert_allclose((first.azimuth_deg, first.elevation_deg), (135, -30), atol=1e-4)
+    sideways = first.azimuth_stddev_deg * math.cos(math.radians(30))
+    error = math.hypot(sideways, first.elevation_stddev_deg)
+    assert error == pytest.approx(math.degrees(estimate.bearing_stddev), rel=0.01)
 
 
 @pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM])

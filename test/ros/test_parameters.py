@@ -8,6 +8,7 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters
 
 from scripts import room
 from scripts.room import SOURCE, coordinates, delays_from, frame
+from tdoa_localizer.core import Localizer, MicrophoneArray
 from tdoa_localizer.io.arrays import read_parameters
 
 CUBE = [[0, 0, 0], [4, 0, 0], [0, 4, 0], [0, 0, 4], [4, 4, 0], [4, 4, 4]]
@@ -28,7 +29,7 @@ def test_whole_numbers_do_for_decimal_ones(ros, start):
 
 
 def test_delay_stddev_is_a_number_a_list_or_what_ros2_param_set_makes_of_them(ros, start):
-    node = start({'delay_stddev': [1e-5] * 8})
+    node = start({'delay_stddev': [1e-5] * 8, 'speed_of_sound': room.SPEED})
     variance = node.ask().covariance[0]
     for given, stored in [
         (2e-5, 2e-5),
@@ -41,6 +42,23 @@ def test_delay_stddev_is_a_number_a_list_or_what_ros2_param_set_makes_of_them(ro
         assert ros.get_parameter('localizer', 'delay_stddev') == stored
         factor = (stored[0] if isinstance(stored, list) else stored) / 1e-5
         assert node.ask().covariance[0] == pytest.approx(variance * factor**2, rel=0.05)
+
+
+def test_delay_stddev_counts_as_stated_only_while_it_is_given(ros, start):
+    node, array = start(), MicrophoneArray(room.POSITIONS)
+    unstated, stated = (
+        Localizer(array, **keywords).locate(delays_from()).covariance.ravel()
+        for keywords in ({}, {'delay_stddev': room.NOISE})
+    )
+    assert unstated[0] > 1.5 * stated[0]
+    for change, expected in [
+        ({'refine': True}, unstated),
+        ({'delay_stddev': room.NOISE}, stated),
+        ({'delay_stddev': None}, unstated),
+    ]:
+        assert ros.set_atomically('localizer', change).successful
+        assert ros.get_parameter('localizer', 'delay_stddev') == room.NOISE
+        assert_allclose(node.ask().covariance, expected)
 
 
 def test_a_refused_change_names_its_cause_and_leaves_all_as_it_was(ros, start):

@@ -15,7 +15,7 @@ from rosgraph_msgs.msg import Clock
 
 from scripts.harness import executable
 from tdoa_localizer.io.bags import BagReader, messages, open_bag
-from tdoa_localizer.msg import SourceEstimate, TdoaFrame
+from tdoa_localizer.msg import SourceDirection, SourceEstimate, TdoaFrame
 
 TIMEOUT = 1.0
 # Nested and dotted keys, a wildcard and a node's own section, and a number that PyYAML misreads.
@@ -38,7 +38,12 @@ PARAMETERS = f"""
     position.require_ok: true
     input: {{reliable: true, timeout: {TIMEOUT}}}
 """
-OUTPUTS = {'estimate': SourceEstimate, 'position': PointStamped, 'bearing': Vector3Stamped}
+OUTPUTS = {
+    'estimate': SourceEstimate,
+    'position': PointStamped,
+    'bearing': Vector3Stamped,
+    'direction': SourceDirection,
+}
 
 
 def command(ros, line):

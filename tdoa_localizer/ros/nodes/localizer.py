@@ -13,9 +13,9 @@ from visualization_msgs.msg import MarkerArray
 
 from ...core import ConfigurationError, Estimate, Localizer, Settings
 from ...diagnostics import Finding, describe_array
-from ...io import OutputSettings, estimate_fields, rejection_fields, xyz
+from ...io import OutputSettings, direction_fields, estimate_fields, rejection_fields, xyz
 from ...io.arrays import ARRAY_SETTINGS, array_from_parameters, settings_from
-from ...msg import SourceEstimate, TdoaFrame
+from ...msg import SourceDirection, SourceEstimate, TdoaFrame
 from ...pipeline import Pipeline, Rejection, internal_error
 from ..conversion import estimate_message, frame_from
 from ..diagnostics import Diagnostics, Report, log_finding
@@ -52,13 +52,18 @@ class LocalizerNode(ConfiguredNode):
         )
         self._describe()
         # Publishing copies a message, so these two are reused on the way from frame to point.
-        self._point, self._direction = PointStamped(), Vector3Stamped()
+        self._point, self._bearing = PointStamped(), Vector3Stamped()
         self._positions = self.create_publisher(PointStamped, 'source/position', RELIABLE_DEPTH)
         self._bearings = self.create_publisher(Vector3Stamped, 'source/bearing', RELIABLE_DEPTH)
+        self._directions = self.create_publisher(
+            SourceDirection, 'source/direction', RELIABLE_DEPTH
+        )
         self._estimates = self.create_publisher(SourceEstimate, 'source/estimate', RELIABLE_DEPTH)
         self._markers = self.create_publisher(MarkerArray, 'source/markers', 10)
         Diagnostics(self, self._once_a_second)
-        self._input = FrameInput(self, self._reliable, self.overrides, self._serve)
+        self._input = FrameInput(
+            self, self._reliable, self.overrides, self._serve, lambda: self._pipeline.search_step()
+        )
 
     def configure(self, values: Values) -> None:
         """Build all that the parameters describe, and only then replace the old."""
@@ -67,6 +72,7 @@ class LocalizerNode(ConfiguredNode):
             raise ConfigurationError('frame_id must not be empty')
         input_settings = settings_from(InputSettings, values)
         own = {item.parameter: values[item.parameter] for item in ARRAY_SETTINGS}
+        # Only what was stated: a delay_stddev of the user's own is taken to cover all errors.
         keywords = {
             item.name: values[item.parameter]
             for item in Settings.declarations()
@@ -102,9 +108,12 @@ class LocalizerNode(ConfiguredNode):
             self._point.header, place = header, self._point.point
             place.x, place.y, place.z = xyz(estimate.position)
             self._positions.publish(self._point)
-        self._direction.header, direction = header, self._direction.vector
-        direction.x, direction.y, direction.z = xyz(estimate.bearing)
-        self._bearings.publish(self._direction)
+        if not self._output.withholds_bearing(estimate):
+            self._bearing.header, vector = header, self._bearing.vector
+            vector.x, vector.y, vector.z = xyz(estimate.bearing)
+            self._bearings.publish(self._bearing)
+        if self._directions.get_subscription_count():
+            self._directions.publish(SourceDirection(header=header, **direction_fields(estimate)))
         if self._estimates.get_subscription_count():
             fields = estimate_fields(estimate, self._localizer.array)
             self._estimates.publish(estimate_message(header, fields))
@@ -139,7 +148,8 @@ class LocalizerNode(ConfiguredNode):
     def _once_a_second(self) -> Report:
         start = time.monotonic()
         report = {'input': self._input.findings(self._input_settings.timeout, self._report_time)}
-        if estimates := self._pipeline.findings():
+        self._input.use_silence()
+        if estimates := self._pipeline.findings(search=False):
             report['estimates'] = estimates
         self._describe()
         report['array'] = self._description
