@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from ..tables import read_sensors
 from ..text import open_text
 from .parameter_file import ParameterFile
 from .parameters import array_from_parameters, preset_from_parameters
+
+_Build = Callable[[Mapping[str, Any]], MicrophoneArray]
 
 _log = logging.getLogger(__name__)
 
@@ -60,10 +62,16 @@ class ArrayFile:
         }
 
 
-def load_array(source: str | Path, node: str | None = None, role: str = 'localizer') -> ArrayFile:
+def load_array(
+    source: str | Path,
+    node: str | None = None,
+    role: str = 'localizer',
+    build: _Build = array_from_parameters,
+) -> ArrayFile:
     """Read a preset's name, a parameter file or a sensors table.
 
     `node` and `role` choose among a parameter file's sections: see `ParameterFile.parameters`.
+    `build` makes the array of those parameters.
     """
     path = Path(source)
     if str(source).lower() in PRESETS and not path.is_file():
@@ -72,7 +80,7 @@ def load_array(source: str | Path, node: str | None = None, role: str = 'localiz
     elif not path.exists():
         raise InputError(f'{source}: no such file, and no such preset ({", ".join(PRESETS)})')
     elif _is_parameter_file(path):
-        return _load_parameter_file(path, node, role)
+        return _load_parameter_file(path, node, role, build)
     else:
         loaded = ArrayFile(read_sensors(path), path=path)
     if node is not None:
@@ -80,14 +88,14 @@ def load_array(source: str | Path, node: str | None = None, role: str = 'localiz
     return loaded
 
 
-def _load_parameter_file(path: Path, node: str | None, role: str) -> ArrayFile:
+def _load_parameter_file(path: Path, node: str | None, role: str, build: _Build) -> ArrayFile:
     file = ParameterFile(path)
     parameters, front_ends = file.parameters(role, node), file.front_ends(role, node)
     for pattern in file.unused_sections(role, node):
         if pattern not in front_ends:
             _log.warning('%s: ignoring the section %s. Check the name of the node', path, pattern)
     try:
-        array = array_from_parameters(parameters)
+        array = build(parameters)
     except ConfigurationError as error:
         raise InputError(f'{path}: {error}') from None
     for name in ('array.positions', 'array.ids'):

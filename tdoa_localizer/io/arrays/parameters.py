@@ -101,18 +101,19 @@ def array_from_parameters(parameters: Mapping[str, Any]) -> MicrophoneArray:
     """Return the 3D array that the `array.*` parameters describe, with its pose applied.
 
     A parameter that is absent, None or empty is unset. `array.preset` wins over
-    `array.frames`, `array.positions` and `array.ids`. Raises `ConfigurationError`, also for
-    `array.frames`, which only a caller with TF can turn into positions.
+    `array.positions` and `array.ids`. `array.frames` is for the caller, which needs TF for it.
+    Raises `ConfigurationError`.
     """
     name = parameters.get('array.preset')
     if not is_unset(name):
         array = preset(str(name))
-    elif _items(parameters, 'array.frames'):
-        raise ConfigurationError(
-            'array.frames needs TF, and there is none here: give array.positions in its place'
-        )
     else:
         positions = _numbers(parameters, 'array.positions')
+        if not positions and _items(parameters, 'array.frames'):
+            raise ConfigurationError(
+                'array.frames needs TF, and serves the localizer alone: '
+                'this needs array.positions or array.preset too'
+            )
         if not positions:
             raise ConfigurationError(
                 'no array is configured: set array.positions, or array.preset '

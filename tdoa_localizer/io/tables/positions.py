@@ -105,6 +105,8 @@ class _Layout:
                     'or mm. Convert it to metres'
                 )
         others = [text for index, text in enumerate(table.headings) if text and index not in used]
+        if key_names is STAMP_NAMES:  # A truth names its sources where it has several.
+            others = [text for text in others if text != 'source']
         if len(self._axes) == 2 and others:
             _log.warning(
                 '%s: there is no z column. If %r is the height, rename it to z',
