@@ -53,10 +53,8 @@ def simulate(
     for time in times:
         pose, truths = simulator.pose(time), simulator.truths(time)
         microphones = pose.apply(array.in_dimension(3).positions)
-        if simulator.settings.has_robot:
-            locator = Localizer(MicrophoneArray(microphones), **localizer)
         for delays, source in simulator.frames(time):
-            estimate = locator.locate(delays)
+            estimate = locator.locate(delays, pose=pose if simulator.settings.has_robot else None)
             centroid = microphones.mean(axis=0)
             observation = Observation.from_estimate(round(time * SECOND), centroid, estimate)
             steps.append(Step(observation, truths, source, microphones, delays))

@@ -16,6 +16,8 @@ import numpy as np
 
 from ..core import FloatArray
 
+# The index of the mode in which a source does not move.
+STANDING = 0
 # The columns of `Belief.states`.
 MEAN, HEADING_DRIFT, POSITION_DRIFT, BIASES = 0, 1, 2, slice(3, None)
 

@@ -17,6 +17,7 @@ from ..core import FloatArray
 from .belief import BIASES, MEAN, Belief, transposed
 from .measurement import MAX_CANDIDATES, Measurement
 from .motion import Motion
+from .noise import Noise
 
 # Errors in rooms have heavy tails, so likelihoods are Student's t with these degrees of freedom.
 _FREEDOM = 8.0
@@ -27,7 +28,7 @@ _MIN_BRANCH, _MIN_MODE = 1e-5, 1e-12
 _TINY = 1e-100
 
 
-def born(measurement: Measurement, motion: Motion) -> Belief:
+def born(measurement: Measurement, noise: Noise, motion: Motion) -> Belief:
     """Return what one measurement says about a new source, with a branch for each candidate."""
     size, axes = measurement.dimension, measurement.axes
     shape = len(axes), len(motion.birth_weights), 2 * size + 1
@@ -35,7 +36,7 @@ def born(measurement: Measurement, motion: Motion) -> Belief:
     scale = 1.0 if measurement.is_position else measurement.inverse_range
     variance = 0.0 if measurement.is_position else scale**2
     states[..., :size, MEAN] = measurement.directions[:, None]
-    states[..., :size, BIASES] = (transposed(axes) @ measurement.repeated)[:, None]
+    states[..., :size, BIASES] = (transposed(axes) * noise.repeated @ axes)[:, None]
     states[..., -1, MEAN] = scale
     covariances[..., :size, :size] = (transposed(axes) * measurement.variances @ axes)[:, None]
     covariances[..., size:-1, size:-1] = (scale**2 + variance) * motion.velocity_covariances
@@ -95,7 +96,7 @@ class Innovation:
         constant /= (_FREEDOM * math.pi) ** (0.5 * k) * count
         self.densities = constant * belief.weights * np.exp(logs) * np.maximum(depths, 0.0) ** k
 
-    def corrected(self, branches: slice) -> Belief:
+    def corrected(self, branches: slice, noise: Noise) -> Belief:
         """Return the belief of the source that has these branches, if the measurement is of it."""
         belief, measurement = self._belief, self._measurement
         k, size = measurement.axes.shape[1:]
@@ -106,10 +107,10 @@ class Innovation:
         # The Kalman update. The repeating errors go through it as if they were measured values.
         cross, depths = self._cross[pairs][..., :k, :], self._depths[pairs][..., None, None]
         inflation = np.maximum(self._distances[pairs] / _OUTLYING, 1.0)[..., None, None]
-        total = self._spread[pairs][..., :k, :k] + inflation * self._noise[pairs]
+        total = self._spread[pairs][..., :k, :k] + inflation * noise.white * self._noise[pairs]
         gains = transposed(np.linalg.solve(total, cross))
         errors = self._values[pairs][..., :k, :]
-        errors[..., BIASES] -= depths * measurement.repeated[candidates, None]
+        errors[..., BIASES] -= depths * noise.repeated[:, None] * measurement.axes[candidates, None]
         states = belief.states[chosen] - gains @ errors
         covariances = belief.covariances[chosen] - gains @ cross
 

@@ -15,12 +15,12 @@ from .observation import Observation
 MAX_CANDIDATES = 4
 # Metres. Where a source of unknown range is expected: about the distance of a conversation.
 NOMINAL_RANGE = 2.0
-# The share of a stated standard deviation that is taken to repeat in every frame.
-_REPEATED = 0.1
 # Radians, and metres. Exact delays would otherwise make every covariance singular.
 _MIN_STDDEV = 1e-4
 # A height whose variance is below this share of the whole was given, not measured.
 _KNOWN_HEIGHT = 1e-14
+# Per degree of freedom. One bad frame must not outweigh the chi-squares of many others.
+_MAX_CHI_SQUARE = 3.0
 
 
 class Measurement(NamedTuple):
@@ -36,7 +36,7 @@ class Measurement(NamedTuple):
         axes: (c, k, n) unit vectors, along which the source's offset from the anchor is noise.
         directions: (c, n) of the rays; zero for a position.
         variances: (k,) of that noise, in metres or radians squared.
-        repeated: (c, k, n) the error that each of n unit biases, shared by all frames, would cause.
+        chi_square, freedom: of the frame's own fit.
         inverse_range: what to expect of a source about which nothing else is known, in 1/m.
         clutter_density: of a frame that comes from anywhere, in the units of the noise.
     """
@@ -48,7 +48,8 @@ class Measurement(NamedTuple):
     axes: FloatArray
     directions: FloatArray
     variances: FloatArray
-    repeated: FloatArray
+    chi_square: float
+    freedom: int
     inverse_range: float
     clutter_density: float
 
@@ -71,6 +72,9 @@ def measure(observation: Observation) -> Measurement:
     near, far = observation.range_interval
     if not (0.0 <= near <= far and near <= MAX_COORDINATE):
         raise FrameError(f'the range interval from {near:g} to {far:g} m is not one')
+    freedom = observation.degrees_of_freedom
+    if not (observation.chi_square >= 0.0 and freedom >= 0):
+        raise FrameError('chi_square and degrees_of_freedom must be 0 or more')
     if abs(math.hypot(*bearing) - 1.0) > 1e-3:
         raise FrameError(f'the bearing {bearing.tolist()} is no unit vector')
 
@@ -96,9 +100,6 @@ def measure(observation: Observation) -> Measurement:
     variances = np.maximum(variances, _MIN_STDDEV**2)
     axes = axes.T[None] if is_single else axes.T @ _reflections(directions)
 
-    # What makes one axis of a bearing worse than the other, such as a flat array's elevation,
-    # also magnifies echoes and a wrong speed of sound. So all of that excess may repeat.
-    repeated = _REPEATED**2 * variances + (0.0 if is_position else variances - variances[0])
     # Clutter comes from any direction of a half space, and from about as far as this frame.
     density = 1.0 / math.tau / (max(distance, NOMINAL_RANGE) ** size if is_position else 1.0)
     return Measurement(
@@ -109,7 +110,8 @@ def measure(observation: Observation) -> Measurement:
         axes,
         0.0 * directions if is_position else directions,
         variances,
-        np.sqrt(repeated)[:, None] * axes,
+        min(observation.chi_square, _MAX_CHI_SQUARE * freedom),
+        freedom,
         1.0 / max(min(max(NOMINAL_RANGE, 2.0 * near), far), _MIN_STDDEV),
         density,
     )

@@ -7,6 +7,7 @@ Switching Coefficients", 1988. A moving source's velocity is an Ornstein-Uhlenbe
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,34 @@ from ..core import FloatArray
 from .belief import HEADING_DRIFT, MEAN, POSITION_DRIFT, Belief, mixed, transposed
 from .settings import TrackerSettings
 
-# The modes: standing, keeping a course, and manoeuvring. The figures describe a person who talks.
-_MOVES = np.array([0.0, 1.0, 1.0])
-_AT_BIRTH = np.array([0.5, 0.25, 0.25])
-# Seconds for which a mode lasts, and the mode that follows it (from rows to columns).
-_DURATIONS = np.array([60.0, 10.0, 3.0])
-_SUCCESSORS = np.array([[0.0, 0.0, 1.0], [0.0, 0.0, 1.0], [0.3, 0.7, 0.0]])
-# Seconds for which a velocity lasts.
-_VELOCITY_TIMES = np.array([1.0, 30.0, 2.0])
-# The standard deviation of the velocity along x, y and z as a share of `max_speed`.
-_SPEED_SHARES = np.array([0.5, 0.5, 0.15])
+
+class Mode(NamedTuple):
+    """One way to move.
+
+    Attributes:
+        at_birth: the probability that a new source is in this mode.
+        duration: seconds for which the mode lasts.
+        successors: the probability of each mode to follow it.
+        memory: seconds for which a velocity lasts.
+        level, vertical: standard deviation of the velocity along an axis, over `max_speed`.
+    """
+
+    at_birth: float
+    duration: float
+    successors: tuple[float, ...]
+    memory: float
+    level: float
+    vertical: float
+
+
+# The figures describe people who talk, and were set on the benchmark's scenes. The straight walk is
+# what rivals a standing source on a drive. Few enter it later, as mixing would blur it.
+_MODES = (
+    Mode(0.4, 60.0, (0.0, 0.0001, 0.5, 0.4999), 1.0, 0.0, 0.0),  # standing
+    Mode(0.15, 8.0, (0.0, 0.0, 0.2, 0.8), 1000.0, 0.15, 0.003),  # walking a straight line
+    Mode(0.4, 2.0, (0.05, 0.0001, 0.0, 0.9499), 10.0, 0.4, 0.2),  # wandering
+    Mode(0.05, 0.5, (0.1, 0.0, 0.9, 0.0), 0.5, 0.9, 0.2),  # starting, stopping or turning round
+)
 # Seconds in which a moving source of unknown range may get to any other range.
 _RANGE_TIME = 5.0
 
@@ -33,29 +52,36 @@ class Motion:
 
     def __init__(self, settings: TrackerSettings, dimension: int) -> None:
         self._size = size = dimension
-        modes = slice(None if settings.max_speed else 1)
-        self._moves, self._times = _MOVES[modes], _VELOCITY_TIMES[modes]
-        self._durations = _DURATIONS[modes]
-        self._same = np.eye(len(self._moves))
-        self._changes = _SUCCESSORS - self._same if settings.max_speed else np.zeros((1, 1))
+        modes = _MODES if settings.max_speed else [_MODES[0]._replace(successors=(1.0,))]
+        births, self._durations, successors, self._times, level, vertical = map(
+            np.array, zip(*modes)
+        )
+        self._moves, self._same = np.sign(level), np.eye(len(modes))
+        self._changes = successors - self._same
         self._drifts = settings.position_drift, math.radians(settings.heading_drift)
-        variances = (settings.max_speed * _SPEED_SHARES[:size]) ** 2
-        self.birth_weights = _AT_BIRTH[modes] / _AT_BIRTH[modes].sum()
-        self.velocity_covariances = self._moves[:, None, None] * np.diag(variances)
+        variances = (settings.max_speed * np.column_stack([level, level, vertical][:size])) ** 2
+        self.birth_weights = births / births.sum()
+        self.velocity_covariances = variances[..., None] * np.eye(size)
 
         # A transition or noise matrix is a weighted sum of these, which is quick for a stack.
-        def block(pattern: list[list[int]], diagonal: FloatArray, last: int = 0) -> FloatArray:
+        def term(pattern: list[list[int]], block: FloatArray, scale: int = 0) -> FloatArray:
             matrix = np.zeros((2 * size + 1, 2 * size + 1))
-            matrix[:-1, :-1], matrix[-1, -1] = np.kron(pattern, np.diag(diagonal)), last
+            matrix[:-1, :-1], matrix[-1, -1] = np.kron(pattern, block), scale
             return matrix.ravel()
 
-        ones, scale = np.ones(size), block([[0, 0], [0, 0]], variances, 1)
-        self._keep = block([[1, 0], [0, 0]], ones)
+        axes = np.eye(size)
+        scale = term([[0, 0], [0, 0]], axes, 1)
+        self._keep = term([[1, 0], [0, 0]], axes)
         self._transition_terms = np.array(
-            [block([[0, 1], [0, 0]], ones), block([[0, 0], [0, 1]], ones), scale]
+            [term([[0, 1], [0, 0]], axes), term([[0, 0], [0, 1]], axes), scale]
         )
         patterns = [[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]
-        self._noise_terms = np.array([*(block(item, variances) for item in patterns), scale])
+        self._noise_terms = np.array(
+            [
+                [*(term(pattern, block) for pattern in patterns), scale]
+                for block in self.velocity_covariances
+            ]
+        )
 
     def predicted(self, belief: Belief, seconds: FloatArray, nominal: FloatArray) -> Belief:
         """Return `belief` after `seconds` (b,). `nominal` (b,) is the prior's inverse range."""
@@ -79,7 +105,9 @@ class Motion:
         wander = np.maximum(2.0 * (steps * self._moves - lost) - lost * lost, 0.0) * self._times**2
         terms = np.array([wander, reach * lost, lost * (2.0 - lost), square]) * square
         terms[3] = (1.0 - kept * kept) * nominal**2
-        noise = (terms.transpose(1, 2, 0) @ self._noise_terms).reshape(covariances.shape)
+        noise = (terms.transpose(1, 2, 0)[:, :, None] @ self._noise_terms).reshape(
+            covariances.shape
+        )
 
         states = transitions @ states
         states[..., -1, MEAN] += (1.0 - kept) * nominal

@@ -19,6 +19,8 @@ class Observation:
         centroid: of the array, at `stamp`.
         status, candidates, covariance, bearing, bearing_covariance, range_interval,
             range_observable: as in `Estimate`.
+        chi_square, degrees_of_freedom: likewise. They show how much of the stated error is noise,
+            which averages away. Without them, it is taken to be.
     """
 
     stamp: int
@@ -30,6 +32,8 @@ class Observation:
     bearing_covariance: ArrayLike
     range_interval: tuple[float, float]
     range_observable: bool
+    chi_square: float = 0.0
+    degrees_of_freedom: int = 0
 
     @classmethod
     def from_estimate(cls, stamp: int, centroid: ArrayLike, estimate: Estimate) -> Observation:
@@ -44,4 +48,6 @@ class Observation:
             estimate.bearing_covariance,
             estimate.range_interval,
             estimate.range_observable,
+            estimate.chi_square,
+            estimate.degrees_of_freedom,
         )

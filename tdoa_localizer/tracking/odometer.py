@@ -11,7 +11,7 @@ import numpy as np
 from ..core import FloatArray
 
 # Bounds the work for each estimate. Beyond it, the array that was heard longest ago is forgotten.
-_MAX_ARRAYS = 32
+MAX_ARRAYS = 32
 # One array is no further from where it was than these metres, for the jitter of its poses, and
 # these metres a second, which few robots that listen exceed.
 _JITTER, _MAX_SPEED = 0.1, 3.0
@@ -58,6 +58,6 @@ class Odometer:
         self._arrays[number] = sighting
         if sighting.travel[0] > self.travel[0]:
             self.travel = sighting.travel
-        if len(self._arrays) > _MAX_ARRAYS:
+        if len(self._arrays) > MAX_ARRAYS:
             del self._arrays[next(iter(self._arrays))]
         return number

@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import FloatArray
-from .belief import MEAN, Belief, mixed, transposed
+from .belief import MEAN, STANDING, Belief, mixed
 from .measurement import Measurement
 
 _INTERVAL_STDDEVS = 1.96
 # The variance of a direction about which nothing is known, in radians squared.
 _NO_BEARING = 3.0
+# A mode this unlikely is left out of what is reported: it is within the 5 % that a 95 % region
+# may miss. It still counts towards `range_error`.
+_UNLIKELY = 0.05
 _TINY = 1e-12
 
 
@@ -41,9 +44,17 @@ def place(belief: Belief, measurement: Measurement) -> Placement:
     """Place the best branch, as seen by the array of `measurement`. The others widen its errors."""
     size, centroid = measurement.dimension, measurement.centroid
     weights = belief.weights.sum(axis=1)
-    states, covariances = mixed((belief.weights / weights[:, None])[:, None], belief)
+    shares = belief.weights / weights[:, None]
+    likely = shares * (shares > _UNLIKELY)
+    likely /= likely.sum(axis=1, keepdims=True)
+    states, covariances = mixed(np.stack([likely, shares], axis=1), belief)
+    doubt = math.sqrt(abs(covariances[0, 1, -1, -1])) / max(states[0, 1, -1, MEAN], _TINY)
     means, repeating = states[:, 0, :, MEAN], states[0, 0, :, MEAN + 1 :]
-    own = covariances[0, 0] + repeating @ transposed(repeating)
+    own = covariances[0, 0] + repeating @ repeating.T
+    if shares[0, STANDING] > 0.5:  # the mean with a walker at another range would be neither
+        offset = means[0] - belief.states[0, STANDING, :, MEAN]
+        own += offset[:, None] * offset
+        means[0] -= offset
 
     # A range that may be infinite is reported where its inverse is one standard deviation.
     scales = np.maximum(means[:, -1:], np.sqrt(np.abs(covariances[:, 0, -1:, -1])) + _TINY)
@@ -86,6 +97,6 @@ def place(belief: Belief, measurement: Measurement) -> Placement:
         bearing,
         sideways / max(distance**2, sideways.trace() / _NO_BEARING, _TINY**2),
         interval,
-        error,
+        max(error, doubt),
         bool(is_ambiguous),
     )
