@@ -182,7 +182,10 @@ class Localizer:
         normalization, region, cls = self._normalization, self._region, solution.cls
         factor = variance_factor(solution.minima.fits[0].chi_square, solution.freedom)
         fits = [*solution.minima.fits, *solution.alternatives]
-        uncertainties = [fit_uncertainty(solution.likelihood, fit, region, factor) for fit in fits]
+        uncertainties = [
+            fit_uncertainty(solution.likelihood, fit, region, factor, not solution.fault)
+            for fit in fits
+        ]
         cls_range = math.dist(cls.position.tolist(), self.array.centroid.tolist())
         unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
         found = candidates(uncertainties, normalization, region, factor, cls_range, unbounded)

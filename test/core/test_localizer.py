@@ -309,6 +309,16 @@ def test_one_spare_microphone_shows_an_outlier_but_cannot_name_it():
     assert (estimate.status, estimate.outliers) == (Status.INCONSISTENT, ())
 
 
+@pytest.mark.parametrize('microphones', [ROOM, preset('uma8').positions])
+@pytest.mark.parametrize('prior', [{}, {'half_space': (0, 0, -1)}])
+def test_delays_in_the_wrong_unit_are_named_as_too_long(microphones, prior):
+    for seed in range(10):
+        source = np.random.default_rng(seed).uniform(0, 3, 3)
+        estimate = locate(microphones, 1e3 * heard(microphones, source), **prior)
+        assert estimate.status is Status.INCONSISTENT
+        assert 'more than sound needs to cross' in estimate.reason
+
+
 def test_outlier_rejection_can_be_turned_off():
     estimate = locate(ROOM, heard(ROOM, SOURCE) + 0.003 * np.eye(8)[3], reject_outliers=False)
     assert (estimate.status, estimate.outliers) == (Status.INCONSISTENT, ())

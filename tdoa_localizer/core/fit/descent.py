@@ -91,7 +91,7 @@ def descend(
     derivatives = likelihood.derivatives(point, axes)
     rigid = _RIGID if pinned else 0.0, _RIGID if likelihood.level else 0.0
     last_gain = _LAST_PINNED_GAIN if pinned else _LAST_GAIN
-    limit = math.hypot(*start[:3]) / start[3] if pinned else region.limit
+    limit = max(math.hypot(*start[:3]) / start[3], _LAST_STEP) if pinned else region.limit
     damping = 0.0
     for _ in range(_MAX_EVALUATIONS):
         step, convex = _step(derivatives, point, axes, region, damping, rigid)

@@ -9,6 +9,7 @@ cost of MSAC. It is deterministic, and its work is bounded.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ from .thresholds import LARGE_ARRAY
 _MAX_HYPOTHESES, _MAX_ROUNDS = 8, 5
 # A microphone with less of its variance left in its residual cannot be checked by the others.
 _UNCHECKED = 1e-12
+# Twice what the consistency tests allow, so that no frame that they would pass is cut short.
+_IMPOSSIBLE_STDDEVS = 10.0
 
 
 class Selection(NamedTuple):
@@ -43,6 +46,17 @@ def has_consensus(count: int, kept: int, freedom: int) -> bool:
     """
     left_out = count - kept
     return kept > left_out and freedom > left_out // 2
+
+
+def is_impossible(likelihood: Likelihood) -> bool:
+    """Return whether no majority of the delays lies within the time to cross the array."""
+    paths, kept = sorted(likelihood.paths.tolist()), len(likelihood.paths) // 2 + 1
+    span = min([last - first for first, last in zip(paths, paths[kept - 1 :])])
+    if span < 2.0:  # the array is at least two radii wide
+        return False
+    width = 2.0 * math.sqrt(likelihood.microphones[3].max() + 1.0)
+    stddev = math.sqrt(2.0 / likelihood.least_weight + likelihood.scale_variance * width * width)
+    return span > width + _IMPOSSIBLE_STDDEVS * stddev
 
 
 def selections(
@@ -72,7 +86,13 @@ def selections(
     if count > fewest:
         suspect = int(_standardized_squares(likelihood, everyone, whole).argmax())
         tried: set[tuple[int, ...]] = set()
-        for score, agreeing, point in hypotheses(likelihood, penalty):
+        # A fit often wins over one more microphone than its hypothesis did, and seldom two.
+        consensus = next(
+            kept
+            for kept in range(fewest, count + 1)
+            if has_consensus(count, kept, kept - fewest + 1)
+        )
+        for score, agreeing, point in hypotheses(likelihood, penalty, consensus - 1):
             if score > best.score + penalty + AMBIGUITY_CHI_SQUARE or len(tried) == _MAX_HYPOTHESES:
                 break
             # A hypothesis that only part of the best set agrees with leads back to that set.

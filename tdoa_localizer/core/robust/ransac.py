@@ -21,11 +21,12 @@ _PREEMPTIVE_MICROPHONES, _PREEMPTIVE_HYPOTHESES = 32, 8
 
 
 def hypotheses(
-    likelihood: Likelihood, limit: float
+    likelihood: Likelihood, limit: float, fewest: int
 ) -> Iterator[tuple[float, tuple[int, ...], Point]]:
     """Yield (score, microphones that agree, source), lowest score first.
 
     The score sums squared residuals in standard deviations, none counting for more than `limit`.
+    A hypothesis that fewer than `fewest` agree with is left out.
     """
     microphones, paths = likelihood.microphones[:3].T, likelihood.paths
     dimension = 2 if likelihood.level else 3
@@ -38,19 +39,15 @@ def hypotheses(
         distances = np.linalg.norm(sources[:, None] - microphones[sets], axis=2)
         offsets = (distances - paths[sets]).mean(axis=1, keepdims=True)
         if len(paths) > _PREEMPTIVE_MICROPHONES:
-            sample = likelihood.restricted(
-                order[np.linspace(0, len(paths) - 1, _PREEMPTIVE_MICROPHONES, dtype=int)]
-            )
-            chosen = np.argsort(_scores(sample, sources, offsets, limit).sum(axis=1))[
-                :_PREEMPTIVE_HYPOTHESES
-            ]
+            spread = np.linspace(0, len(paths) - 1, _PREEMPTIVE_MICROPHONES, dtype=int)
+            partial = _scores(likelihood.restricted(order[spread]), sources, offsets, limit)
+            chosen = np.argsort(partial.sum(axis=1))[:_PREEMPTIVE_HYPOTHESES]
             sources, offsets = sources[chosen], offsets[chosen]
         scores = _scores(likelihood, sources, offsets, limit)
-    totals = scores.sum(axis=1)
-    for row in np.argsort(totals, kind='stable').tolist():
-        agreeing = tuple((scores[row] < limit).nonzero()[0].tolist())
-        if len(agreeing) > dimension:
-            yield totals[row], agreeing, to_point(sources[row].tolist())
+    totals, agrees = scores.sum(axis=1), scores < limit
+    ranked = np.argsort(totals, kind='stable')
+    for row in ranked[agrees[ranked].sum(axis=1) >= fewest].tolist():
+        yield totals[row], tuple(agrees[row].nonzero()[0].tolist()), to_point(sources[row].tolist())
 
 
 def _scores(

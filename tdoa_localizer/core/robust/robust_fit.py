@@ -17,14 +17,16 @@ from ..fit import (
     Region,
     Subarray,
     chi_square_limit,
+    descend,
     find_minima,
 )
-from .outliers import has_consensus, largest_residual, selections
+from .outliers import has_consensus, is_impossible, largest_residual, selections
 from .thresholds import outlier_penalty, residual_limit
 
 # Leaving out other microphones gives another position if it moves it by this chi-square, which is
 # well beyond the 95 % ellipsoid.
 _ELSEWHERE = 20.0
+_TOO_LONG = 'the delays span more than sound needs to cross the array'
 _NO_POSITION = 'no position explains the delays within their stated noise'
 
 
@@ -75,6 +77,16 @@ class RobustFitter(NamedTuple):
         unique = cls.uniqueness is Uniqueness.UNIQUE
         minimizers = [cls.position.tolist()] if unique else cls.minimizers.tolist()
         starts = [*map(self.normalization.point, minimizers), *starts]
+        if is_impossible(likelihood):  # as in the wrong unit: a search would be slow, and in vain
+            fit = descend(likelihood, self.region.entered(starts[0]), self.region, pinned=True)
+            assert fit is not None
+            return RobustFit(
+                subarray,
+                likelihood,
+                cls,
+                Minima([fit], fit, fit.chi_square, False),
+                fault=_TOO_LONG,
+            )
         unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
         far_field, distant = self.far_field, None
         if far_field.applies:
@@ -99,7 +111,7 @@ class RobustFitter(NamedTuple):
         """Return `whole`, or the fit without its outliers; with a `fault` if neither will do."""
         fit, freedom = whole.minima.least, whole.subarray.freedom
         penalty = outlier_penalty(len(whole.likelihood.paths), freedom)
-        if fit.chi_square <= penalty:
+        if fit.chi_square <= penalty or whole.fault:
             return whole
         free = whole.minima.free_chi_square
         if free < fit.chi_square and free <= chi_square_limit(freedom):  # the priors are the cost

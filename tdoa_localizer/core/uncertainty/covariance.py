@@ -41,8 +41,13 @@ class Uncertainty(NamedTuple):
     profile: list[Fit]
 
 
-def fit_uncertainty(likelihood: Likelihood, fit: Fit, region: Region, factor: float) -> Uncertainty:
-    """Return the uncertainty of `fit`, with the stated variances multiplied by `factor`."""
+def fit_uncertainty(
+    likelihood: Likelihood, fit: Fit, region: Region, factor: float, is_consistent: bool
+) -> Uncertainty:
+    """Return the uncertainty of `fit`, with the stated variances multiplied by `factor`.
+
+    Other ranges are probed only if it `is_consistent`: that is slow, and else they fit no better.
+    """
     angle = range_angle(fit.point)
     linear = covariance(fit.derivatives, likelihood.level)
     if fit.is_distant:
@@ -61,8 +66,9 @@ def fit_uncertainty(likelihood: Likelihood, fit: Fit, region: Region, factor: fl
         matrix = factor * a, factor * b, factor * c, factor * d, factor * e, factor * f
     else:
         matrix = valley_covariance(likelihood, fit, region, factor)
-        profile = range_profile(likelihood, fit, region, factor, 1.0)
-        if _WORTH_PROBING * math.sqrt(matrix[0]) > RANGE_STEP:
+        if is_consistent:
+            profile = range_profile(likelihood, fit, region, factor, 1.0)
+        if is_consistent and _WORTH_PROBING * math.sqrt(matrix[0]) > RANGE_STEP:
             profile += range_profile(likelihood, fit, region, factor, -1.0)
     outward, _, _, sideways, _, upward = matrix
 
