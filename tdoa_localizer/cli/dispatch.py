@@ -15,12 +15,18 @@ from typing import NoReturn
 from ..core import ConfigurationError
 from ..io import InputError, TruncatedError
 from ..version import VERSION
-from .commands import check, convert, locate, simulate
+from .commands import check, convert, locate, simulate, track
 from .flags import readings
 from .reports import ReportError
 from .terminal import MessageHandler
 
-_COMMANDS = {'locate': locate, 'convert': convert, 'simulate': simulate, 'check': check}
+_COMMANDS = {
+    'locate': locate,
+    'track': track,
+    'convert': convert,
+    'simulate': simulate,
+    'check': check,
+}
 _FAILED = 1
 # Shells report a process that a signal ended as 128 plus its number.
 _PIPE_CLOSED, _TERMINATED = 141, 143

@@ -8,21 +8,30 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..audio import AudioSettings
 from ..core import ConfigurationError, Declared, Localizer, Settings
 from ..core.geometry import PRESETS
-from ..io import OutputSettings
-from ..io.arrays import ARRAY_SETTINGS, ArrayFile, load_array, misspellings
+from ..io import OutputSettings, array_or_stand_in
+from ..io.arrays import ARRAY_SETTINGS, ArrayFile, array_from_parameters, load_array, misspellings
 from ..io.tables import TIME_UNITS, TimeUnits
+from ..pipeline import TfSettings
 from ..simulation import SimulationSettings
+from ..tracking import TrackerSettings
 from .terminal import flag
 
 _DECLARED = [
     item
-    for declared in (Settings, OutputSettings, AudioSettings, SimulationSettings)
+    for declared in (
+        Settings,
+        OutputSettings,
+        TfSettings,
+        AudioSettings,
+        SimulationSettings,
+        TrackerSettings,
+    )
     for item in declared.declarations()
 ]
 # Two ways to say one thing: a flag for either overrides both in a file.
@@ -118,13 +127,22 @@ def units(options: argparse.Namespace) -> TimeUnits:
     )
 
 
-def array_file(options: argparse.Namespace, role: str = 'localizer') -> ArrayFile:
+def array_file(
+    options: argparse.Namespace, role: str = 'localizer', has_tf: bool = False
+) -> ArrayFile:
     """Load --array, and warn of unknown parameters that look like ours, as ROS does not."""
-    loaded = load_array(options.array, options.node, role)
+    build = array_or_stand_in if has_tf else array_from_parameters
+    loaded = load_array(options.array, options.node, role, build)
+    warn_of_unknown(options, [loaded.parameters, *loaded.front_ends.values()])
+    return loaded
+
+
+def warn_of_unknown(options: argparse.Namespace, sections: Iterable[Mapping[str, Any]]) -> None:
+    """Warn of the parameters in these sections of --array that look like ours, and are not."""
     settings = [*_DECLARED, *ARRAY_SETTINGS]
     known = {item.parameter for item in settings}
     groups = tuple(name.rpartition('.')[0] + '.' for name in known if '.' in name)
-    for values in (loaded.parameters, *loaded.front_ends.values()):
+    for values in sections:
         names = [name for name in values if name not in known and not name.startswith('input.')]
         meant = misspellings(names, settings)
         for name in names:
@@ -132,7 +150,6 @@ def array_file(options: argparse.Namespace, role: str = 'localizer') -> ArrayFil
                 _log.warning('%s: ignoring %r. Is it %r?', options.array, name, meant[name])
             elif name.startswith(groups):
                 _log.warning('%s: ignoring %r: there is no such parameter', options.array, name)
-    return loaded
 
 
 def names_of(declared: type[Declared]) -> list[str]:
@@ -148,14 +165,17 @@ def warn_if_given(options: argparse.Namespace, names: Iterable[str], reason: str
 
 
 def keywords(
-    declared: type[Declared], options: argparse.Namespace, loaded: ArrayFile
+    declared: type[Declared], options: argparse.Namespace, file: ArrayFile | Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Return the settings of `declared` that the flags or else the file give."""
+    """Return the settings of `declared` that the flags or else the file's parameters give."""
+    parameters = file.parameters if isinstance(file, ArrayFile) else file
     flags = {item.name: getattr(options, item.name, None) for item in declared.declarations()}
     flags = {name: value for name, value in flags.items() if value is not None}
     overridden = _SPEED_SETTINGS if _SPEED_SETTINGS & set(flags) else ()
     values = {
-        name: value for name, value in loaded.settings(declared).items() if name not in overridden
+        item.name: parameters[item.parameter]
+        for item in declared.declarations()
+        if item.parameter in parameters and item.name not in overridden
     }
     for item in declared.declarations():
         if item.name in values and item.name not in flags:

@@ -12,9 +12,9 @@ from itertools import chain
 from pathlib import Path
 
 from ..core import ConfigurationError, Localizer, Settings
-from ..io import STANDARD_STREAM, InputError, is_sound_file
+from ..io import STANDARD_STREAM, InputError, has_positions, is_sound_file
 from ..io.arrays import ArrayFile
-from ..io.bags import DEFAULT_TOPIC, BagReader, is_bag
+from ..io.bags import DEFAULT_TOPIC, BagReader, TfSink, is_bag
 from ..io.tables import read_frames
 from ..pipeline import Frame
 from . import flags
@@ -55,20 +55,31 @@ class Source:
         return self.kind is Kind.SOUND
 
 
-def open_source(options: argparse.Namespace, loaded: ArrayFile, localizer: Localizer) -> Source:
-    """Open a table, a bag or a sound file."""
-    path = Path(options.input)
-    if options.input != STANDARD_STREAM and not path.exists():
+def kind_of(name: str) -> Kind:
+    """Return what an input is, or raise an `InputError` where there is none."""
+    path = Path(name)
+    if name != STANDARD_STREAM and not path.exists():
         raise InputError(f'{path}: no such file or folder')
-    is_sound = path.is_file() and is_sound_file(path)
-    if not is_sound and not is_bag(path):
+    if path.is_file() and is_sound_file(path):
+        return Kind.SOUND
+    return Kind.BAG if is_bag(path) else Kind.TABLE
+
+
+def open_source(
+    options: argparse.Namespace, loaded: ArrayFile, localizer: Localizer, tf: TfSink | None = None
+) -> Source:
+    """Open `options.input`: a table, a bag or a sound file. `tf` takes a bag's transforms."""
+    path, kind = Path(options.input), kind_of(options.input)
+    if kind is Kind.TABLE:
         table = open_table(options, loaded)
         return replace(table, frames=_with_settings(table.frames, options, loaded))
     if flags.units(options).delay != 's':
         raise ConfigurationError(f'--delay-unit is for tables, and {path} is not one')
-    if is_sound:
+    if kind is Kind.SOUND:
+        if not has_positions(loaded.parameters):
+            raise ConfigurationError('sound needs array.positions too, as the nominal shape')
         return Source(*open_sound(options, loaded, localizer), _topic(options), Kind.SOUND)
-    bag = BagReader(path, options.topic)
+    bag = BagReader(path, options.topic, tf)
     frames = _with_settings(_started(bag), options, loaded)
     return Source(frames, lambda _: bag.progress, bag.topic or DEFAULT_TOPIC, Kind.BAG)
 

@@ -17,7 +17,7 @@ _Item = TypeVar('_Item')
 _REFRESH = 0.25
 _ERASE_LINE = '\r\x1b[K'
 _WIDTH = 100
-_ARGUMENT = re.compile('`(node|topic|stamp_unit|delay_unit)`')
+_ARGUMENT = re.compile('`(node|topic|tf_topic|stamp_unit|delay_unit)`')
 
 
 class MessageHandler(logging.Handler):

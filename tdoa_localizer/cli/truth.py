@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import FloatArray, Localizer, Status
+from ..core import FloatArray, Status
 from ..io import InputError
 from ..io.tables import MAX_STAMP, NANOSECONDS, TimeUnits, format_stamp, read_truth_lines
 from ..pipeline import Rejection, Result
@@ -34,23 +34,19 @@ class Score(NamedTuple):
     bearing_error: float
 
 
-class Truth:
-    """Joins estimates to the nearest stamp of a truth table, in whatever order either comes.
+class TruthTable:
+    """Joins results to the nearest stamp of a truth table, in whatever order either comes.
 
-    Errors are taken in the coordinates that both have. For a sound file, a table of one row is a
-    source that stays there.
+    Errors are taken in the coordinates that both have. For a sound file, a table of one stamp is
+    of sources that stay there.
     """
 
+    _ALLOWS_SEVERAL = False
+
     def __init__(
-        self,
-        path: str,
-        units: TimeUnits,
-        localizer: Localizer,
-        tolerance: float | None,
-        is_sound: bool,
+        self, path: str, units: TimeUnits, dimension: int, tolerance: float | None, is_sound: bool
     ) -> None:
-        self._path, self._centroid = path, localizer.array.centroid
-        self._dimension = localizer.dimension
+        self._path, self._dimension = path, dimension
         self._frames = 0
         self._database = sqlite3.connect('')  # a temporary file that deletes itself
         try:
@@ -60,7 +56,7 @@ class Truth:
             self.close()
             raise
         if tolerance is None:
-            is_still = is_sound and self._count('truth') == 1
+            is_still = is_sound and self._count('(SELECT DISTINCT stamp FROM truth)') == 1
             tolerance = math.inf if is_still else SOUND_TOLERANCE if is_sound else DEFAULT_TOLERANCE
         self._tolerance = round(min(tolerance * NANOSECONDS, MAX_STAMP))
 
@@ -68,23 +64,12 @@ class Truth:
         """Delete the temporary file."""
         self._database.close()
 
-    def score(self, stamp: int | None, result: Result) -> Score | None:
-        """Note and return a frame's errors; None where there is no truth for it."""
-        self._frames += 1
-        if stamp is None or (position := self._nearest(stamp)) is None:
-            return None
-        if isinstance(result, Rejection):
-            error, angle, is_ok = math.inf, math.inf, False
-        else:
-            count, is_ok = self._dimension, result.status is Status.OK
-            error = math.dist(result.position[:count], position)
-            angle = _angle(result.bearing[:count], position - self._centroid[:count])
+    def _note(self, error: float, angle: float, is_ok: bool) -> None:
         with self._disk_errors():
             self._database.execute('INSERT INTO errors VALUES (?, ?, ?)', (error, angle, is_ok))
-        return Score(position, error, angle)
 
-    def lines(self) -> list[str]:
-        """Return the error statistics."""
+    def _matched(self) -> int:
+        """Return how many results had a truth, with a warning if none had."""
         matched = self._count('errors')
         if not matched:
             _log.warning(
@@ -92,22 +77,12 @@ class Truth:
                 self._path,
                 self._tolerance / NANOSECONDS,
             )
-            return []
-        plane = ' in x and y' if self._dimension == 2 else ''
-        lines = [
-            f'Errors{plane} of the {matched} of {self._frames} frames with a truth '
-            '(a rejected frame counts as infinitely wrong):',
-            f'  position: {self._statistics("position", "errors", "m")}',
-            f'  bearing: {self._statistics("bearing", "errors", "degrees")}',
-        ]
-        if 0 < self._count('errors WHERE is_ok') < matched:
-            statistics = self._statistics('position', 'errors WHERE is_ok', 'm')
-            lines.append(f'  position, ok frames only: {statistics}')
-        return lines
+        return matched
 
     def _load(self, units: TimeUnits) -> None:
         execute = self._database.execute
-        execute('CREATE TABLE truth (stamp INTEGER PRIMARY KEY, x REAL, y REAL, z REAL)')
+        key = 'stamp, x, y, z' if self._ALLOWS_SEVERAL else 'stamp'
+        execute(f'CREATE TABLE truth (stamp INTEGER, x REAL, y REAL, z REAL, PRIMARY KEY ({key}))')
         execute('CREATE TABLE errors (position REAL, bearing REAL, is_ok INTEGER)')
         for line, stamp, position in read_truth_lines(self._path, units):
             self._dimension = min(self._dimension, len(position))
@@ -120,16 +95,19 @@ class Truth:
         if not self._count('truth'):
             raise InputError(f'{self._path}: there are no positions below the header')
 
-    def _nearest(self, stamp: int) -> FloatArray | None:
+    def _nearest(self, stamp: int) -> list[FloatArray]:
+        """Return the position of each source, or none where no stamp is near enough."""
         rows = self._database.execute(
             'SELECT * FROM (SELECT * FROM truth WHERE stamp <= :at ORDER BY stamp DESC LIMIT 1) '
             'UNION ALL '
             'SELECT * FROM (SELECT * FROM truth WHERE stamp > :at ORDER BY stamp LIMIT 1)',
             {'at': stamp},
         )
-        found, *position = min(rows, key=lambda row: abs(row[0] - stamp))
-        is_near = abs(found - stamp) <= self._tolerance
-        return np.array(position[: self._dimension]) if is_near else None
+        found = min((row[0] for row in rows), key=lambda other: abs(other - stamp))
+        if abs(found - stamp) > self._tolerance:
+            return []
+        rows = self._database.execute('SELECT x, y, z FROM truth WHERE stamp = ?', [found])
+        return [np.array(row[: self._dimension]) for row in rows]
 
     def _count(self, rows: str) -> int:
         return int(self._database.execute(f'SELECT count(*) FROM {rows}').fetchone()[0])
@@ -163,7 +141,42 @@ class Truth:
             raise InputError(f'{self._path}: its temporary copy failed: {error}') from None
 
 
-def _angle(first: FloatArray, second: FloatArray) -> float:
+class Truth(TruthTable):
+    """Scores the estimates of one source."""
+
+    def score(self, stamp: int | None, result: Result, centroid: FloatArray) -> Score | None:
+        """Note and return a frame's errors; None where there is no truth for it."""
+        self._frames += 1
+        if stamp is None or not (positions := self._nearest(stamp)):
+            return None
+        (position,) = positions
+        if isinstance(result, Rejection):
+            error, angle, is_ok = math.inf, math.inf, False
+        else:
+            count, is_ok = self._dimension, result.status is Status.OK
+            error = math.dist(result.position[:count], position)
+            angle = angle_between(result.bearing[:count], position - centroid[:count])
+        self._note(error, angle, is_ok)
+        return Score(position, error, angle)
+
+    def lines(self) -> list[str]:
+        """Return the error statistics."""
+        if not (matched := self._matched()):
+            return []
+        plane = ' in x and y' if self._dimension == 2 else ''
+        lines = [
+            f'Errors{plane} of the {matched} of {self._frames} frames with a truth '
+            '(a rejected frame counts as infinitely wrong):',
+            f'  position: {self._statistics("position", "errors", "m")}',
+            f'  bearing: {self._statistics("bearing", "errors", "degrees")}',
+        ]
+        if 0 < self._count('errors WHERE is_ok') < matched:
+            statistics = self._statistics('position', 'errors WHERE is_ok', 'm')
+            lines.append(f'  position, ok frames only: {statistics}')
+        return lines
+
+
+def angle_between(first: FloatArray, second: FloatArray) -> float:
     """Return the angle between two vectors in degrees, accurately for small ones too."""
     first, second = first * math.hypot(*second), second * math.hypot(*first)
     return math.degrees(

@@ -1,6 +1,9 @@
 """Files: array descriptions, tables, bags and sound."""
 
+from .array_frames import array_or_stand_in, has_positions, microphone_frames
 from .errors import InputError, TruncatedError, require
+from .estimate_feed import EstimateFeed, Update
+from .message_contents import frame_from, observation_from, stamp_of, transforms_from
 from .message_fields import (
     OutputSettings,
     direction_fields,
@@ -12,19 +15,31 @@ from .message_fields import (
 from .sound import SoundFile, is_sound_file
 from .staging import Staging
 from .text import STANDARD_STREAM
+from .track_fields import best_pose_fields, track_fields
 
 __all__ = [
     'STANDARD_STREAM',
+    'EstimateFeed',
     'InputError',
     'OutputSettings',
     'SoundFile',
     'Staging',
     'TruncatedError',
+    'Update',
+    'array_or_stand_in',
+    'best_pose_fields',
     'direction_fields',
     'estimate_fields',
+    'frame_from',
+    'has_positions',
     'is_sound_file',
+    'microphone_frames',
+    'observation_from',
     'position_stddev',
     'rejection_fields',
     'require',
+    'stamp_of',
+    'track_fields',
+    'transforms_from',
     'xyz',
 ]

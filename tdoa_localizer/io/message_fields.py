@@ -30,7 +30,9 @@ class OutputSettings(Declared):
     """How the output topics are labelled, and when a position or a bearing is withheld."""
 
     frame_id: str = setting(
-        str, 'map', 'The frame that the microphone positions and every output are in.'
+        str,
+        'map',
+        'The frame of the microphone positions and, with no fixed_frame, of every output.',
     )
     require_ok: bool = setting(
         bool, False, 'Withhold source/position unless the status is OK.', group='position'

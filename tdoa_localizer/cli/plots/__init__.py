@@ -3,5 +3,6 @@
 from .figures import check_picture_name
 from .map_plot import choose_plane, draw_map
 from .run_plot import RunPlot
+from .track_plot import TrackPlot
 
-__all__ = ['RunPlot', 'check_picture_name', 'choose_plane', 'draw_map']
+__all__ = ['RunPlot', 'TrackPlot', 'check_picture_name', 'choose_plane', 'draw_map']

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...core import Estimate, FloatArray, Localizer
+from ...core import Estimate, FloatArray, Localizer, MicrophoneArray
 from ...io import position_stddev, require
 from ...io.tables import NANOSECONDS, REJECTED
 from ...pipeline import Rejection, Result
+from ...tracking import Track
 from ..summary import STATUS_NAMES, status_name
 from ..truth import Score
 from .figures import INK, draw_microphones, logarithmic_ticks, new_figure
@@ -30,22 +31,26 @@ _ELLIPSE_SCALE = math.sqrt(-2 * math.log(0.05))
 _OUTLYING_PERCENT = 2
 _MARGIN = 0.12
 
+_Item = TypeVar('_Item')
+
 
 class _Sample(NamedTuple):
     time: float
     estimate: Estimate | None
     score: Score | None
+    centroid: FloatArray
 
 
-class _Thinned:
+class Thinned(Generic[_Item]):
     """Every n-th sample, with n doubling whenever there are too many."""
 
     def __init__(self) -> None:
-        self.samples: list[_Sample] = []
+        self.samples: list[_Item] = []
         self.count = 0
         self._stride = 1
 
-    def add(self, sample: _Sample) -> None:
+    def add(self, sample: _Item) -> None:
+        """Count a sample, and keep it if it is due."""
         if self.count % self._stride == 0:
             self.samples.append(sample)
             if len(self.samples) > _KEPT_PER_STATUS:
@@ -59,17 +64,27 @@ class RunPlot:
 
     def __init__(self, localizer: Localizer, path: Path) -> None:
         self._array, self._path = localizer.array, path
-        self._statuses = {name: _Thinned() for name in STATUS_NAMES}
+        self._statuses: dict[str, Thinned[_Sample]] = {name: Thinned() for name in STATUS_NAMES}
         self._start: int | None = None
         self._time = 0.0
 
-    def add(self, stamp: int | None, result: Result, score: Score | None) -> None:
-        """Note a frame's estimate, or its rejection."""
+    def add(
+        self,
+        stamp: int | None,
+        result: Result,
+        score: Score | None,
+        array: MicrophoneArray | None = None,
+    ) -> None:
+        """Note a frame's estimate or its rejection, and where an array that moves was then."""
+        if array is not None and not isinstance(result, Rejection):
+            self._array = array
         if stamp is not None:
             self._start = stamp if self._start is None else self._start
             self._time = (stamp - self._start) / NANOSECONDS
         estimate = None if isinstance(result, Rejection) else result
-        self._statuses[status_name(result)].add(_Sample(self._time, estimate, score))
+        self._statuses[status_name(result)].add(
+            _Sample(self._time, estimate, score, self._array.centroid)
+        )
 
     def draw(self) -> None:
         """Write the picture."""
@@ -105,6 +120,9 @@ class RunPlot:
         samples = (sample for kept in self._statuses.values() for sample in kept.samples)
         return sorted(samples, key=lambda sample: sample.time)
 
+    def _path_in(self, plane: list[int]) -> FloatArray:
+        return np.array([one.centroid[plane] for one in self._samples() if one.estimate])
+
     def _draw_view(self, axes: Any, plane: list[int]) -> None:
         scores = [sample.score for sample in self._samples() if sample.score]
         known = [score.position[plane] for score in scores if len(score.position) > max(plane)]
@@ -128,7 +146,9 @@ class RunPlot:
                 axes.add_artist(dots)
 
         add_dots(truth, color=INK, ms=1.5, mew=0, zorder=4, label='truth')
-        centre = self._array.centroid[plane]
+        path = self._path_in(plane)
+        if len(path) and np.ptp(path, axis=0).any():
+            axes.add_artist(lines.Line2D(*path.T, color=INK, lw=1, label='path of the array'))
         for name, kept in self._statuses.items():
             estimates = [sample.estimate for sample in kept.samples if sample.estimate]
             colour = _COLOURS[name]
@@ -136,10 +156,13 @@ class RunPlot:
             add_dots(points, color=colour, ms=3.5, mew=0, zorder=3, label=self._label(name))
             others = [point[plane] for estimate in estimates for point in estimate.candidates[1:]]
             add_dots(others, color=colour, ms=3.5, mfc='none', mew=0.5, label='other candidate')
-            shown = estimates[:: math.ceil(len(estimates) / _SHAPES_PER_STATUS) or 1]
-            regions = [_ellipse(item, plane) for item in shown if item.range_observable]
+            located = [(one.estimate, one.centroid) for one in kept.samples if one.estimate]
+            shown = located[:: math.ceil(len(estimates) / _SHAPES_PER_STATUS) or 1]
+            regions = [ellipse(item, plane) for item, _ in shown if item.range_observable]
             rays = [
-                _ray(item, centre, plane, 4 * span) for item in shown if not item.range_observable
+                _ray(item, centre[plane], plane, 4 * span)
+                for item, centre in shown
+                if not item.range_observable
             ]
             for shapes in (
                 collections.PolyCollection(
@@ -152,10 +175,9 @@ class RunPlot:
 
     def _limits(self, plane: list[int], truth: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the corners of a view that holds the array, the truth and the usual estimates."""
-        centre = self._array.centroid
         points = [
             point[plane]
-            for _, estimate, _ in self._samples()
+            for _, estimate, _, centre in self._samples()
             if estimate
             for point in (
                 estimate.candidates
@@ -163,7 +185,7 @@ class RunPlot:
                 else [centre + estimate.range_interval[0] * estimate.bearing]
             )
         ]
-        corners = [*self._array.positions[:, plane], *truth]
+        corners = [*self._array.positions[:, plane], *self._path_in(plane), *truth]
         if points:
             ends = _OUTLYING_PERCENT, 100 - _OUTLYING_PERCENT
             corners += list(np.percentile(points, ends, axis=0))
@@ -206,7 +228,7 @@ class RunPlot:
         )
         for axes in (position, bearing, conditioning):
             axes.grid()
-            _scale_to_fit(axes)
+            scale_to_fit(axes)
 
 
 def _figures(sample: _Sample) -> list[float]:
@@ -223,7 +245,7 @@ def _figures(sample: _Sample) -> list[float]:
     ]
 
 
-def _scale_to_fit(axes: Any) -> None:
+def scale_to_fit(axes: Any, empty: str = 'no finite values above 0') -> None:
     """Use a logarithmic axis where the values span more than a factor of ten."""
     lines = [line for line in axes.lines if line.get_transform() == axes.transData]
     values = np.concatenate([[], *(line.get_ydata() for line in lines)])
@@ -234,10 +256,11 @@ def _scale_to_fit(axes: Any) -> None:
         axes.yaxis.set_major_formatter('{x:g}')
         axes.minorticks_off()
     elif not len(values):
-        axes.text(0.5, 0.5, 'no finite values above 0', ha='center', transform=axes.transAxes)
+        axes.text(0.5, 0.5, empty, ha='center', transform=axes.transAxes)
 
 
-def _ellipse(estimate: Estimate, plane: list[int]) -> FloatArray:
+def ellipse(estimate: Estimate | Track, plane: list[int]) -> FloatArray:
+    """Return the outline of the 95 % region of the position, in two of its coordinates."""
     variances, directions = np.linalg.eigh(estimate.covariance[np.ix_(plane, plane)])
     angles = np.linspace(0, math.tau, 32, endpoint=False)
     radii = _ELLIPSE_SCALE * np.sqrt(np.maximum(variances, 0))

@@ -10,11 +10,15 @@ import numpy as np
 
 from ...pipeline import Frame
 from ..errors import InputError, require
+from ..message_contents import frame_from
 from ..tables import NANOSECONDS
 
 FRAME = 'tdoa_localizer/msg/TdoaFrame'
 ESTIMATE = 'tdoa_localizer/msg/SourceEstimate'
 DIRECTION = 'tdoa_localizer/msg/SourceDirection'
+TRACKS = 'tdoa_localizer/msg/SourceTrackArray'
+TF = 'tf2_msgs/msg/TFMessage'
+POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 POINT = 'geometry_msgs/msg/PointStamped'
 VECTOR = 'geometry_msgs/msg/Vector3Stamped'
 # A header keeps its seconds in 32 bits.
@@ -82,20 +86,12 @@ def serialize_frame(frame: Frame) -> bytes:
         'stddevs': frame.stddevs,
         'speed_of_sound': frame.speed_of_sound,
     }
-    return serialize(FRAME, frame.stamp or 0, '', fields)
+    return serialize(FRAME, frame.stamp or 0, frame.frame_id, fields)
 
 
 def deserialize_frame(data: bytes, received: int | None = None) -> Frame:
     """Return the frame in a `TdoaFrame`'s CDR."""
-    message = deserialize(FRAME, data)
-    return Frame(
-        stamp=message.header.stamp.sec * NANOSECONDS + message.header.stamp.nanosec,
-        delays=message.delays,
-        ids=message.microphone_ids,
-        stddevs=message.stddevs,
-        speed_of_sound=message.speed_of_sound,
-        received=received,
-    )
+    return frame_from(deserialize(FRAME, data), received)
 
 
 def _message(message_type: str, values: Any) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,12 +12,14 @@ from typing import Any
 
 import yaml
 
-from ...core import ConfigurationError, MicrophoneArray
-from ...pipeline import Frame, Rejection, Result
+from ...core import ConfigurationError
+from ...pipeline import Frame, Outcome, Rejection
+from ...tracking import Track
 from ..errors import InputError, require
 from ..message_fields import OutputSettings, direction_fields, estimate_fields, rejection_fields
+from ..track_fields import best_pose_fields, track_fields
 from . import messages
-from .reader import METADATA_NAME
+from .storage import METADATA_NAME
 
 STORAGES = ('sqlite3', 'mcap')
 STORAGE_OF_SUFFIX = {'.db3': 'sqlite3', '.mcap': 'mcap'}
@@ -71,21 +73,22 @@ class EstimateBag:
     """Writes what the node would publish for each frame."""
 
     def __init__(
-        self, bag: BagWriter, input_topic: str, array: MicrophoneArray, settings: OutputSettings
+        self, bag: BagWriter, input_topic: str, frame_id: str, settings: OutputSettings
     ) -> None:
-        self._bag, self._array, self._settings = bag, array, settings
+        self._bag, self._frame_id, self._settings = bag, frame_id, settings
         self._prefix = input_topic.rpartition('/')[0] + '/source/'
         bag.add_topic(self._prefix + 'estimate', messages.ESTIMATE)
         bag.add_topic(self._prefix + 'position', messages.POINT)
         bag.add_topic(self._prefix + 'bearing', messages.VECTOR)
         bag.add_topic(self._prefix + 'direction', messages.DIRECTION)
 
-    def write(self, frame: Frame, result: Result) -> None:
+    def write(self, outcome: Outcome) -> None:
         """Add the messages for an estimate, or for a rejection."""
+        frame, result, array = outcome
         if isinstance(result, Rejection):
             self._write('estimate', messages.ESTIMATE, frame, rejection_fields(result.reason))
             return
-        fields = estimate_fields(result, self._array)
+        fields = estimate_fields(result, array)
         self._write('estimate', messages.ESTIMATE, frame, fields)
         if not self._settings.withholds(result):
             self._write('position', messages.POINT, frame, {'point': fields['position']})
@@ -94,8 +97,28 @@ class EstimateBag:
         self._write('direction', messages.DIRECTION, frame, direction_fields(result))
 
     def _write(self, name: str, message_type: str, frame: Frame, fields: dict[str, Any]) -> None:
-        data = messages.serialize(message_type, frame.stamp or 0, self._settings.frame_id, fields)
+        data = messages.serialize(message_type, frame.stamp or 0, self._frame_id, fields)
         self._bag.write(self._prefix + name, frame, data)
+
+
+class TrackBag:
+    """Writes what the tracker node would publish for each estimate that updates a track."""
+
+    def __init__(self, bag: BagWriter, input_topic: str) -> None:
+        self._bag = bag
+        self._prefix = input_topic.rpartition('/')[0] + '/source/'
+        bag.add_topic(self._prefix + 'tracks', messages.TRACKS)
+        bag.add_topic(self._prefix + 'pose', messages.POSE)
+
+    def write(self, stamp: int, frame_id: str, tracks: Sequence[Track], updated: Track) -> None:
+        """Add all `tracks`, and the pose of the best if it is the one that was updated."""
+        every: dict[str, Any] = {'tracks': [track_fields(track) for track in tracks]}
+        contents = [('tracks', messages.TRACKS, every)]
+        if pose := best_pose_fields(tracks, updated):
+            contents.append(('pose', messages.POSE, {'pose': pose}))
+        for name, message_type, fields in contents:
+            data = messages.serialize(message_type, stamp, frame_id, fields)
+            self._bag.write(self._prefix + name, Frame(stamp), data)
 
 
 def fit_for_header(frame: Frame) -> Frame:

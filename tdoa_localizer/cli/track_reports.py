@@ -1,0 +1,114 @@
+"""What `track` says of its rows: how many there were, and how far from the truth."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..core import FloatArray, Status
+from ..diagnostics import WINDOW, Finding, Level
+from ..io import Update
+from ..tracking import Track
+from .terminal import finding_text
+from .truth import Score, TruthTable, angle_between
+
+# A variance below this share of the largest is of a coordinate that was given, as a height is.
+_KNOWN = 1e-12
+
+
+class TrackSummary:
+    """Counts rows, and collects the warnings that the node's diagnostics would have given."""
+
+    def __init__(self, findings: Callable[[], list[Finding]]) -> None:
+        self._ask = findings
+        self._findings: dict[str, Finding] = {}
+        self._rows: Counter[Status] = Counter()
+        self._estimates = self._last_id = 0
+
+    def add(self, update: Update) -> None:
+        """Count an estimate, and its row if it has one."""
+        self._estimates += 1
+        if update.track:
+            self._rows[update.track.status] += 1
+            self._last_id = max(self._last_id, update.track.id)
+        if self._estimates % WINDOW == 0:
+            self._collect_findings()
+
+    def lines(self) -> list[str]:
+        """Return the summary."""
+        self._collect_findings()
+        counts = ', '.join(f'{self._rows[one]} {one.value}' for one in Status if self._rows[one])
+        tracks = f'{self._last_id} track{"" if self._last_id == 1 else "s"}'
+        rows = f', in {self._rows.total()} rows: {counts}' if counts else ''
+        lines = [f'{self._estimates} estimates gave {tracks}{rows}']
+        if counts and not self._rows[Status.OK]:
+            lines.append('A position needs an array that drives past the source, or a second one.')
+        return lines + [finding_text(finding) for finding in self._findings.values()]
+
+    def _collect_findings(self) -> None:
+        self._findings |= {one.topic: one for one in self._ask() if one.level is not Level.OK}
+
+
+class TrackScore(NamedTuple):
+    """Where all sources were at the stamp of a row, and its errors against the nearest."""
+
+    sources: list[FloatArray]
+    nearest: Score
+
+
+class TrackTruth(TruthTable):
+    """Scores each row against the nearest source: by position if it is OK, else by bearing."""
+
+    _ALLOWS_SEVERAL = True
+    _covered = 0
+
+    def score(self, stamp: int, track: Track) -> TrackScore | None:
+        """Note and return a row's errors; None where there is no truth for it."""
+        self._frames += 1
+        size, is_ok = self._dimension, track.status is Status.OK
+        scores = [
+            Score(
+                source,
+                math.dist(track.position[:size], source),
+                angle_between(track.bearing[:size], source - track.centroid[:size]),
+            )
+            for source in self._nearest(stamp)
+        ]
+        if not scores:
+            return None
+        best = min(scores, key=lambda score: score.error if is_ok else score.bearing_error)
+        self._note(best.error, best.bearing_error, is_ok)
+        error = best.position - track.position[:size]
+        self._covered += is_ok and _is_covered(error, track.covariance[:size, :size])
+        return TrackScore([score.position for score in scores], best)
+
+    def lines(self) -> list[str]:
+        """Return the error statistics."""
+        if not self._frames or not (matched := self._matched()):
+            return []
+        plane = ' in x and y' if self._dimension == 2 else ''
+        lines = [
+            f'Errors{plane} of the {matched} of {self._frames} rows with a truth, '
+            'each against the nearest source:',
+            f'  bearing: {self._statistics("bearing", "errors", "degrees")}',
+        ]
+        if placed := self._count('errors WHERE is_ok'):
+            lines += [
+                f'  position, ok rows: {self._statistics("position", "errors WHERE is_ok", "m")}',
+                f'  {self._covered} of those {placed} ({100 * self._covered / placed:.3g} %) hold '
+                'the truth in their 95 % region',
+            ]
+        return lines
+
+
+def _is_covered(error: FloatArray, covariance: FloatArray) -> bool:
+    """Return whether the Mahalanobis distance is within the 95 % point of its distribution."""
+    variances, axes = np.linalg.eigh(covariance)
+    is_estimated = variances > _KNOWN * variances[-1]
+    square = ((error @ axes[:, is_estimated]) ** 2 / variances[is_estimated]).sum()
+    return bool(square <= chdtri(is_estimated.sum(), 0.05))

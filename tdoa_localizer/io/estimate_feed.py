@@ -1,0 +1,105 @@
+"""From the estimates of any localizers to one tracker, for the node and the command alike."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import ArrayLike, FloatArray, Pose
+from ..diagnostics import WINDOW, Finding, Level
+from ..pipeline import TransformQueue
+from ..tracking import Observation, Track, Tracker
+
+# After so many estimates in a row in another frame, the localizer has changed its frame. Another
+# localizer that hears the same sounds would have come between them.
+_CHANGE_OF_FRAME = 50
+
+
+class Update(NamedTuple):
+    """An estimate in the tracker's frame, and the confirmed track that it updated, if any."""
+
+    observation: Observation
+    track: Track | None
+
+
+class EstimateFeed:
+    """Hands estimates to a tracker, all in one frame.
+
+    Args:
+        tracker: takes them.
+        fixed_frame: that frame; TF brings estimates into it. If it is empty, it is the frame of the
+            first estimate, and those in another are left out.
+        queue: where the caller adds transforms.
+
+    Attributes:
+        frame_id: of the tracks.
+    """
+
+    def __init__(
+        self, tracker: Tracker, fixed_frame: str, queue: TransformQueue[Observation]
+    ) -> None:
+        self.tracker, self.frame_id = tracker, fixed_frame
+        self._is_fixed, self._queue = bool(fixed_frame), queue
+        self._strays: deque[str | None] = deque(maxlen=WINDOW)
+        self._strays_in_a_row = 0
+
+    def needs_tf(self, frame_id: str) -> bool:
+        """Return whether an estimate in this frame has to be transformed."""
+        return self._is_fixed and frame_id.lstrip('/') != self.frame_id
+
+    def push(self, observation: Observation, frame_id: str, now: float) -> Iterator[Update]:
+        """Take an estimate at `now` seconds, and yield the updates that are due."""
+        if self._is_fixed or self._is_own(frame_id.lstrip('/')):
+            links = [(self.frame_id, frame_id)] if self.needs_tf(frame_id) else []
+            self._queue.push(observation, observation.stamp, links, now)
+        return self.take(now)
+
+    def take(self, now: float) -> Iterator[Update]:
+        """Yield the updates by estimates that waited. At infinity, all that remain."""
+        for observation, poses in self._queue.take(now):
+            if not isinstance(poses, str):
+                placed = _transformed(observation, poses[0]) if poses else observation
+                yield Update(placed, self.tracker.update(placed))
+
+    def findings(self, stamp: int | None = None) -> list[Finding]:
+        """Return the tracker's findings, and why estimates did not reach it."""
+        findings = [*self.tracker.findings(stamp), *self._queue.findings()]
+        if strays := [name for name in self._strays if name is not None]:
+            message = (
+                f'{len(strays)} of the last {len(self._strays)} estimates were left out, as they '
+                f'are in another frame ({strays[-1]!r:.60}) than the tracks were. Set fixed_frame.'
+            )
+            findings.append(Finding('frame', Level.WARNING, message))
+        return findings
+
+    def _is_own(self, frame_id: str) -> bool:
+        if not self._strays or self._strays_in_a_row >= _CHANGE_OF_FRAME:
+            if frame_id != self.frame_id:
+                self.tracker.reset()
+            self.frame_id = frame_id
+        is_own = frame_id == self.frame_id
+        self._strays.append(None if is_own else frame_id)
+        self._strays_in_a_row = 0 if is_own else self._strays_in_a_row + 1
+        return is_own
+
+
+def _transformed(observation: Observation, pose: Pose) -> Observation:
+    """Return the content of a message, which has three coordinates, in the parent frame."""
+    rotation = pose.rotation
+
+    def turned(covariance: ArrayLike) -> FloatArray:
+        return rotation @ np.reshape(covariance, (3, 3)) @ rotation.T
+
+    with np.errstate(all='ignore'):  # The tracker refuses what is not finite.
+        return dataclasses.replace(
+            observation,
+            centroid=pose.apply(observation.centroid),
+            candidates=pose.apply(observation.candidates),
+            covariance=turned(observation.covariance),
+            bearing=rotation @ np.asarray(observation.bearing),
+            bearing_covariance=turned(observation.bearing_covariance),
+        )

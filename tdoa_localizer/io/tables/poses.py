@@ -1,0 +1,93 @@
+"""Poses over time: a table `stamp,x,y,z,qx,qy,qz,qw`, or a TUM trajectory."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import chain, pairwise
+from pathlib import Path
+
+from ...core import ConfigurationError, Pose
+from ..errors import InputError
+from ..text import open_text
+from .cells import CellError, format_stamp, number_text, parse_stamp
+from .frames import SECONDS, STAMP_NAMES, TimeUnits, check_time_unit
+from .table import Column, Row, Table, matching_columns
+
+_HEADER = 'stamp x y z qx qy qz qw'
+# The names of each column: ours, TUM's, and those of a ROS message.
+_NAMES = (
+    *((axis, f't{axis}', f'p{axis}', f'position.{axis}') for axis in 'xyz'),
+    *((f'q{axis}', f'q {axis}', f'orientation.{axis}') for axis in 'xyzw'),
+)
+_PER_METRE = {'': 1, 'm': 1, 'cm': 100, 'mm': 1000}
+_NUMBERS = re.compile(r'[-+.\d][-+.\deE]*(?:([,;\t ])\s*[-+.\d][-+.\deE]*){7}')
+
+
+def read_poses(path: str | Path, units: TimeUnits = SECONDS) -> list[tuple[int, Pose]]:
+    """Return (stamp in nanoseconds, pose), by ascending stamp.
+
+    A file with no header has the columns in the order above, as TUM's format has.
+    """
+    with open_text(path) as text:
+        table = _table(str(path), iter(text))
+        stamp = table.column(*STAMP_NAMES)
+        columns = [column for names in _NAMES if (column := table.column(*names))]
+        assert stamp is not None  # These are what made the line the header.
+        check_time_unit(table, stamp, units.stamp, 'stamp_unit')
+        for position, unit in columns:
+            if unit not in _PER_METRE:
+                heading = table.headings[position]
+                raise InputError(f'{table.header_place}: column {heading!r} is not in m, cm or mm')
+        used = {column.position for column in (stamp, *columns)}
+        others = [name for index, name in enumerate(table.headings) if name and index not in used]
+        table.warn_of_unused(others, f'only {_HEADER.replace(" ", ", ")} are read')
+        rows = [(*_pose(table, row, stamp, columns, units), row.line) for row in table]
+    if not rows:
+        raise InputError(f'{path}: there are no poses below the header')
+    rows.sort(key=lambda row: row[0])
+    for (before, first, _), (after, second, line) in pairwise(rows):
+        if before == after and repr(first) != repr(second):
+            raise InputError(f'{table.place(line)}: stamp {format_stamp(after)} has two poses')
+    return [(when, pose) for when, pose, _ in rows]
+
+
+def _table(name: str, lines: Iterator[str]) -> Table:
+    """Return the table. One that starts with numbers gets a header, which counts as line 0."""
+    start = []
+    for line in lines:
+        start.append(line)
+        if line.strip() and not line.lstrip().startswith('#'):
+            break
+    wanted = f'a header with {_HEADER.replace(" ", ", ")}, or the eight numbers of a TUM trajectory'
+    try:
+        Table(name, start, _score, wanted)
+    except InputError:
+        if start and (numbers := _NUMBERS.fullmatch(start[-1].strip())):
+            header = _HEADER.replace(' ', numbers[1])
+            return _Headless(name, chain([header], start, lines), _score, wanted)
+    return Table(name, chain(start, lines), _score, wanted)
+
+
+class _Headless(Table):
+    def place(self, line: int) -> str:
+        return super().place(max(line - 1, 1))
+
+
+def _score(headings: list[str]) -> int:
+    return all(matching_columns(headings, names) for names in (STAMP_NAMES, *_NAMES))
+
+
+def _pose(
+    table: Table, row: Row, stamp: Column, columns: list[Column], units: TimeUnits
+) -> tuple[int, Pose]:
+    try:
+        table.check_width(row, 1 + max(column.position for column in (stamp, *columns)))
+        when = parse_stamp(row.cells[stamp.position], table.mark, units.per_second(units.stamp))
+        values = [
+            float(number_text(row.cells[position], table.mark)) / _PER_METRE[unit]
+            for position, unit in columns
+        ]
+        return when, Pose(values[:3], values[3:])
+    except (CellError, ConfigurationError) as error:
+        raise InputError(f'{table.place(row.line)}: {error}') from None

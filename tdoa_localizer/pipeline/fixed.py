@@ -1,0 +1,87 @@
+"""The pipeline of an array that stands still in the frame of its results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core import Estimate, FloatArray, FrameError, Localizer
+from ..diagnostics import Finding, HealthMonitor, Level
+from .frame import Frame, Outcome, Rejection, Result, internal_error
+
+
+class Pipeline:
+    """Arranges each frame by id, locates or rejects it, and keeps it for the diagnostics.
+
+    Each frame that is pushed gives one outcome, in order. No method raises: a bug that one frame
+    or one diagnostic meets must not cost the results.
+
+    Attributes:
+        localizer: in the frame of the results.
+        is_placed: whether `localizer` has the microphones where they are, or once were.
+    """
+
+    def __init__(self, localizer: Localizer) -> None:
+        self.localizer, self.is_placed = localizer, True
+        self._monitor = HealthMonitor(localizer)
+        self._failure = ''
+
+    def push(self, frame: Frame, now: float = 0.0) -> Iterator[Outcome]:
+        """Take a frame at `now` seconds, and yield the outcomes that are due: here, its own."""
+        yield self._outcome(frame, self.localizer)
+
+    def take(self, now: float) -> Iterator[Outcome]:
+        """Yield the outcomes of frames that waited. At infinity, all that remain."""
+        yield from ()
+
+    def process(self, frame: Frame) -> Result:
+        """Return the frame's estimate by `localizer`, or why it has none."""
+        return self._outcome(frame, self.localizer).result
+
+    def findings(self, search: bool = True) -> list[Finding]:
+        """Return how the latest frames stand, as `HealthMonitor.findings` does."""
+        try:
+            findings = self._monitor.findings(search)
+        except Exception as error:
+            findings, self._failure = [], internal_error(error)
+        failure, self._failure = self._failure, ''
+        return [Finding('internal', Level.ERROR, failure), *findings] if failure else findings
+
+    def search_step(self) -> bool:
+        """Advance the diagnostics' search by a frame, and return whether more remains."""
+        try:
+            return self._monitor.search_step()
+        except Exception as error:
+            self._failure = internal_error(error)
+            return False
+
+    def _outcome(self, frame: Frame, localizer: Localizer) -> Outcome:
+        array, delays, stddevs = localizer.array, None, None
+        if frame.problem:
+            return self._reject(frame, frame.problem)
+        try:
+            delays = array.arrange(frame.ids, frame.delays)
+            if np.size(frame.stddevs):
+                stddevs = array.arrange(frame.ids, frame.stddevs, 'stddevs')
+            speed = frame.speed_of_sound or None
+            estimate = localizer.locate(delays, stddevs, speed)
+            self._observe(delays, estimate, stddevs, speed)
+        except FrameError as error:
+            return self._reject(frame, str(error), delays)
+        except Exception as error:
+            return self._reject(frame, internal_error(error))
+        return Outcome(frame, estimate, array)
+
+    def _observe(
+        self,
+        delays: FloatArray,
+        estimate: Estimate,
+        stddevs: FloatArray | None,
+        speed: float | None,
+    ) -> None:
+        self._monitor.observe(delays, estimate, stddevs, speed)
+
+    def _reject(self, frame: Frame, reason: str, delays: FloatArray | None = None) -> Outcome:
+        self._monitor.observe_rejection(reason, delays)
+        return Outcome(frame, Rejection(reason), self.localizer.array)

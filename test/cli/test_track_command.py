@@ -1,0 +1,243 @@
+"""`track`, and `locate` on an array that moves."""
+
+import csv
+import importlib.util
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tdoa_localizer.cli.main import main
+from tdoa_localizer.core import preset
+from tdoa_localizer.io.bags import Bag, messages, open_bag
+from tdoa_localizer.io.bags.storage import decoded
+from tdoa_localizer.io.tables import read_frames, read_poses
+from tdoa_localizer.pipeline import Frame
+
+needs_bags = pytest.mark.skipif(not importlib.util.find_spec('rosbags'), reason='needs rosbags')
+SOURCE = (1.5, 3, 1.5)
+SETTINGS = """/**:
+  ros__parameters:
+    delay_stddev: 1.0e-5
+    speed_of_sound: 343.0
+    prior.half_space: [0.0, 0.0, 1.0]
+"""
+BOARD = SETTINGS + '    array.preset: respeaker_6mic\n'
+ON_POSES = 'frames.csv --array board.yaml --poses poses.csv'
+
+
+@pytest.fixture(scope='module')
+def simulated_drive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp('drive')
+    (folder / 'board.yaml').write_text(BOARD)
+    flags = '--source 1.5,3,1.5 --driving-speed 0.4 --turn-rate 8 --rate 3 --frames 36'
+    assert main(['simulate', f'--array={folder}/board.yaml', f'-o{folder}', *flags.split()]) == 0
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def drive(command, simulated_drive):
+    shutil.copytree(simulated_drive, '.', dirs_exist_ok=True)
+
+
+def position(row):
+    return [float(row[axis]) for axis in 'xyz']
+
+
+def write_tf(bag, topic, stamp, *links):
+    transforms = [
+        [[divmod(stamp, 10**9), parent], child, [list(shift), list(turn)]]
+        for parent, child, shift, turn in links
+    ]
+    message = messages._message(messages.TF, [transforms])
+    bag.write(topic, Frame(stamp), bytes(messages.typestore().serialize_cdr(message, messages.TF)))
+
+
+def record(name='run', namespace='', tf='/tf', header='board', other_tf=None):
+    """Record the drive, with each frame ahead of its odometry, and the static links last."""
+    level, microphones = (0, 0, 0, 1), preset('respeaker_6mic').in_dimension(3).positions
+    static = [('board', f'mic{k}', place, level) for k, place in enumerate(microphones)]
+    with open_bag(Path(name)) as bag:
+        bag.add_topic(f'{namespace}/tdoa', messages.FRAME)
+        for topic in filter(None, (tf, f'{tf}_static', other_tf)):
+            bag.add_topic(topic, messages.TF)
+        for frame, (stamp, pose) in zip(read_frames('frames.csv'), read_poses('poses.csv')):
+            data = messages.serialize_frame(Frame(stamp, frame.delays, frame_id=header))
+            bag.write(f'{namespace}/tdoa', frame, data)
+            write_tf(bag, tf, stamp, ('odom', '/base', pose.translation, pose.quaternion))
+            if other_tf:
+                write_tf(bag, other_tf, stamp, ('odom', 'base', (9, 9, 9), level))
+        write_tf(bag, f'{tf}_static', 0, ('base', 'board', (0, 0, 0), level), *static)
+
+
+def assert_same(rows, expected):
+    assert [row['status'] for row in rows] == [row['status'] for row in expected]
+    assert np.allclose([*map(position, rows)], [*map(position, expected)], rtol=0, atol=1e-5)
+
+
+def test_a_drive_turns_bearings_into_a_position(command):
+    result = command(f'track {ON_POSES} --truth truth.csv')
+    first, *_, last = result.rows
+    assert result.out.startswith('stamp,track,status,x,y,z,bearing_x,bearing_y,bearing_z,position_')
+    assert (result.status, first['status'], last['status']) == (0, 'bearing_only', 'ok')
+    assert {row['track'] for row in result.rows} == {'1'}
+    assert position(last) == pytest.approx(SOURCE, abs=0.3)
+    errors = [np.linalg.norm(np.subtract(position(row), SOURCE)) for row in result.rows]
+    placed = [error for error, row in zip(errors, result.rows) if row['status'] == 'ok']
+    assert f'position, ok rows: median {np.median(placed):.3g} m' in result.err
+    assert 'warning' not in result.err
+
+
+def test_rows_use_no_later_frame_and_inputs_follow_in_turn(command):
+    header, *lines = Path('frames.csv').read_text().splitlines(keepends=True)
+    Path('a.csv').write_text(''.join([header, *lines[:20]]))
+    Path('b.csv').write_text(''.join([header, *lines[20:]]))
+    whole, rest = command(f'track {ON_POSES}').out, ON_POSES.removeprefix('frames.csv')
+    assert whole.startswith(command(f'track a.csv {rest}').out)
+    assert command(f'track a.csv b.csv {rest}').out == whole
+    assert {row['track'] for row in command(f'track a.csv a.csv {rest}').rows} == {'1', '2'}
+
+
+def test_a_bad_input_among_several_costs_no_other(command):
+    Path('bad.csv').write_text('nothing')
+    result = command('locate frames.csv bad.csv frames.csv --array board.yaml')
+    assert (result.status, len(result.rows)) == (1, 72)
+    assert 'bad.csv, line 1' in result.err
+
+
+def test_locate_scores_bearings_from_where_the_array_was(command):
+    result = command(f'locate {ON_POSES} --truth truth.csv')
+    assert float(result.err.partition('bearing: median ')[2].split()[0]) < 6
+
+
+def test_frames_beyond_the_poses_are_rejected(command):
+    Path('poses.csv').write_text(''.join(Path('poses.csv').read_text().splitlines(True)[:31]))
+    rows = command(f'locate {ON_POSES}').rows
+    assert [row['status'] == 'rejected' for row in rows] == [False] * 30 + [True] * 6
+    assert 'ends 0.333 s before this stamp' in rows[30]['reason']
+
+
+def test_the_trackers_section_and_flags_reach_it(command):
+    Path('board.yaml').write_text(
+        f'{BOARD}tracker:\n  ros__parameters:\n    tracking.max_silence: 0.1\n'
+    )
+    assert not command(f'track {ON_POSES}').rows
+    assert command(f'track {ON_POSES} --max-silence 2').rows
+
+
+@pytest.mark.parametrize(
+    ('line', 'message'),
+    [
+        ('track frames.csv', 'needs --array'),
+        ('track frames.csv --array board.yaml --fixed-frame odom', 'Give --poses'),
+        ('locate frames.csv --array urdf.yaml', 'array.frames needs TF'),
+        ('check --array urdf.yaml', 'array.frames'),
+        (f'track {ON_POSES} -o poses.csv', 'this is an input'),
+    ],
+)
+def test_what_cannot_work_is_said(command, line, message):
+    Path('urdf.yaml').write_text(f'{SETTINGS}    array.frames: [a, b, c, d]')
+    result = command(line)
+    assert result.status == 1
+    assert message in result.err
+
+
+def test_each_row_is_scored_against_the_nearest_of_several_sources(command):
+    command('simulate --array room.csv --source 1,1,1,5,4,2 --frames 10 -o two')
+    result = command('track two/frames.csv --array room.csv --truth two/truth.csv')
+    assert {row['track'] for row in result.rows} == {'1', '2'}
+    assert float(result.err.partition('ok rows: ')[2].partition('worst ')[2].split()[0]) < 0.1
+
+
+@pytest.mark.parametrize('line', [f'track {ON_POSES} --truth truth.csv', f'locate {ON_POSES}'])
+def test_the_picture_shows_the_path(command, line):
+    pytest.importorskip('matplotlib')
+    assert command(f'{line} --plot run.svg').status == 0
+    names = ['array', 'track 1', 'truth'] if 'track' in line else ['path of the array']
+    assert all(f'>{name}<' in Path('run.svg').read_text() for name in names)
+
+
+@needs_bags
+@pytest.mark.parametrize(
+    ('recording', 'flags'),
+    [
+        ({}, '--array board.yaml'),
+        ({'header': 'wrong'}, '--array board.yaml --frame-id /board'),
+        ({'header': ''}, '--array urdf.yaml'),
+        ({'namespace': '/r1', 'tf': '/r1/tf', 'other_tf': '/tf'}, '--array board.yaml'),
+        ({'tf': '/r1/tf', 'other_tf': '/r2/tf'}, '--array board.yaml --tf-topic r1/tf'),
+    ],
+)
+def test_a_bags_tf_gives_what_the_poses_do(command, recording, flags):
+    Path('urdf.yaml').write_text(f'{SETTINGS}    array.frames: {[f"mic{k}" for k in range(6)]}')
+    record(**recording)
+    result = command(f'track run --fixed-frame /odom {flags}')
+    assert_same(result.rows, command(f'track {ON_POSES}').rows)
+    assert 'warning' not in result.err
+
+
+@needs_bags
+def test_a_missing_link_rejects_every_frame_in_order_and_is_named(command):
+    record()
+    result = command('locate run --array board.yaml --fixed-frame map')
+    with open('frames.csv') as frames:
+        assert [row['stamp'] for row in result.rows] == [r['stamp'] for r in csv.DictReader(frames)]
+    assert "'board' leads up to 'odom'" in result.rows[-1]['reason']
+    assert result.status == 1
+
+
+@needs_bags
+def test_a_bag_of_estimates_gives_the_same_tracks_and_a_bag_of_tracks_holds_them(command):
+    command(f'locate {ON_POSES} --fixed-frame odom -o estimates')
+    expected = command(f'track {ON_POSES}')
+    assert command('track estimates').out == expected.out
+    assert command('track estimates --array board.yaml -o tracks').status == 0
+    bag = Bag(Path('tracks'))
+    arrays = [*map(decoded, bag.read(bag.topics(messages.TRACKS)))]
+    poses = [*map(decoded, bag.read(bag.topics(messages.POSE)))]
+    assert [one.tracks[0].position.x for one in arrays] == [float(r['x']) for r in expected.rows]
+    assert [one.pose.covariance[7] for one in poses] == [
+        float(row['cov_yy']) for row in expected.rows if row['status'] == 'ok'
+    ]
+    assert {one.header.frame_id for one in arrays + poses} == {'odom'}
+
+
+def two_boards(command, *frames):
+    for side, x, frame in zip(('left', 'right'), (0.0, 3.0), frames):
+        Path('one.yaml').write_text(f'{BOARD}    array.translation: [{x}, 0.0, 0.0]')
+        command(f'simulate --array one.yaml --source 1,2,1 --frames 15 --seed {x:.0f} -o one')
+        flags = f'--topic {side}/tdoa --frame-id {frame} -o {side}'
+        assert command(f'locate one/frames.csv --array one.yaml {flags}').status == 0
+
+
+@needs_bags
+def test_two_boards_give_a_position(command):
+    two_boards(command, 'map', '/map')
+    assert {row['status'] for row in command('track left').rows} == {'bearing_only'}
+    last = command('track left right').rows[-1]
+    assert (last['status'], position(last)) == ('ok', pytest.approx([1, 2, 1], abs=0.3))
+
+
+@needs_bags
+def test_estimates_in_different_frames_are_never_mixed(command):
+    two_boards(command, 'a', 'b')
+    result = command('track left right')
+    assert result.out == command('track left').out
+    assert 'another frame' in result.err
+
+
+@needs_bags
+def test_tf_brings_estimates_into_the_fixed_frame(command):
+    record()
+    command('locate run --array board.yaml --frame-id board -o own')
+    with open_bag(Path('both')) as both:
+        bags = Bag(Path('run')), Bag(Path('own'))
+        topics = bags[0].topics(messages.TF), bags[1].topics(messages.ESTIMATE)
+        for topic in topics[0] + topics[1]:
+            both.add_topic(*topic)
+        stored = [*bags[0].read(topics[0]), *bags[1].read(topics[1])]
+        for one in sorted(stored, key=lambda one: one.time):
+            both.write(one.topic, Frame(one.time), one.data)
+    last, expected = command('track both --fixed-frame odom').rows[-1], command(f'track {ON_POSES}')
+    assert position(last) == pytest.approx(position(expected.rows[-1]), abs=0.01)
