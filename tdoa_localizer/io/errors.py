@@ -12,7 +12,7 @@ from types import ModuleType
 from ..core import ConfigurationError
 
 # The optional libraries that Debian 12 and Ubuntu 24.04 both have as python3-NAME.
-_DEBIAN_PACKAGES = ('matplotlib', 'soundfile')
+_DEBIAN_PACKAGES = ('matplotlib', 'openpyxl', 'pymap3d', 'soundfile')
 
 
 class InputError(ValueError):

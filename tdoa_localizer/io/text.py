@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 import sys
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +14,9 @@ from pathlib import Path
 from .errors import InputError
 
 STANDARD_STREAM = '-'
+ZIP_SIGNATURE = b'PK\x03\x04'
+# Characters, of a file that is parsed whole. The largest array needs a fifth of it.
+MAX_DOCUMENT_LENGTH = 2**21
 # UTF-32 comes first because its little-endian mark starts like that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, 'utf-32'),
@@ -20,13 +25,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, 'utf-16'),
 )
 _NOT_TEXT = (
-    (b'PK\x03\x04', 'a workbook or a zip archive: save or unpack the table as CSV'),
-    (b'\xd0\xcf\x11\xe0', 'an Excel workbook: save the sheet as CSV'),
+    (ZIP_SIGNATURE, 'a workbook or a zip archive, where text is expected'),
+    (b'\xd0\xcf\x11\xe0', 'an old or encrypted Excel workbook: save it as .xlsx or CSV'),
     (b'\x1f\x8b', 'compressed with gzip: unpack it first'),
     (b'#ROSBAG V', 'a ROS 1 bag, and only ROS 2 bags are read'),
 )
 _UNDECODABLE = '\ufffd'
-_SNIFFED_BYTES = 256
+_SNIFFED_BYTES = 4096
+# Control characters, but for the Ctrl-Z that ends some files and a terminal's escapes.
+_CONTROL = re.compile('[\x01-\x08\x0e-\x19\x1c-\x1f]')
+# Random bytes are a tenth such characters, and quiet sound more. A damaged row has a few.
+_BINARY_SHARE, _BINARY_COUNT = 0.02, 8
+# What looks like a space, or like nothing, and is neither to a parser.
+_ODD_SPACE = re.compile('[\u00a0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]')
 
 
 @contextmanager
@@ -46,7 +57,37 @@ def open_text(path: str | Path) -> Iterator[io.TextIOWrapper]:
         for signature, what in _NOT_TEXT:
             if start.startswith(signature):
                 raise InputError(f'{path}: this is {what}')
+        if is_binary(start):
+            raise InputError(f'{path}: this is binary data, where text is expected')
         yield io.TextIOWrapper(binary, encoding=_encoding(start), errors='replace')
+
+
+def read_text(path: str | Path) -> str:
+    """Return the whole text of a small file."""
+    with open_text(path) as file:
+        text = file.read(MAX_DOCUMENT_LENGTH + 1)
+    if len(text) > MAX_DOCUMENT_LENGTH:
+        raise InputError(f'{path}: it exceeds the limit of {MAX_DOCUMENT_LENGTH:,} characters')
+    return text
+
+
+def is_binary(start: bytes) -> bool:
+    """Return whether the first bytes of a file are text in no encoding."""
+    text = start.decode(_encoding(start), 'replace')
+    # Digital silence is all zeros, which may only pad the end of a text.
+    count = len(_CONTROL.findall(text)) + (text.rstrip('\0') or text).count('\0')
+    return count >= max(_BINARY_COUNT, _BINARY_SHARE * len(text))
+
+
+def name_odd_space(path: str | Path, text: str) -> None:
+    """Raise an `InputError` for a no-break or invisible space outside quotes and comments."""
+    for number, line in enumerate(text.split('\n'), 1):
+        if found := _ODD_SPACE.search(re.sub(r'"[^"]*"|\'[^\']*\'|#.*', '', line)):
+            name = unicodedata.name(found[0]).lower()
+            raise InputError(
+                f'{path}, line {number}: there is a {name} (U+{ord(found[0]):04X}), as comes with '
+                'text copied from a web page. Type a plain space in its place'
+            )
 
 
 def check_decoded(text: str, place: str) -> str:
@@ -63,6 +104,7 @@ def _encoding(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
+    start = start.rstrip(b'\0') or start
     # Unmarked UTF-16 shows in the zero half of every Latin letter.
     if start[1::2].count(0) > len(start) // 4:
         return 'utf-16-le'

@@ -79,7 +79,7 @@ def _channels(loaded: ArrayFile) -> list[int] | None:
 def _orientation(loaded: ArrayFile, channels: list[int] | None) -> Iterator[Finding]:
     """Say where azimuth zero is, and which channel is which microphone."""
     text = "Azimuth runs from +x towards +y, about the array's centroid, and elevation towards +z."
-    if loaded.preset and not any(loaded.parameters.get('array.rpy', ())):
+    if loaded.preset and loaded.preset.zero and not any(loaded.parameters.get('array.rpy', ())):
         text += f' On this board, {loaded.preset.zero}.'
     else:
         offsets = (loaded.array.positions - loaded.array.centroid)[:, :2]

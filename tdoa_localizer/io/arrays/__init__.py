@@ -1,13 +1,12 @@
 """Descriptions of an array and its settings, one file for each format."""
 
+from .building import array_from_parameters, preset_from_parameters
 from .loading import ArrayFile, load_array
 from .parameter_file import read_parameters
 from .parameters import (
     ARRAY_SETTINGS,
-    array_from_parameters,
     is_unset,
     misspellings,
-    preset_from_parameters,
     settings_from,
     understood,
 )

@@ -1,20 +1,22 @@
-"""An array and its settings, from a preset's name, the node's YAML file or a sensors table."""
+"""An array and its settings, from a preset's name, the node's YAML file or a geometry file."""
 
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ...core import ConfigurationError, Declared, MicrophoneArray
 from ...core.geometry import PRESETS, Preset
 from ..errors import InputError
-from ..tables import read_sensors
-from ..text import open_text
+from ..geodetic import LocalFrame
+from .building import array_from_parameters, geometry_from_parameters, uses_file
+from .formats import is_parameter_file, read_geometry
+from .geometry import Geometry
 from .parameter_file import ParameterFile
-from .parameters import array_from_parameters, preset_from_parameters
 
 _Build = Callable[[Mapping[str, Any]], MicrophoneArray]
 
@@ -30,12 +32,18 @@ class ArrayFile:
         parameters: the node's parameters by dotted name; for a preset, `array.preset` alone.
         path: the file; None for a preset.
         front_ends: by node name, the parameters of each audio front end that may feed the node.
+        preset: the board that the array is, if it is one.
+        sample_format: of the board's raw samples, where the file states it.
+        local_frame: for an array in latitude and longitude, the frame that `array` is in.
     """
 
     array: MicrophoneArray
     parameters: Mapping[str, Any] = field(default_factory=dict)
     path: Path | None = None
     front_ends: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    preset: Preset | None = None
+    sample_format: str | None = None
+    local_frame: LocalFrame | None = None
 
     @property
     def front_end_parameters(self) -> Mapping[str, Any]:
@@ -47,11 +55,6 @@ class ArrayFile:
                 f'({", ".join(self.front_ends)}). Choose the localizer beside one with `node`'
             )
         return first
-
-    @property
-    def preset(self) -> Preset | None:
-        """The board that the array is, if it is one."""
-        return preset_from_parameters(self.parameters)
 
     def settings(self, declared: type[Declared]) -> dict[str, Any]:
         """Return those keywords of `declared` that the file sets."""
@@ -68,7 +71,7 @@ def load_array(
     role: str = 'localizer',
     build: _Build = array_from_parameters,
 ) -> ArrayFile:
-    """Read a preset's name, a parameter file or a sensors table.
+    """Read a preset's name, a parameter file or a geometry file.
 
     `node` and `role` choose among a parameter file's sections: see `ParameterFile.parameters`.
     `build` makes the array of those parameters.
@@ -76,13 +79,13 @@ def load_array(
     path = Path(source)
     if str(source).lower() in PRESETS and not path.is_file():
         parameters = {'array.preset': str(source).lower()}
-        loaded = ArrayFile(array_from_parameters(parameters), parameters)
+        loaded = _array_file(geometry_from_parameters(parameters), parameters)
     elif not path.exists():
         raise InputError(f'{source}: no such file, and no such preset ({", ".join(PRESETS)})')
-    elif _is_parameter_file(path):
+    elif is_parameter_file(path):
         return _load_parameter_file(path, node, role, build)
     else:
-        loaded = ArrayFile(read_sensors(path), path=path)
+        loaded = _array_file(read_geometry(path), {}, path)
     if node is not None:
         _log.warning('%s: ignoring `node`, which is for a parameter file', source)
     return loaded
@@ -94,20 +97,32 @@ def _load_parameter_file(path: Path, node: str | None, role: str, build: _Build)
     for pattern in file.unused_sections(role, node):
         if pattern not in front_ends:
             _log.warning('%s: ignoring the section %s. Check the name of the node', path, pattern)
+    if uses_file(parameters):
+        name = parameters['array.file']
+        if not os.path.exists(name) and os.path.exists(beside := path.parent / name):
+            _log.info('%s: a node will not find %s unless its path is absolute', path, name)
+            parameters['array.file'] = str(beside)
     try:
         array = build(parameters)
+        is_described = uses_file(parameters) or 'array.preset' in parameters
+        geometry = geometry_from_parameters(parameters) if is_described else Geometry(array)
     except ConfigurationError as error:
         raise InputError(f'{path}: {error}') from None
-    for name in ('array.positions', 'array.ids'):
-        if name in parameters and 'array.preset' in parameters:
-            _log.warning('%s: ignoring %s, as array.preset is set', path, name)
-    return ArrayFile(array, parameters, path, front_ends)
+    winner = next((name for name in ('array.preset', 'array.file') if name in parameters), None)
+    for name in ('array.file', 'array.positions', 'array.ids'):
+        if name in parameters and winner not in (name, None):
+            _log.warning('%s: ignoring %s, as %s is set', path, name, winner)
+    return replace(_array_file(geometry, parameters, path), array=array, front_ends=front_ends)
 
 
-def _is_parameter_file(path: Path) -> bool:
-    if path.suffix.lower() in ('.yaml', '.yml'):
-        return True
-    if not path.is_file():  # a pipe can be read only once
-        return False
-    with open_text(path) as lines:
-        return any('ros__parameters' in line for line in lines)
+def _array_file(
+    geometry: Geometry, parameters: Mapping[str, Any], path: Path | None = None
+) -> ArrayFile:
+    return ArrayFile(
+        geometry.array,
+        parameters,
+        path,
+        preset=geometry.board,
+        sample_format=geometry.sample_format,
+        local_frame=geometry.local_frame,
+    )

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
-from ..text import check_decoded, open_text
+from ..text import check_decoded, name_odd_space, read_text
 from .parameters import is_unset, nearest_spelling, with_numbers_parsed
 
 _PARAMETERS_KEY = 'ros__parameters'
@@ -29,14 +29,14 @@ _TELLING_PARAMETERS = (
     'dimension',
 )
 # Parameters whose values are names, even where they look like numbers.
-_TEXT_PARAMETERS = frozenset({'array.ids', 'array.frames', 'frame_id', 'fixed_frame'})
+_TEXT_PARAMETERS = frozenset({'array.file', 'array.ids', 'array.frames', 'frame_id', 'fixed_frame'})
 # Deeper than any real file; it stops a YAML alias that contains itself.
 _MAX_DEPTH = 16
 # rcl's spellings. It hands other plain values to strtol and strtod, so that 2e-5 is a number.
 _TRUE = re.compile(r'[Yy]|[Yy]es|YES|[Tt]rue|TRUE|[Oo]n|ON')
 _FALSE = re.compile(r'[Nn]|[Nn]o|NO|[Ff]alse|FALSE|[Oo]ff|OFF')
 _INTEGERS = ((r'[+-]?0[0-7]*', 8), (r'[+-]?[1-9]\d{0,17}', 10), (r'[+-]?0[xX][\da-fA-F]{1,15}', 16))
-_FLOAT = re.compile(r'[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|\.?inf|\.?nan)', re.I | re.A)
+_FLOAT = re.compile(r'[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|\.?inf|\.?nan)', re.I | re.A)
 
 _log = logging.getLogger(__name__)
 
@@ -97,6 +97,11 @@ class ParameterFile:
         ]
         names = beside or (named if node is None else []) or [f'{namespaces[0]}/{_FRONT_END}']
         return {name: self._merged(name) for name in names}
+
+    def patterns(self, role: str, node: str | None = None) -> list[str]:
+        """Return the sections that reach the node, or an audio front end that may feed it."""
+        names = [*self._names(role, node), *self.front_ends(role, node)]
+        return [key for key, _ in self._sections if any(_matches(key, name) for name in names)]
 
     def _names(self, role: str, node: str | None) -> list[str]:
         """Return the names of the nodes that can be meant. They all get the same parameters."""
@@ -160,15 +165,19 @@ def read_parameters(path: str | Path, role: str, node: str | None = None) -> dic
 
 
 def _composed(path: str | Path) -> yaml.Node | None:
-    with open_text(path) as text:
-        try:
-            return yaml.compose(text.read(), yaml.SafeLoader)
-        except yaml.MarkedYAMLError as error:
-            line = f', line {error.problem_mark.line + 1}' if error.problem_mark else ''
-            raise InputError(f'{path}{line}: this is not valid YAML: {error.problem}') from None
-        except (yaml.YAMLError, RecursionError) as error:
-            cause = str(error).partition('\n')[0]
-            raise InputError(f'{path}: this is not valid YAML: {cause}') from None
+    text = read_text(path)
+    try:
+        root = yaml.compose(text, yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        name_odd_space(path, text)
+        line = f', line {error.problem_mark.line + 1}' if error.problem_mark else ''
+        raise InputError(f'{path}{line}: this is not valid YAML: {error.problem}') from None
+    except (yaml.YAMLError, RecursionError) as error:
+        cause = str(error).partition('\n')[0]
+        raise InputError(f'{path}: this is not valid YAML: {cause}') from None
+    # Such a space can leave the file valid, with another meaning. Inside a name it does no harm.
+    name_odd_space(path, re.sub(r'(?<=\w)[^\S\n](?=\w)', ' ', text))
+    return root
 
 
 def _example(pattern: str, role: str) -> str:
@@ -177,7 +186,7 @@ def _example(pattern: str, role: str) -> str:
 
 
 def _has_array(values: dict[str, Any]) -> bool:
-    names = ('array.positions', 'array.preset', 'array.frames')
+    names = ('array.positions', 'array.preset', 'array.frames', 'array.file')
     return not all(is_unset(values.get(name)) for name in names)
 
 

@@ -7,10 +7,8 @@ import difflib
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-import numpy as np
-
-from ...core import ConfigurationError, Declared, MicrophoneArray, Setting, preset
-from ...core.geometry import PRESETS, Preset
+from ...core import Declared, Setting
+from ...core.geometry import PRESETS
 
 _Settings = TypeVar('_Settings', bound=Declared)
 
@@ -28,7 +26,13 @@ def _array_setting(name: str, kind: type, description: str, unit: str = '') -> S
 # Give their values to `array_from_parameters`, which checks them.
 ARRAY_SETTINGS = (
     _array_setting(
-        'preset', str, f'One of {", ".join(PRESETS)}. It wins over array.positions and array.ids.'
+        'preset', str, f'One of {", ".join(PRESETS)}. It wins over the other descriptions.'
+    ),
+    _array_setting(
+        'file',
+        str,
+        'A sensors table, workbook, ODAS .cfg, Acoular or HARK XML, or parameter file. It wins '
+        'over array.positions and array.ids.',
     ),
     _array_setting('ids', list, 'A name for each microphone. Unset: m0, m1, ...'),
     _array_setting('positions', tuple, 'x, y, z of each microphone, in one flat list.', 'm'),
@@ -92,45 +96,6 @@ def nearest_spelling(name: str, known: Iterable[str]) -> str | None:
     return next(iter(difflib.get_close_matches(name.lower(), known, 1, _TYPO_SIMILARITY)), None)
 
 
-def preset_from_parameters(parameters: Mapping[str, Any]) -> Preset | None:
-    """Return the board that `array.preset` names, if it names one."""
-    return PRESETS.get(str(parameters.get('array.preset')))
-
-
-def array_from_parameters(parameters: Mapping[str, Any]) -> MicrophoneArray:
-    """Return the 3D array that the `array.*` parameters describe, with its pose applied.
-
-    A parameter that is absent, None or empty is unset. `array.preset` wins over
-    `array.positions` and `array.ids`. `array.frames` is for the caller, which needs TF for it.
-    Raises `ConfigurationError`.
-    """
-    name = parameters.get('array.preset')
-    if not is_unset(name):
-        array = preset(str(name))
-    else:
-        positions = _numbers(parameters, 'array.positions')
-        if not positions and _items(parameters, 'array.frames'):
-            raise ConfigurationError(
-                'array.frames needs TF, and serves the localizer alone: '
-                'this needs array.positions or array.preset too'
-            )
-        if not positions:
-            raise ConfigurationError(
-                'no array is configured: set array.positions, or array.preset '
-                f'({", ".join(PRESETS)})'
-            )
-        if len(positions) % 3:
-            raise ConfigurationError(
-                f'array.positions needs x, y, z for each microphone, not {len(positions)} values'
-            )
-        ids = [str(item) for item in _items(parameters, 'array.ids')]
-        array = MicrophoneArray(np.reshape(positions, (-1, 3)), ids or None)
-    return array.transformed(
-        _numbers(parameters, 'array.translation') or (0, 0, 0),
-        _numbers(parameters, 'array.rpy') or (0, 0, 0),
-    )
-
-
 def with_numbers_parsed(value: Any) -> Any:
     """Undo `ros2 param set`, which sends 2e-5, and a mixed list such as [0, 0.5], as text."""
     with contextlib.suppress(ValueError):
@@ -141,20 +106,3 @@ def with_numbers_parsed(value: Any) -> Any:
         if isinstance(value, list):
             return [float(entry) if isinstance(entry, str) else entry for entry in value]
     return value
-
-
-def _items(parameters: Mapping[str, Any], name: str) -> list[Any]:
-    value: Any = parameters.get(name)
-    if is_unset(value):
-        return []
-    if isinstance(value, (str, int, float)):
-        raise ConfigurationError(f'{name} must be a list, not {value!r:.60}')
-    return list(value)
-
-
-def _numbers(parameters: Mapping[str, Any], name: str) -> list[float]:
-    items = _items(parameters, name)
-    for item in items:
-        if isinstance(item, (bool, str, bytes)):
-            raise ConfigurationError(f'{name} must hold numbers, not {item!r:.60}')
-    return items

@@ -1,25 +1,34 @@
-"""Delimited tables: frames, positions and results."""
+"""Tables, as text or in a workbook: frames, positions and results."""
 
 from .cells import MAX_STAMP, NANOSECONDS, TIME_UNITS, format_stamp
-from .frames import TimeUnits, read_frames
+from .delays import Conventions
+from .frames import read_frames
 from .poses import read_poses
-from .positions import read_sensors, read_truth_lines
+from .positions import read_truth_lines
+from .sensors import read_sensors, read_survey
+from .times import TimeUnits
 from .tracks import TrackTable
+from .units import LENGTH_UNITS
+from .workbook import is_workbook
 from .writers import REJECTED, EstimateTable, number_cells, text_cell, write_row, write_sensors
 
 __all__ = [
+    'LENGTH_UNITS',
     'MAX_STAMP',
     'NANOSECONDS',
     'REJECTED',
     'TIME_UNITS',
+    'Conventions',
     'EstimateTable',
     'TimeUnits',
     'TrackTable',
     'format_stamp',
+    'is_workbook',
     'number_cells',
     'read_frames',
     'read_poses',
     'read_sensors',
+    'read_survey',
     'read_truth_lines',
     'text_cell',
     'write_row',

@@ -25,15 +25,18 @@ _MISSING = frozenset(
     {'', 'nan', '-nan', 'na', 'n/a', '#n/a', 'null', 'none', '-', '\u2013', '\u2014'}
 )
 # The exponent is bounded so that exact arithmetic on a cell stays cheap.
-_PLAIN = re.compile(r'[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?0*\d{1,3})?|[+-]?inf(inity)?', re.I | re.A)
+_PLAIN = re.compile(r'[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?0*\d{1,3})?|[+-]?inf(inity)?', re.I | re.A)
 # 1,234 and 1.234 are a little over one to some and over a thousand to others.
 _TWO_READINGS = re.compile(r'[+-]?[1-9]\d{0,2}([.,])\d{3}')
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '\u2019\u00a0\u202f])\d{3}(?:\2\d{3})*)([.,]\d*)?")
 _ISO_TIME = re.compile(
-    r'(\d{4})[-/]?(\d\d)[-/]?(\d\d)[T_ ]\s*(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,](\d{1,30}))?)?'
+    r'(\d{4})[-/_.]?(\d\d)[-/_.]?(\d\d)[-T_$ ]\s*(\d\d?)'
+    # A hyphen after the minutes starts a zone, unless there is one before them too.
+    r'(?:(-)|[:_.]?)(\d\d)(?:(?(5)-|[:_.]?)(\d\d)(?:[.,](\d{1,30}))?)?'
     r'\s*(?:(?:Z|UTC|GMT)?(?:([+-])(\d\d)(?::?(\d\d))?)?)',
     re.I | re.A,
 )
+_TIME_OF_DAY = re.compile(r'(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d{1,30})?)', re.A)
 # Typeset minus signs, and the full-width signs and digits of East Asian keyboards.
 _TO_ASCII = {0x2212: '-', 0x2013: '-'} | {0xFEE0 + code: chr(code) for code in range(0x2B, 0x3A)}
 _LOCAL_DATE = re.compile(r'\d{1,2}[./-]\d{1,2}[./-]\d{2,4}\b')
@@ -50,8 +53,13 @@ def decimal_mark(cells: Iterable[str]) -> str:
     for cell in cells:
         mark = max(votes, key=cell.rfind)
         if cell.count(mark) == 1 and not _TWO_READINGS.fullmatch(cell):
-            votes[mark] += bool(_PLAIN.fullmatch(_normalized(cell)))
+            votes[mark] += is_number(cell)
     return max(votes, key=votes.__getitem__) if any(votes.values()) else ''
+
+
+def is_number(cell: str) -> bool:
+    """Return whether a cell is a number with either decimal mark."""
+    return bool(_PLAIN.fullmatch(_normalized(cell)))
 
 
 def number_text(cell: str, mark: str) -> str:
@@ -77,12 +85,14 @@ def number_text(cell: str, mark: str) -> str:
 
 
 def exact_seconds(cell: str, mark: str, per_second: Fraction | float) -> Decimal:
-    """Return a time without rounding it to a float: a number of some unit, or an ISO 8601 time.
+    """Return a time, not rounded to a float: a number of some unit, a date and time, or h:mm:ss.
 
     A time with no zone is UTC. The result is NaN where the cell marks no value.
     """
     if match := _ISO_TIME.fullmatch(cell):
         return _iso_seconds(match)
+    if match := _TIME_OF_DAY.fullmatch(cell):
+        return 3600 * int(match[1]) + 60 * int(match[2]) + Decimal(match[3].replace(',', '.'))
     count, seconds = per_second.as_integer_ratio()
     try:
         return Decimal(number_text(cell, mark)) * seconds / count
@@ -143,8 +153,10 @@ def _normalized(cell: str) -> str:
 
 
 def _iso_seconds(match: re.Match[str]) -> Decimal:
-    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
-    fraction, sign, zone_hours, zone_minutes = match.groups()[6:]
+    year, month, day, hour, minute, second = (
+        int(part or 0) for part in match.group(1, 2, 3, 4, 6, 7)
+    )
+    fraction, sign, zone_hours, zone_minutes = match.groups()[7:]
     try:
         since_epoch = datetime(year, month, day, hour, minute, second) - _EPOCH
     except ValueError as error:

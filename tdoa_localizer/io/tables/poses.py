@@ -11,8 +11,9 @@ from ...core import ConfigurationError, Pose
 from ..errors import InputError
 from ..text import open_text
 from .cells import CellError, format_stamp, number_text, parse_stamp
-from .frames import SECONDS, STAMP_NAMES, TimeUnits, check_time_unit
+from .names import STAMP_NAMES
 from .table import Column, Row, Table, matching_columns
+from .times import SECONDS, TimeUnits, check_time_unit
 
 _HEADER = 'stamp x y z qx qy qz qw'
 # The names of each column: ours, TUM's, and those of a ROS message.

@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..text import open_text
 from .cells import CellError, decimal_mark, from_text
 from .units import KNOWN_UNITS
+from .workbook import is_workbook, open_sheets
 
 _DELIMITERS = ',;\t|'
 # The header is among this many lines that are not blank: more than an instrument writes above it.
@@ -37,6 +38,10 @@ _NAME_AND_UNIT = re.compile(
     r'|\s*[/ ]\s*(?:in )?([mc]?m|[m\u03bcun]?s|sec|min))'
 )
 
+# Rates a line's cells as the header: 0 if they are not.
+_Score = Callable[[list[str]], int]
+# Gives the headings of rows that have none, or None.
+_Assume = Callable[[Sequence[list[str]]], list[str] | None]
 
 _log = logging.getLogger(__name__)
 
@@ -46,6 +51,10 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+    def cell(self, position: int) -> str:
+        """Return a cell, or '' beyond the end of the row."""
+        return self.cells[position] if position < len(self.cells) else ''
 
 
 class Column(NamedTuple):
@@ -73,19 +82,25 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 
 def matching_columns(headings: Sequence[str], names: Sequence[str]) -> list[Column]:
     """Return the columns headed by the first of `names` that occurs, in its closest spelling."""
+    exact, loose, bare = _columns_by_name(tuple(headings))
     for name in names:
-        found = [Column(index, '') for index, text in enumerate(headings) if text == name]
-        found = found or [
-            Column(index, '') for index, text in enumerate(headings) if folded(text) == folded(name)
-        ]
-        found = found or [
-            Column(index, unit)
-            for index, (bare, unit) in enumerate(map(name_and_unit, headings))
-            if bare == folded(name)
-        ]
-        if found:
-            return found
+        if found := exact.get(name) or loose.get(folded(name)) or bare.get(folded(name)):
+            return list(found)
     return []
+
+
+@functools.lru_cache(1)  # One line is searched for many names in a row.
+def _columns_by_name(headings: tuple[str, ...]) -> tuple[dict[str, list[Column]], ...]:
+    """Return the columns by their heading, by its folded form, and by that without its unit."""
+    maps: tuple[dict[str, list[Column]], ...] = ({}, {}, {})
+    for index, text in enumerate(headings):
+        for found, (name, unit) in zip(maps, ((text, ''), (folded(text), ''), name_and_unit(text))):
+            found.setdefault(name, []).append(Column(index, unit))
+    return maps
+
+
+class NoHeaderError(InputError):
+    """A file or a sheet is not the kind of table that is wanted."""
 
 
 class Table:
@@ -96,29 +111,43 @@ class Table:
         headings: the header's cells.
         header_place: the file and line of the header, for messages.
         mark: the decimal mark, or '' where the table does not show it.
+        sample: the first rows.
     """
 
     def __init__(
-        self, name: str, lines: Iterable[str], score: Callable[[list[str]], int], wanted: str
+        self,
+        name: str,
+        lines: Iterable[str],
+        score: _Score,
+        wanted: str,
+        assume: _Assume | None = None,
+        is_sheet: bool = False,
     ) -> None:
         """Find the header: the first line, and the delimiter, that `score` rates highest above 0.
 
-        `wanted` describes the header for the message when there is none.
+        `wanted` describes the header for the message when there is none, and `assume` gives none.
         """
-        self.name = name
+        self.name, self._is_sheet = name, is_sheet
         trimmed = ((number, line.strip('\r\n')) for number, line in enumerate(lines, 1))
         self._lines = (item for item in trimmed if item[1].strip(_FILLER))
         self._ahead = deque(islice(self._lines, _HEADER_SEARCH_LINES))
         if not self._ahead:
-            raise InputError(f'{name}: it is empty; expected {wanted}')
-        header_line, self._delimiter, self.headings = self._find_header(score, wanted)
-        self.header_place = self.place(header_line)
+            raise NoHeaderError(f'{name}: it is empty; expected {wanted}')
+        header = self._find_header(score) or (assume and self._assumed_header(assume))
+        if not header:
+            number, line = self._ahead[0]
+            raise NoHeaderError(f'{self.place(number)}: expected {wanted}, but found {line[:60]!r}')
+        header_line, self._delimiter, self.headings = header
+        self.header_place = self.place(header_line) if header_line else name
         while self._ahead and self._ahead[0][0] <= header_line:
             self._ahead.popleft()
         self._ahead.extend(islice(self._lines, _SAMPLED_LINES))
-        self._sample = [_split(line, self._delimiter) for _, line in self._ahead]
         self._take_units_row()
-        cells = [cell for row in self._sample for cell in row]
+        if not score(self.headings):
+            raise InputError(f'{self.header_place}: the row of units does not suit this header')
+        rows = (Row(number, _split(line, self._delimiter)) for number, line in self._ahead)
+        self.sample = [row for row in rows if self._is_data(row.cells)]
+        cells = [cell for row in self.sample for cell in row.cells]
         self.mark = decimal_mark(cells)
         # Where nothing else shows the mark, semicolons say that commas are taken for decimals.
         if not self.mark and self._delimiter == ';':
@@ -141,7 +170,7 @@ class Table:
 
     def is_blank(self, column: Column) -> bool:
         """Return whether a column is empty in all of the first rows."""
-        return not any(any(row[column.position : column.position + 1]) for row in self._sample)
+        return not any(row.cell(column.position) for row in self.sample)
 
     def warn_of_unused(self, headings: list[str], why: str) -> None:
         """Say that the columns with these headings, if there are any, are not read."""
@@ -165,36 +194,55 @@ class Table:
             if line.count('"') % 2:
                 line = self._with_continuation(line)
             cells = _split(line, self._delimiter)
-            is_comment = cells[0].startswith('#') and (
-                len(cells) < len(self.headings) or cells[0].startswith('# ')
-            )
-            if not is_comment and cells != self.headings:
+            if self._is_sheet:
+                cells += [''] * (len(self.headings) - len(cells))
+            if self._is_data(cells):
                 yield Row(number, cells)
+
+    def _is_data(self, cells: list[str]) -> bool:
+        is_comment = cells[0].startswith('#') and (
+            len(cells) < len(self.headings) or cells[0].startswith('# ')
+        )
+        return not is_comment and cells != self.headings
 
     def _take_units_row(self) -> None:
         """Move a row of units below the header into the headings: 'x' over 'mm' is 'x (mm)'."""
-        units = [folded(cell).strip('()[]-') for cell in self._sample[0]] if self._sample else []
+        cells = _split(self._ahead[0][1], self._delimiter) if self._ahead else []
+        units = [folded(cell).strip('()[]-') for cell in cells]
         if any(unit in KNOWN_UNITS for unit in units) and not re.search(r'\d', ''.join(units)):
-            del self._ahead[0], self._sample[0]
+            del self._ahead[0]
             for index, unit in enumerate(units[: len(self.headings)]):
-                self.headings[index] += f' ({unit})' if unit else ''
+                if unit and unit != name_and_unit(self.headings[index])[1]:
+                    self.headings[index] += f' ({unit})'
 
-    def _find_header(
-        self, score: Callable[[list[str]], int], wanted: str
-    ) -> tuple[int, str, list[str]]:
+    def _find_header(self, score: _Score) -> tuple[int, str, list[str]] | None:
         """Return the header's line, its delimiter and its cells."""
-        # Spaces are also in titles and ids, so they delimit only where nothing else does.
+        # Spaces are also in titles and names, so they delimit only where nothing else does.
         for delimiters in (_DELIMITERS, ' '):
-            choices = (
+            choices = [
                 (number, delimiter, _headings(line, delimiter))
                 for number, line in self._ahead
                 for delimiter in delimiters
-            )
-            best = max(choices, key=lambda choice: score(choice[2]))
-            if score(best[2]):
+                if delimiter != ' ' or not re.search('[,;|]', line)
+            ]
+            best = max(choices, key=lambda choice: score(choice[2]), default=None)
+            if best and score(best[2]):
                 return best
-        number, line = self._ahead[0]
-        raise InputError(f'{self.place(number)}: expected {wanted}, but found {line[:60]!r}')
+        return None
+
+    def _assumed_header(self, assume: _Assume) -> tuple[int, str, list[str]] | None:
+        """Return what `_find_header` does, for a table whose first line is a row."""
+        lines = [item for item in self._ahead if not item[1].lstrip().startswith(('#', '%'))]
+        # Commas come last, as they may be decimal marks.
+        for delimiter in ';\t| ,':
+            rows = [_split(line.rstrip(_PADDING + delimiter), delimiter) for _, line in lines]
+            if len(set(map(len, rows))) == 1 and (headings := assume(rows)):
+                _log.info(
+                    '%s: there is no header, so it is read as %s', self.name, ','.join(headings)
+                )
+                self._ahead = deque(lines)
+                return 0, delimiter, headings
+        return None
 
     def _with_continuation(self, line: str) -> str:
         """Join the lines of a quoted cell. A stray quote must not swallow the rows below it."""
@@ -215,10 +263,32 @@ class Table:
 
 
 @contextmanager
-def open_table(path: str | Path, score: Callable[[list[str]], int], wanted: str) -> Iterator[Table]:
-    """Open a file as a `Table`."""
-    with open_text(path) as lines:
-        yield Table(str(path), lines, score, wanted)
+def open_table(
+    path: str | Path, score: _Score, wanted: str, assume: _Assume | None = None
+) -> Iterator[Table]:
+    """Open a file as a `Table`. Of a workbook, that is the first sheet with such a header."""
+    if not is_workbook(path):
+        with open_text(path) as lines:
+            yield Table(str(path), lines, score, wanted, assume)
+        return
+    with open_sheets(path) as sheets:
+
+        def table(title: str, assume: _Assume | None = None) -> Table:
+            return Table(f'{path}, sheet {title!r}', sheets[title](), score, wanted, assume, True)
+
+        titles = []
+        for title in sheets:
+            with suppress(NoHeaderError):
+                table(title)
+                titles.append(title)
+        if len(titles) > 1:
+            _log.warning(
+                '%s: reading sheet %r, and ignoring %s. To read another, move it to the front',
+                path,
+                titles[0],
+                listed(titles[1:]),
+            )
+        yield table((titles or list(sheets))[0], assume)
 
 
 def listed(names: list[str], limit: int = 6) -> str:

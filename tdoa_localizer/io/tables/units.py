@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+# Units of length, and how many of them make a metre.
+LENGTH_UNITS = {'m': 1, 'cm': 100, 'mm': 1000}
+
 # Units of speed, and how many metres a second each is.
 SPEED_UNITS = {
     'm/s': 1.0,

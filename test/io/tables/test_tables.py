@@ -107,7 +107,7 @@ def test_sensors_in_other_layouts(saved, text):
     ('content', 'message'),
     [
         ('', 'it is empty'),
-        ('a,0,0\nb,1,1\n', 'line 1: expected a header with id, x, y'),
+        ('1,0,0\n2,1,1\n', 'line 1: expected a header with id, x, y'),
         ('id,x,y\n', 'line 1: there are no microphones'),
         ('id,x,y,x\na,0,0,0\n', 'line 1: columns 2 and 4 are both'),
         ('id,x (ft),y\na,0,0\n', 'line 1: .*not in m, cm or mm'),

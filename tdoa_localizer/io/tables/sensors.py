@@ -1,0 +1,136 @@
+"""Sensors tables: a row for each microphone."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...core import ConfigurationError, MicrophoneArray
+from ..errors import InputError
+from ..geodetic import LocalFrame
+from ..text import check_decoded
+from .cells import from_text, is_number
+from .coordinates import Coordinates, coordinate_count
+from .names import CHANNEL_NAMES, ID_NAMES, SENSOR_NAMES
+from .table import Column, Row, Table, matching_columns, open_table
+
+_OTHER_ID_NAMES = (*SENSOR_NAMES, 'label', 'site', 'point', 'file', 'filename', 'path')
+# Half the width of the smallest boards in metres, and as degrees about 2 km.
+_DEGREES_EXTENT = 0.02
+
+_log = logging.getLogger(__name__)
+
+
+def read_sensors(path: str | Path) -> MicrophoneArray:
+    """Return the 3D array in a sensors table; z is 0 where that column is absent or empty."""
+    return read_survey(path)[0]
+
+
+def read_survey(path: str | Path) -> tuple[MicrophoneArray, LocalFrame | None]:
+    """Return what `read_sensors` does and, for latitudes and longitudes, the array's frame."""
+    wanted = 'a header with id, x, y and optionally z, or with latitude and longitude'
+    with open_table(path, _score, wanted, _assumed_headings) as table:
+        coordinates = Coordinates(table)
+        key = _id_column(table, coordinates.used)
+        coordinates.warn_of_others({key.position} if key else set())
+        rows = list(coordinates.rows(key))
+    if not rows:
+        raise InputError(f'{table.header_place}: there are no microphones below the header')
+    if key in matching_columns(table.headings, CHANNEL_NAMES):
+        # The channels of a sound file go to the microphones in order.
+        rows.sort(key=lambda item: [float(n) for n in re.findall(r'\d+', item[0].cell(key[0]))])
+    ids = _ids(table, key, [row for row, _ in rows])
+    for name, (row, point) in zip(ids, rows):
+        if any(map(math.isnan, point)):
+            raise InputError(f'{table.place(row.line)}: microphone {name!r} lacks a coordinate')
+    points, frame = [point for _, point in rows], None
+    if coordinates.is_geodetic:
+        frame = LocalFrame.around(points)
+        points = [frame.to_metres(point) for point in points]
+        origin = f'latitude {frame.latitude}, longitude {frame.longitude}'
+        _log.info('%s: x is east, y north and z up, in metres from %s', path, origin)
+    else:
+        _check_metres(table, [row for row, _ in rows], points)
+    try:
+        return MicrophoneArray(points, ids).in_dimension(3), frame
+    except ConfigurationError as error:
+        raise InputError(f'{path}: {error}') from None
+
+
+def _score(headings: list[str]) -> int:
+    count = coordinate_count(headings)
+    return count and count + bool(matching_columns(headings, ID_NAMES))
+
+
+def _assumed_headings(rows: Sequence[list[str]]) -> list[str] | None:
+    """Return the headings of rows that have none, or None unless there is one way to read them."""
+    first, *others = zip(*rows)
+    if not all(is_number(cell) for column in others for cell in column):
+        return None
+    are_whole = all(cell.isdecimal() for cell in first) and len(set(first)) == len(first)
+    if not any(map(is_number, first)) or (len(others) == 3 and are_whole):
+        return ['id', *'xyz'[: len(others)]] if len(others) in (2, 3) else None
+    counts = ([str(start + index) for index in range(len(first))] for start in (0, 1))
+    may_be_ids = len(others) == 2 and list(first) in counts
+    if may_be_ids or len(others) not in (1, 2) or not all(map(is_number, first)):
+        return None
+    return [*'xyz'[: 1 + len(others)]]
+
+
+def _id_column(table: Table, used: set[int]) -> Column | None:
+    """Return the column of ids: by its heading, or else the first one that tells the rows apart."""
+    if column := table.column(*ID_NAMES):
+        return column
+    named = [
+        column
+        for name in (*_OTHER_ID_NAMES, *CHANNEL_NAMES)
+        for column in matching_columns(table.headings, [name])
+    ]
+    for column in [*named, *(Column(index, '') for index in range(len(table.headings)))]:
+        cells = [row.cell(column.position) for row in table.sample]
+        if column.position in used or not all(cells) or len(set(cells)) < len(cells):
+            continue
+        if column in named:
+            return column
+        is_count = column.position == 0 and all(cell.isdecimal() for cell in cells)
+        if is_count or not all(map(is_number, cells)):
+            _log.info('%s: the ids are those in column %d', table.name, column.position + 1)
+            return column
+    # Ids that repeat are a mistake to report, and no reason to read on without them.
+    return named[0] if named else None
+
+
+def _ids(table: Table, key: Column | None, rows: list[Row]) -> list[str]:
+    lines: dict[str, int] = {}
+    for index, row in enumerate(rows):
+        place = table.place(row.line)
+        name = check_decoded(from_text(row.cells[key.position]), place) if key else f'm{index}'
+        if not name:
+            raise InputError(f'{place}: the microphone has no id')
+        if name in lines:
+            raise InputError(f'{place}: id {name!r} is already used on line {lines[name]}')
+        lines[name] = row.line
+    return list(lines)
+
+
+def _check_metres(table: Table, rows: list[Row], points: list[list[float]]) -> None:
+    """Notice coordinates that are not all metres in one frame."""
+    for column in matching_columns(table.headings, ('utm zone', 'zone'))[:1]:
+        zones = {match[0] for row in rows if (match := re.match(r'\d+', row.cell(column[0])))}
+        if len(zones) > 1 and matching_columns(table.headings, ('easting', 'utm easting')):
+            raise InputError(
+                f'{table.name}: the microphones are in the UTM zones {", ".join(sorted(zones))}. '
+                'Give them all in one zone, or in latitude and longitude'
+            )
+    level = np.array(points)[:, :2]
+    if 0 < np.ptp(level, axis=0).max() < _DEGREES_EXTENT and 1 < np.abs(level).max() <= 180:
+        _log.warning(
+            '%s: x and y are read as metres, but look like degrees. If they are, head the columns '
+            'latitude and longitude',
+            table.name,
+        )

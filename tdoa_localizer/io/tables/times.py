@@ -1,0 +1,51 @@
+"""The units of a table's times: what the caller says, checked against what the headings say."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ..errors import InputError
+from .cells import TIME_UNITS
+from .table import Column, Table
+from .units import KNOWN_UNITS, TIME_SCALES
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TimeUnits:
+    """The units of a table: keys of `TIME_UNITS`, or 'samples' at `sample_rate` hertz.
+
+    Delays may also be lengths of path, in one of `LENGTH_UNITS`.
+    """
+
+    stamp: str = 's'
+    delay: str = 's'
+    sample_rate: float = math.nan
+
+    def per_second(self, unit: str) -> Fraction | float:
+        """Return how many of `unit` make a second."""
+        return self.sample_rate if unit == 'samples' else TIME_UNITS[unit]
+
+
+SECONDS = TimeUnits()
+
+
+def check_time_unit(table: Table, column: Column, unit: str, argument: str) -> None:
+    """Refuse a heading such as 'm1 (ms)' where `argument` gives another `unit`."""
+    heading, stated = table.headings[column.position], column.unit
+    place = f'{table.header_place}: column {heading!r}'
+    if stated in ('', unit) or stated in TIME_SCALES:
+        return
+    if stated in TIME_UNITS or (stated, argument) == ('samples', 'delay_unit'):
+        raise InputError(
+            f'{place} is in {stated}, but {unit} is expected. Give `{argument}` {stated}'
+        )
+    if stated in KNOWN_UNITS:
+        raise InputError(f'{place} is not a time in {", ".join(TIME_UNITS)}. Convert it to seconds')
+    _log.warning(
+        '%s is read in %s, as %r is no known unit. See `%s`', place, unit, stated, argument
+    )
