@@ -99,6 +99,14 @@ def drifting_drive(seed: int) -> list[Step]:
     return drive(seed, odometry_scale_error=0.02 * scale, odometry_heading_error=float(heading))
 
 
+def walker(seed: int) -> list[Step]:
+    """Return that drive while the talker walks 2 to 6 m and back, any way, at 0.2 to 1.2 m/s."""
+    random = np.random.default_rng([seed, 17])
+    angle, length = random.uniform(0.0, math.tau), random.uniform(2.0, 6.0)
+    end = drive_settings(seed)['source'] + length * np.array([math.cos(angle), math.sin(angle), 0])
+    return drive(seed, destination=end, walking_speed=random.uniform(0.2, 1.2))
+
+
 def on_the_spot(seed: int, seconds: float = 20.0) -> list[Step]:
     """Return a robot that stands or turns, its board up to 0.2 m off axis. Some talkers walk."""
     random = np.random.default_rng([seed, 13])

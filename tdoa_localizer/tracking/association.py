@@ -22,6 +22,8 @@ _IDLE_SOURCE, _IDLE_CLUTTER = 0.5, 0.2
 # The score that confirms a source, plus the logarithm of how many were tried in the last so many
 # seconds. Thus clutter is confirmed less than once in e^score of those times, however dense it is.
 _CONFIRMED_SCORE, _TRIAL_TIME = 3.5, 60.0
+# Nanoseconds. Sources give frames in bursts, so a frame that comes later than this says less.
+_BURST = SECOND
 # The score at which a source would need several more frames than a new one.
 _DISMISSED_SCORE = -6.0
 # Two frames may agree by repeating one fault, however unlikely that is by chance.
@@ -76,7 +78,8 @@ class Sources:
             return source, Event.USED
         explained = sum(density for item, density in densities.items() if item.id)
         ratio = densities[source] / (measurement.clutter_density + explained)
-        source.score += math.log(ratio) + _log_choice(source)
+        wait = max(stamp - source.stamp, 0) / _BURST
+        source.score += math.log(ratio / (1.0 + wait)) + _log_choice(source)
         return source, self._confirm(source, stamp)
 
     def _begin(self, measurement: Measurement, near: Sequence[Source]) -> Source:

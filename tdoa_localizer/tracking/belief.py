@@ -10,6 +10,7 @@ gives the usual Kalman filter. Motion, a change of anchor and both measurements 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,14 +49,12 @@ def stacked(beliefs: Sequence[Belief]) -> Belief:
     return beliefs[0] if len(beliefs) == 1 else Belief(*map(np.concatenate, zip(*beliefs)))
 
 
-def mixed(shares: FloatArray, belief: Belief) -> tuple[FloatArray, FloatArray]:
-    """Return states and covariances of j mixtures of the modes, given `shares` (b, j, modes)."""
-    states, count = belief.states, shares.shape[:2]
-    merged = (shares @ states.reshape(*states.shape[:2], -1)).reshape(count + states.shape[2:])
-    within = shares @ belief.covariances.reshape(*states.shape[:2], -1)
-    offsets = states[:, None, :, :, MEAN] - merged[:, :, None, :, MEAN]
-    between = transposed(offsets * shares[..., None]) @ offsets
-    return merged, within.reshape(between.shape) + between
+@cache
+def identity(size: int) -> FloatArray:
+    """Return an identity matrix that is shared, and so read-only."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
 
 
 def transposed(matrices: FloatArray) -> FloatArray:

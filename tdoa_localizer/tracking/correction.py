@@ -9,12 +9,13 @@ For a position, the depth is the state's scale.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from ..core import FloatArray
-from .belief import BIASES, MEAN, Belief, transposed
+from .belief import BIASES, MEAN, Belief, identity, transposed
 from .measurement import MAX_CANDIDATES, Measurement
 from .motion import Motion
 from .noise import Noise
@@ -25,6 +26,10 @@ _FREEDOM = 8.0
 _OUTLYING = 6.0
 # A branch less likely than this, against the best, is dropped. A mode keeps at least the second.
 _MIN_BRANCH, _MIN_MODE = 1e-5, 1e-12
+# A lone candidate says nothing against a branch that explains it this well, against the best.
+_UNDECIDED = 0.01
+# Noise is at least this share of the predicted variance, or their sum could be singular in floats.
+_PRECISION = 1e-10
 _TINY = 1e-100
 
 
@@ -74,13 +79,14 @@ class Innovation:
         self._cross = rows @ belief.covariances
         self._spread = spread = self._cross @ transposed(rows)
 
-        means, variances = self._values[..., MEAN], spread.diagonal(0, -2, -1)
+        means, variances = self._values[..., MEAN], np.abs(spread.diagonal(0, -2, -1))
         squares = means * means + variances
         self._depths = np.sqrt(squares[..., k] + _TINY)
         noise = squares[..., k, None] * measurement.variances + _TINY
+        noise += _PRECISION * variances[..., :k].sum(axis=-1, keepdims=True)
         if lags.any():
             noise += (squares[..., -1] * motion.wander(lags))[..., None]
-        self._noise = noise[..., None] * np.eye(k)
+        self._noise = noise[..., None] * identity(k)
         total = spread[..., :k, :k] + self._noise
         # One product gives the Mahalanobis distance, and how depth and scale would change.
         sides = np.concatenate([means[..., :k, None], spread[..., :k, k:]], axis=-1)
@@ -88,8 +94,8 @@ class Innovation:
         self._distances = np.abs(products[..., 0, 0])
         depths, scales = means[..., k] - products[..., 0, 1], means[..., -1] - products[..., 0, 2]
         # A source lies ahead on the ray, and not beyond infinity, where its scale is negative.
-        before = log_ndtr(means[..., -1] / np.sqrt(np.abs(variances[..., -1]) + _TINY))
-        after = log_ndtr(scales / np.sqrt(np.abs(variances[..., -1] - products[..., 2, 2]) + _TINY))
+        deviations = np.abs([variances[..., -1], variances[..., -1] - products[..., 2, 2]]) + _TINY
+        before, after = log_ndtr([means[..., -1], scales] / np.sqrt(deviations))
         logs = np.minimum(after - before, 1.0) - 0.5 * np.linalg.slogdet(total)[1]
         logs -= 0.5 * (_FREEDOM + k) * np.log1p(self._distances / _FREEDOM)
         constant = math.gamma(0.5 * (_FREEDOM + k)) / math.gamma(0.5 * _FREEDOM)
@@ -100,54 +106,80 @@ class Innovation:
         """Return the belief of the source that has these branches, if the measurement is of it."""
         belief, measurement = self._belief, self._measurement
         k, size = measurement.axes.shape[1:]
-        pairs = candidates, chosen = self._likeliest(branches)
-        weights = self.densities[pairs]
+        candidates, own, weights = _paired(self.densities[:, branches], belief.weights[branches])
         weights = np.maximum(weights / weights.sum(), _MIN_MODE)
+        chosen: Any = [branches.start + branch for branch in own]
+        pairs: Any = candidates, chosen
+        if len(own) == 1:  # the same, but several times quicker
+            chosen = slice(chosen[0], chosen[0] + 1)
+            pairs = candidates[0], chosen
 
         # The Kalman update. The repeating errors go through it as if they were measured values.
         cross, depths = self._cross[pairs][..., :k, :], self._depths[pairs][..., None, None]
         inflation = np.maximum(self._distances[pairs] / _OUTLYING, 1.0)[..., None, None]
         total = self._spread[pairs][..., :k, :k] + inflation * noise.white * self._noise[pairs]
-        gains = transposed(np.linalg.solve(total, cross))
-        errors = self._values[pairs][..., :k, :]
-        errors[..., BIASES] -= depths * noise.repeated[:, None] * measurement.axes[candidates, None]
+        gains = transposed(cross) @ np.linalg.inv(total)
+        errors = self._values[pairs][..., :k, :].copy()
+        errors[..., BIASES] -= depths * (noise.repeated[:, None] * measurement.axes)[pairs[0], None]
         states = belief.states[chosen] - gains @ errors
         covariances = belief.covariances[chosen] - gains @ cross
 
         # That took the depth in the noise as known, which draws states towards the array. The
         # likelihood's slope along the depth, k / depth on average, makes up for it.
-        row = self._rows[pairs][..., k : k + 1, :]
-        pull = covariances @ transposed(row)
-        depths = np.sqrt((row @ states[..., :1]) ** 2 + k * np.abs(row @ pull) + _TINY)
-        states[..., :1] += k * pull / depths
+        row, means = self._rows[pairs][..., k : k + 1, :], states[..., :1]
+        pull = k * (covariances @ transposed(row))
+        depths = np.sqrt(np.abs((row @ means) ** 2 + row @ pull) + _TINY)
+        means += pull / depths
 
         # Move to the new anchor, and scale to unit depth.
-        identity = np.eye(2 * size + 1)
-        moves = np.tile(identity, (len(chosen), 1, 1, 1))
+        moves = identity(2 * size + 1)[None, None].repeat(len(own), 0)
         moves[:, 0, :size, -1] = self._shifts[pairs]
-        means = moves @ states[..., :1]
-        slopes = np.zeros_like(means)
+        means = moves @ means
         if measurement.is_position:
-            lengths, slopes[..., -1, :] = np.maximum(means[..., -1:, :], 0.5 * depths), 1.0
+            lengths, slopes = np.maximum(means[..., -1:, :], 0.5 * depths), moves[..., -1:, :]
         else:
-            lengths = np.hypot.reduce(means[..., :size, :], axis=-2, keepdims=True) + _TINY
-            slopes[..., :size, :] = means[..., :size, :] / lengths
+            offsets = transposed(means[..., :size, :])
+            lengths = np.hypot.reduce(offsets, axis=-1, keepdims=True, initial=_TINY)
+            slopes = offsets / lengths @ moves[..., :size, :]
         means /= lengths
-        jacobians = (identity - means * transposed(slopes)) @ moves / lengths
+        jacobians = (moves - means * slopes) / lengths
         states = jacobians @ states
         states[..., :1] = means
         covariances = jacobians @ covariances @ transposed(jacobians)
         covariances = 0.5 * (covariances + transposed(covariances))
-        return Belief(weights, states, covariances, measurement.anchors[candidates])
+        return Belief(weights, states, covariances, measurement.anchors.take(candidates, 0))
 
-    def _likeliest(self, branches: slice) -> tuple[list[int], list[int]]:
-        """Return the candidates and branches of the pairs that are worth keeping, best first."""
-        totals = self.densities[:, branches].sum(axis=2)
-        # Rounding keeps the order of two mirror images that only arithmetic tells apart.
-        ranked = sorted(
-            (-round(math.log(share), 3), branch, candidate)
-            for candidate, shares in enumerate((totals / totals.max()).tolist())
-            for branch, share in enumerate(shares, branches.start)
-            if share > _MIN_BRANCH
-        )[:MAX_CANDIDATES]
-        return [item[2] for item in ranked], [item[1] for item in ranked]
+
+def _paired(densities: FloatArray, priors: FloatArray) -> tuple[list[int], list[int], FloatArray]:
+    """Return the candidates and branches that go on together, best first, and their weights.
+
+    Pairs are one to one as far as they can be, so that mirror images stay apart.
+
+    Args:
+        densities: (c, b, modes) of one source.
+        priors: (b, modes) its weights before the measurement.
+    """
+    totals = densities.sum(axis=2)
+    if totals.size == 1:
+        return [0], [0], densities[0]
+    if len(densities) == 1:
+        # Images too close to list both are listed as one, always on the same side. That must not
+        # add up to evidence for that side.
+        ratios = totals[0] / priors.sum(axis=1)
+        ratios /= ratios.max()
+        densities = densities / np.where(ratios > _UNDECIDED, ratios, 1.0)[:, None]
+        totals = densities.sum(axis=2)
+    # Rounding keeps the order of two images that only arithmetic tells apart.
+    ranked = sorted(
+        (-round(math.log(share), 3), branch, candidate)
+        for candidate, shares in enumerate((totals / totals.max()).tolist())
+        for branch, share in enumerate(shares)
+        if share > _MIN_BRANCH
+    )
+    kept: list[tuple[float, int, int]] = []
+    for is_new in (all, any):
+        for pair in ranked:
+            if is_new(pair[side] not in [item[side] for item in kept] for side in (1, 2)):
+                kept.append(pair)
+    _, branches, candidates = map(list, zip(*sorted(kept)[:MAX_CANDIDATES]))
+    return candidates, branches, densities[candidates, branches]

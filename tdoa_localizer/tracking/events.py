@@ -28,6 +28,7 @@ class Event(Enum):
     LATE = auto()
     JUMP = auto()
     NO_ROOM = auto()
+    OVERFLOW = auto()
 
 
 class Events:
@@ -42,6 +43,13 @@ class Events:
         self._latest.append(event)
         self._details[event] = detail
 
+    def withdraw(self, event: Event, count: int) -> None:
+        """Forget the last `count` events of a kind, which turned out to be something else."""
+        self._latest.reverse()
+        for _ in range(min(count, self._latest.count(event))):
+            self._latest.remove(event)
+        self._latest.reverse()
+
     def findings(self, tracks: Sequence[Track], settings: TrackerSettings) -> list[Finding]:
         """Return a summary of `tracks`, and then whatever needs the user's attention."""
         counts, total = Counter(self._latest), len(self._latest)
@@ -52,6 +60,8 @@ class Events:
         )
         warnings = {
             Event.MALFORMED: 'were malformed: {}.',
+            Event.OVERFLOW: 'had sizes too far from those before to compute with ({}), which ended '
+            'all tracks.',
             Event.LATE: 'came too late, the last by {}. Do all localizers share one clock?',
             Event.NO_ROOM: f'were of a source beyond the limit of {settings.max_tracks} tracks. '
             'Raise tracking.max_tracks.',

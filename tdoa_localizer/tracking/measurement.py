@@ -19,6 +19,8 @@ NOMINAL_RANGE = 2.0
 _MIN_STDDEV = 1e-4
 # A height whose variance is below this share of the whole was given, not measured.
 _KNOWN_HEIGHT = 1e-14
+# How far a bearing's length may be from 1: what a table with three decimals gives.
+_UNIT_TOLERANCE = 2e-3
 # Per degree of freedom. One bad frame must not outweigh the chi-squares of many others.
 _MAX_CHI_SQUARE = 3.0
 
@@ -69,51 +71,51 @@ def measure(observation: Observation) -> Measurement:
     candidates = _points(observation.candidates, 'candidates')[:MAX_CANDIDATES]
     covariance = _matrix(observation.covariance, 'covariance')
     turning = _matrix(observation.bearing_covariance, 'bearing_covariance')
-    near, far = observation.range_interval
+    (near, far), freedom = observation.range_interval, observation.degrees_of_freedom
     if not (0.0 <= near <= far and near <= MAX_COORDINATE):
         raise FrameError(f'the range interval from {near:g} to {far:g} m is not one')
-    freedom = observation.degrees_of_freedom
+    if not abs(observation.stamp) < 2**63:
+        raise FrameError('the stamp must be nanoseconds within 64 bits')
     if not (observation.chi_square >= 0.0 and freedom >= 0):
         raise FrameError('chi_square and degrees_of_freedom must be 0 or more')
-    if abs(math.hypot(*bearing) - 1.0) > 1e-3:
+    if abs(math.hypot(*bearing.tolist()) - 1.0) > _UNIT_TOLERANCE:
         raise FrameError(f'the bearing {bearing.tolist()} is no unit vector')
 
-    size = 2 if covariance[2, 2] <= _KNOWN_HEIGHT * covariance.trace() > 0.0 else 3
-    offsets = (candidates - centroid)[:, :size]
-    level = math.hypot(*bearing[:size])
-    directions = _units(np.vstack([bearing[:size], offsets[1:]]))
-    turning = turning[:size, :size] / max(level, _MIN_STDDEV) ** 2
-    distance = math.hypot(*offsets[0])
-    is_single = len(candidates) == 1
+    x, y, z = covariance.diagonal().tolist()
+    size = 2 if z < _KNOWN_HEIGHT * (x + y) else 3
+    first, *others = (candidates - centroid)[:, :size].tolist()
+    directions = np.array([_unit(row) for row in (bearing[:size].tolist(), *others)])
+    along, distance = directions.T[:, :1] * directions[0], math.hypot(*first)
+    if size == 2:  # only the azimuth is left of the bearing
+        across = (np.eye(2) - along) / max(math.hypot(*bearing[:2]), _MIN_STDDEV)
+        turning = across @ turning[:2, :2] @ across
     is_position = observation.status is Status.OK or (
-        observation.range_observable and not is_single and math.isfinite(far)
+        bool(others) and observation.range_observable and far <= MAX_COORDINATE
     )
-    along = np.outer(directions[0], directions[0])
     if not is_position:
-        across = np.eye(size) - along
-        variances, axes = np.linalg.eigh(across @ turning @ across - along)
+        variances, axes = np.linalg.eigh(turning - along)
         variances, axes = variances[1:], axes[:, 1:]
-    elif is_single:
-        variances, axes = np.linalg.eigh(covariance[:size, :size])
-    else:  # `covariance` spans all candidates, so the error of one is put together from its parts
+    elif others:  # `covariance` spans all candidates, so that of one is built from its parts
         variances, axes = np.linalg.eigh(distance**2 * turning + (0.25 * (far - near)) ** 2 * along)
-    variances = np.maximum(variances, _MIN_STDDEV**2)
-    axes = axes.T[None] if is_single else axes.T @ _reflections(directions)
+    else:
+        variances, axes = np.linalg.eigh(covariance[:size, :size])
 
     # Clutter comes from any direction of a half space, and from about as far as this frame.
     density = 1.0 / math.tau / (max(distance, NOMINAL_RANGE) ** size if is_position else 1.0)
     return Measurement(
-        int(observation.stamp),
-        centroid,
-        float(candidates[0, 2]),
-        candidates[:, :size] if is_position else np.tile(centroid[:size], (len(candidates), 1)),
-        axes,
-        0.0 * directions if is_position else directions,
-        variances,
-        min(observation.chi_square, _MAX_CHI_SQUARE * freedom),
-        freedom,
-        1.0 / max(min(max(NOMINAL_RANGE, 2.0 * near), far), _MIN_STDDEV),
-        density,
+        stamp=int(observation.stamp),
+        centroid=centroid,
+        height=float(candidates[0, 2]),
+        anchors=(candidates if is_position else centroid[None].repeat(len(candidates), 0))[
+            :, :size
+        ],
+        axes=axes.T @ _reflections(directions) if others else axes.T[None],
+        directions=0.0 * directions if is_position else directions,
+        variances=np.maximum(variances, _MIN_STDDEV**2),
+        chi_square=min(observation.chi_square, _MAX_CHI_SQUARE * freedom),
+        freedom=freedom,
+        inverse_range=1.0 / max(min(max(NOMINAL_RANGE, 2.0 * near), far), _MIN_STDDEV),
+        clutter_density=density,
     )
 
 
@@ -127,37 +129,34 @@ def _reflections(directions: FloatArray) -> FloatArray:
     return mirrors
 
 
-def _units(vectors: FloatArray) -> FloatArray:
-    """Return each row at length 1, and +x for one that has no direction."""
-    vectors[~vectors.any(axis=1), 0] = 1.0
-    units: FloatArray = vectors / np.hypot.reduce(vectors, axis=1, keepdims=True)
-    return units
+def _unit(vector: list[float]) -> list[float]:
+    """Return `vector` at length 1, or +x if it has no direction."""
+    length = math.hypot(*vector)
+    return [value / length for value in vector] if length else [1.0, *vector[1:]]
 
 
 def _points(values: ArrayLike, name: str) -> FloatArray:
-    points = np.atleast_2d(_numbers(values, name, MAX_COORDINATE))
+    points = _numbers(values, name, MAX_COORDINATE)
     if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
         raise FrameError(f'{name} must have 2 or 3 coordinates, not the shape {points.shape}')
-    return points if points.shape[1] == 3 else np.column_stack([points, np.zeros(len(points))])
+    return points if points.shape[1] == 3 else np.pad(points, ((0, 0), (0, 1)))
 
 
 def _matrix(values: ArrayLike, name: str) -> FloatArray:
     entries = _numbers(values, name, MAX_COORDINATE**4)
     if entries.size not in (4, 9):
         raise FrameError(f'{name} must have 4 or 9 entries, not {entries.size}')
-    size = math.isqrt(entries.size)
-    matrix = np.zeros((3, 3))
-    matrix[:size, :size] = entries.reshape(size, size)
-    if matrix.trace() < 0.0:
+    matrix = entries.reshape(3, 3) if entries.size == 9 else np.pad(entries.reshape(2, 2), (0, 1))
+    if sum(matrix.diagonal().tolist()) < 0.0:
         raise FrameError(f'{name} has a negative variance')
     return matrix
 
 
 def _numbers(values: ArrayLike, name: str, limit: float) -> FloatArray:
     try:
-        numbers = np.array(values, dtype=float)
+        numbers = np.array(values, dtype=float, ndmin=2)
     except (TypeError, ValueError, OverflowError):
         raise FrameError(f'{name} must be a regular array of numbers') from None
-    if not np.abs(numbers).max(initial=0.0) <= limit:
+    if not math.hypot(*numbers.ravel().tolist()) <= limit:
         raise FrameError(f'{name} must be finite and within {limit:g} of zero')
     return numbers

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import FloatArray
-from .belief import HEADING_DRIFT, MEAN, POSITION_DRIFT, Belief, mixed, transposed
+from .belief import HEADING_DRIFT, MEAN, POSITION_DRIFT, Belief, transposed
 from .settings import TrackerSettings
 
 
@@ -89,7 +89,7 @@ class Motion:
         leaving = -np.expm1(-seconds / self._durations)
         joint = belief.weights[..., None] * (self._same + leaving[..., None] * self._changes)
         weights = joint.sum(axis=1)
-        states, covariances = mixed(transposed(joint) / weights[..., None], belief)
+        states, covariances = _mixed(transposed(joint) / weights[..., None], belief)
 
         scale_variance = covariances[..., -1, -1]
         square = states[..., -1, MEAN] ** 2 + scale_variance
@@ -140,3 +140,12 @@ class Motion:
         slips = (sliding * scales[..., None]) ** 2 * np.eye(2)
         spread = swings[..., None] * swings[..., None, :] + slips
         covariances[..., :2, :2] += lengths[..., None] * spread
+
+
+def _mixed(shares: FloatArray, belief: Belief) -> tuple[FloatArray, FloatArray]:
+    """Return each mode's state and covariance as a mixture of all, by `shares` (b, to, from)."""
+    states, covariances, flat = belief.states, belief.covariances, (*shares.shape[:2], -1)
+    merged = (shares @ states.reshape(flat)).reshape(states.shape)
+    offsets = states[:, None, :, :, MEAN] - merged[:, :, None, :, MEAN]
+    between = transposed(offsets * shares[..., None]) @ offsets
+    return merged, (shares @ covariances.reshape(flat)).reshape(between.shape) + between

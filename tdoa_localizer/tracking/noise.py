@@ -16,6 +16,9 @@ _POSITION_SHARE = 0.8
 _MIN_BEARING_SHARE = 0.01
 # Chance seldom takes the chi-square of a few frames below this share of its mean.
 _LOW_CHI_SQUARE = 0.5
+# Echoes from floor and ceiling bias a level board's elevation by up to twice its stated error, in
+# simulated rooms. This much variance is added for that, where there are echoes.
+_ECHO_EXCESS = 3.0
 # The weight of the newest frame in running means: they follow a source that comes closer.
 _NEWEST = 0.2
 
@@ -64,4 +67,5 @@ class NoiseModel:
         share = max(1.0 - self._chi_square / self._freedom / _LOW_CHI_SQUARE, _MIN_BEARING_SHARE)
         # Whatever makes one axis worse than the other also magnifies echoes and a wrong speed of
         # sound along it. So all of that excess may repeat.
-        return Noise(self._shape / shape, np.sqrt(variances - (1.0 - share) * variances[0]))
+        excess = (variances - variances[0]) * (1.0 + _ECHO_EXCESS * share)
+        return Noise(self._shape / shape, np.sqrt(excess + share * variances[0]))

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import FloatArray
-from .belief import MEAN, STANDING, Belief, mixed
+from .belief import MEAN, STANDING, Belief, identity
 from .measurement import Measurement
 
 _INTERVAL_STDDEVS = 1.96
-# The variance of a direction about which nothing is known, in radians squared.
-_NO_BEARING = 3.0
 # A mode this unlikely is left out of what is reported: it is within the 5 % that a 95 % region
 # may miss. It still counts towards `range_error`.
 _UNLIKELY = 0.05
+# A branch counts in full down to this probability. Weak evidence against a mirror image is mostly
+# that of errors that repeat.
+_SETTLED = 1e-3
 _TINY = 1e-12
 
 
@@ -24,7 +25,8 @@ class Placement(NamedTuple):
     """The fields of `Track` that say where the source is, and two that decide its status.
 
     Attributes:
-        range_error: the standard deviation of the range, as a share of it.
+        range_error: the standard deviation of the best branch's scale, as a share of it. After a
+            bearing, that is the range's.
         is_ambiguous: whether other branches add more to the covariance than the best one has.
     """
 
@@ -34,7 +36,6 @@ class Placement(NamedTuple):
     velocity_covariance: FloatArray
     centroid: FloatArray
     bearing: FloatArray
-    bearing_covariance: FloatArray
     range_interval: tuple[float, float]
     range_error: float
     is_ambiguous: bool
@@ -43,60 +44,68 @@ class Placement(NamedTuple):
 def place(belief: Belief, measurement: Measurement) -> Placement:
     """Place the best branch, as seen by the array of `measurement`. The others widen its errors."""
     size, centroid = measurement.dimension, measurement.centroid
-    weights = belief.weights.sum(axis=1)
-    shares = belief.weights / weights[:, None]
-    likely = shares * (shares > _UNLIKELY)
-    likely /= likely.sum(axis=1, keepdims=True)
-    states, covariances = mixed(np.stack([likely, shares], axis=1), belief)
-    doubt = math.sqrt(abs(covariances[0, 1, -1, -1])) / max(states[0, 1, -1, MEAN], _TINY)
-    means, repeating = states[:, 0, :, MEAN], states[0, 0, :, MEAN + 1 :]
-    own = covariances[0, 0] + repeating @ repeating.T
-    if shares[0, STANDING] > 0.5:  # the mean with a walker at another range would be neither
-        offset = means[0] - belief.states[0, STANDING, :, MEAN]
-        own += offset[:, None] * offset
-        means[0] -= offset
-
-    # A range that may be infinite is reported where its inverse is one standard deviation.
-    scales = np.maximum(means[:, -1:], np.sqrt(np.abs(covariances[:, 0, -1:, -1])) + _TINY)
-    points = means[:, :-1] / scales
-    jacobian = np.eye(2 * size, 2 * size + 1)
-    jacobian[:, -1] = -points[0]
-    jacobian /= scales[0]
+    mean, own, range_error = _summary(belief, 0)
+    point, scale = _point(mean, own, belief.anchors[0])
+    jacobian = identity(2 * size + 1)[:-1] / scale
+    jacobian[:, -1] = mean[:-1] / -(scale * scale)
     joint = jacobian @ own @ jacobian.T
-    points[:, :size] += belief.anchors
     is_ambiguous = False
-    if len(points) > 1:
-        offsets = points - points[0]
-        between = offsets.T * weights @ offsets
-        is_ambiguous = between[:size, :size].trace() > joint[:size, :size].trace()
+    rivals = [k for k in range(1, len(belief.weights)) if belief.weights[k].sum() > _SETTLED]
+    if rivals:
+        offsets = [_point(*_summary(belief, k)[:2], belief.anchors[k])[0] for k in rivals] - point
+        between = offsets.T @ offsets / (1 + len(rivals))
+        is_ambiguous = bool(between[:size, :size].trace() > joint[:size, :size].trace())
         joint += between
+    if size == 2:
+        point = np.insert(point, [2, 4], [measurement.height, 0.0])
+        joint = np.insert(np.insert(joint, [2, 4], 0.0, axis=0), [2, 4], 0.0, axis=1)
 
-    position, velocity = np.array([0.0, 0.0, measurement.height]), np.zeros(3)
-    covariance, velocity_covariance = np.zeros((3, 3)), np.zeros((3, 3))
-    position[:size], velocity[:size] = points[0, :size], points[0, size:]
-    covariance[:size, :size] = joint[:size, :size]
-    velocity_covariance[:size, :size] = joint[size:, size:]
-
-    distance = math.dist(position, centroid)
-    bearing = (position - centroid) / distance if distance else np.array([1.0, 0.0, 0.0])
-    across = np.eye(3) - bearing[:, None] * bearing
-    sideways = across @ covariance @ across
-    stddev = math.sqrt(max(bearing @ covariance @ bearing, 0.0))
-    error = stddev / max(distance, _TINY)
-    reach = _INTERVAL_STDDEVS * error
+    offset, covariance = point[:3] - centroid, joint[:3, :3]
+    distance = math.hypot(*offset.tolist())
+    bearing = offset / distance if distance else np.array([1.0, 0.0, 0.0])
+    stddev = math.sqrt(max(bearing.dot(covariance).dot(bearing), 0.0))
+    reach = _INTERVAL_STDDEVS * stddev / max(distance, _TINY)
     if measurement.is_position:
         interval = max(distance * (1.0 - reach), 0.0), distance + _INTERVAL_STDDEVS * stddev
     else:  # it is the inverse of the range that is Gaussian
         interval = distance / (1.0 + reach), distance / (1.0 - reach) if reach < 1.0 else math.inf
     return Placement(
-        position,
+        point[:3],
         covariance,
-        velocity,
-        velocity_covariance,
+        point[3:],
+        joint[3:, 3:],
         centroid,
         bearing,
-        sideways / max(distance**2, sideways.trace() / _NO_BEARING, _TINY**2),
         interval,
-        max(error, doubt),
-        bool(is_ambiguous),
+        range_error,
+        is_ambiguous,
     )
+
+
+def _summary(belief: Belief, branch: int) -> tuple[FloatArray, FloatArray, float]:
+    """Return one state for a branch's modes, its whole error, and its scale's relative error."""
+    states, covariances = belief.states[branch], belief.covariances[branch]
+    weights = belief.weights[branch].tolist()
+    total = sum(weights)
+    likely = np.array([weight * (weight > _UNLIKELY * total) for weight in weights])
+    likely /= math.fsum(likely.tolist())
+    merged = likely.dot(states.reshape(len(weights), -1)).reshape(states.shape[1:])
+    # The mean of a standing source and a walker at another range would be neither of them.
+    mean = states[STANDING, :, MEAN] if weights[STANDING] > 0.5 * total else merged[:, MEAN]
+    offsets, repeating = states[:, :, MEAN] - mean, merged[:, MEAN + 1 :]
+    error = (offsets.T * likely).dot(offsets) + repeating.dot(repeating.T)
+    error += likely.dot(covariances.reshape(len(weights), -1)).reshape(error.shape)
+    variance = belief.weights[branch].dot(covariances[:, -1, -1] + offsets[:, -1] ** 2) / total
+    variance += repeating[-1].dot(repeating[-1])
+    return mean, error, math.sqrt(abs(variance)) / max(mean[-1], _TINY)
+
+
+def _point(mean: FloatArray, error: FloatArray, anchor: FloatArray) -> tuple[FloatArray, float]:
+    """Return position and velocity in one vector, and the scale that gave them.
+
+    A range that may be infinite is put where its inverse is one standard deviation.
+    """
+    scale = max(mean[-1], math.sqrt(abs(error[-1, -1])), _TINY)
+    point = mean[:-1] / scale
+    point[: len(anchor)] += anchor
+    return point, scale

@@ -106,7 +106,6 @@ class Source:
             velocity_covariance=placement.velocity_covariance,
             centroid=measurement.centroid,
             bearing=placement.bearing,
-            bearing_covariance=placement.bearing_covariance,
             range_interval=placement.range_interval,
             first_stamp=self.first_stamp,
             count=self.count,

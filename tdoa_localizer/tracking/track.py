@@ -5,7 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..core import FloatArray, Status
+
+# The mean square angle to a direction about which nothing is known, in radians squared.
+_NO_BEARING = 0.5 * math.pi**2 - 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +28,7 @@ class Track:
         position, covariance: the best point, on `bearing`, and its error.
         velocity, velocity_covariance: in m/s.
         centroid: of the array that heard it last. Bearing and range are measured from it.
-        bearing, bearing_covariance: the unit vector to the source, and its error.
+        bearing: the unit vector to the source.
         range_interval: 95 % interval of the distance; may end at infinity.
         first_stamp: nanoseconds; when it was first heard.
         count: how many estimates it has taken.
@@ -39,7 +44,6 @@ class Track:
     velocity_covariance: FloatArray
     centroid: FloatArray
     bearing: FloatArray
-    bearing_covariance: FloatArray
     range_interval: tuple[float, float]
     first_stamp: int
     count: int
@@ -48,6 +52,14 @@ class Track:
     def position_stddev(self) -> float:
         """The root mean square error of `position`."""
         return math.sqrt(max(self.covariance.trace(), 0.0))
+
+    @property
+    def bearing_covariance(self) -> FloatArray:
+        """(3, 3) of `bearing`."""
+        across = np.eye(3) - np.outer(self.bearing, self.bearing)
+        sideways: FloatArray = across @ self.covariance @ across
+        square = max(math.dist(self.position, self.centroid) ** 2, sideways.trace() / _NO_BEARING)
+        return sideways / (square or 1.0)
 
     @property
     def bearing_stddev(self) -> float:

@@ -76,6 +76,7 @@ class Tracker:
         if len(self._stale) < _JUMP_FRAMES:
             self._events.add(Event.LATE, f'{(self._newest - measurement.stamp) / SECOND:.3g} s')
             return None
+        self._events.withdraw(Event.LATE, _JUMP_FRAMES - 1)
         self._events.add(Event.JUMP)
         first = sorted(self._stale, key=lambda item: item.stamp)
         self.reset()
@@ -102,6 +103,15 @@ class Tracker:
         return [source for source in self._sources.all if stamp - source.stamp <= silence]
 
     def _process(self, measurement: Measurement) -> Track | None:
+        try:
+            with np.errstate(all='raise', under='ignore'):
+                return self._filter(measurement)
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            self._events.add(Event.OVERFLOW, str(error))
+            self.reset()
+            return None
+
+    def _filter(self, measurement: Measurement) -> Track | None:
         stamp, motion = measurement.stamp, self._motions[measurement.dimension]
         self._newest = stamp if self._newest is None else max(stamp, self._newest)
         self._sources.all = self._living(self._newest)
@@ -131,12 +141,11 @@ class Tracker:
         """Predict all sources at once. Return the innovation, and where each one's branches are."""
         ends = list(itertools.accumulate(len(source.belief.weights) for source in sources))
         owners = [source for source in sources for _ in range(len(source.belief.weights))]
-        seconds = np.array([(measurement.stamp - owner.stamp) / SECOND for owner in owners])
-        ahead = np.maximum(seconds, 0.0)
-        nominal = np.array([owner.inverse_range for owner in owners])
+        steps = [((measurement.stamp - item.stamp) / SECOND, item.inverse_range) for item in owners]
+        ahead, lags, nominal = np.array([(max(t, 0.0), max(-t, 0.0), s) for t, s in steps]).T
         belief = motion.predicted(stacked([source.belief for source in sources]), ahead, nominal)
         if motion.has_drift:
             travel = self._odometer.travel - np.array([owner.travel for owner in owners])
             motion.drift(belief, travel, measurement.centroid)
-        innovation = Innovation(belief, measurement, ahead - seconds, motion)
+        innovation = Innovation(belief, measurement, lags, motion)
         return innovation, dict(zip(sources, map(slice, [0, *ends], ends)))

@@ -1,0 +1,96 @@
+"""Births, ids and deaths."""
+
+import numpy as np
+import pytest
+from tracking_cases import ORIGIN, around, bearing, ids, position, rows, times
+
+from tdoa_localizer.core import Status
+from tdoa_localizer.tracking import Tracker
+
+
+def test_a_source_is_confirmed_by_its_third_frame_and_ends_after_its_silence():
+    tracker = Tracker(max_silence=2)
+    tracks = rows([bearing(t, around(0)) for t in times(1)], tracker)
+    assert [track and track.count for track in tracks] == [None, None, 3, 4]
+    assert (tracks[-1].first_stamp, tracks[-1].stamp) == (0, 750_000_000)
+    assert tracker.tracks(2_800_000_000) == []
+    assert tracker.tracks(2_700_000_000) == tracker.tracks() == tracks[-1:]
+    assert ids(rows([bearing(t, around(0)) for t in times(1, 3)], tracker)) == {2}
+
+
+@pytest.mark.parametrize('pause', [0.0, 1.0, 2.0])
+def test_talkers_who_take_turns_keep_their_ids(pause):
+    random, tracker = np.random.default_rng(0), Tracker(max_silence=10)
+    for turn in range(4):
+        heard = times(2, turn * (2 + pause))
+        frames = [bearing(t, around(45 * (turn % 2)), random=random, stddev=0.04) for t in heard]
+        assert ids(rows(frames, tracker)) == {1 + turn % 2}
+
+
+def test_talkers_of_one_window_get_a_track_each_even_side_by_side():
+    random = np.random.default_rng(1)
+    frames = [bearing(t, around(at), random=random) for t in times(4) for at in (0, 7, 120)]
+    tracks = rows(frames)[-24:]
+    assert sorted(track.id for track in tracks) == [1] * 8 + [2] * 8 + [3] * 8
+
+
+def test_bearings_that_cross_keep_their_ids():
+    random = np.random.default_rng(2)
+    frames = [
+        bearing(t + lag, around(side * (60 - 20 * (t + lag))), random=random)
+        for t in times(6)
+        for side, lag in ((1, 0.0), (-1, 0.1))
+    ]
+    tracks = rows(frames)
+    assert [track.id for track in tracks[10:12]] == [track.id for track in tracks[-2:]] == [1, 2]
+
+
+def test_a_walker_who_turns_round_unheard_keeps_the_id():
+    heard = [*times(3, rate=10), *times(2, 3.6, rate=10)]
+    tracks = rows([position(t, (1.5 * (3 - abs(t - 3)), 1, 1)) for t in heard])
+    assert ids(tracks) == {1}
+    assert tracks[-1].velocity == pytest.approx((-1.5, 0, 0), abs=0.1)
+
+
+@pytest.mark.parametrize('rate', [1, 20])
+def test_clutter_makes_no_track(rate):
+    random, tracker = np.random.default_rng(3), Tracker()
+    places = random.normal(size=(200, 3))
+    places[:, 2] = np.abs(places[:, 2])
+    frames = [bearing(k / rate, place, stddev=0.06) for k, place in enumerate(places)]
+    assert not any(rows(frames, tracker))
+    assert 'unconfirmed' in [finding.topic for finding in tracker.findings()]
+
+
+def test_inconsistent_frames_make_no_track():
+    tracker = Tracker()
+    frames = [position(t, around(0), status=Status.INCONSISTENT) for t in times(10)]
+    assert not any(rows(frames, tracker))
+    assert [finding.topic for finding in tracker.findings()] == ['tracks', 'inconsistent']
+
+
+def test_the_limit_on_tracks_is_kept_and_reported():
+    tracker = Tracker(max_tracks=2, max_silence=1)
+    frames = [position(t, around(at)) for t in times(2) for at in (0, 90, 180)]
+    assert ids(rows(frames, tracker)) == {1, 2}
+    assert 'max_tracks' in tracker.findings()[1].message
+    assert ids(rows([position(t, around(180)) for t in times(2, 2)], tracker)) == {3}
+
+
+def test_the_best_track_has_a_position_or_else_the_most_frames():
+    tracker = Tracker()
+    frames = [bearing(t, around(0)) for t in times(3)]
+    frames += [bearing(t, around(90)) for t in times(3, rate=8)]
+    frames += [position(t, around(180)) for t in times(3, rate=2)]
+    rows(sorted(frames, key=lambda frame: frame.stamp), tracker)
+    found = [track.bearing * np.linalg.norm(around(0)) for track in tracker.tracks()]
+    np.testing.assert_allclose(found, [around(180), around(90), around(0)], atol=0.01)
+
+
+def test_tracks_that_two_arrays_began_apart_become_one():
+    talker, other = np.array([0.3, 1.0, 0.5]), np.array([6.0, 0.0, 0.0])
+    clutter = [bearing(0.0, (k, -3, 0)) for k in range(-6, 6, 2)]  # makes the gate narrow
+    frames = [bearing(t, talker, centroid) for t in times(4) for centroid in (other, ORIGIN)]
+    tracks = rows(clutter + frames)
+    assert len(ids(tracks[-20:])) == 1 and tracks[-1].status is Status.OK
+    assert tracks[-1].position == pytest.approx(talker, abs=0.05)
