@@ -4,11 +4,14 @@ project(tdoa_localizer)
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 file(GLOB messages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
-rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES geometry_msgs std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
+)
 
 # rosidl exports the folder of NumPy's headers, which CMake refuses if that is in a venv inside this
 # clone. Packages that use the messages find NumPy for themselves, so keep it to the build.
@@ -38,6 +41,7 @@ function(install_entry_point name module)
 endfunction()
 
 install_entry_point(localizer tdoa_localizer.ros.nodes.localizer)
+install_entry_point(tracker tdoa_localizer.ros.nodes.tracker)
 install_entry_point(simulator tdoa_localizer.ros.nodes.simulator)
 install_entry_point(audio_frontend tdoa_localizer.ros.nodes.audio_frontend)
 install_entry_point(tdoa-localizer tdoa_localizer.cli.main)

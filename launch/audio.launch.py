@@ -16,6 +16,10 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.utilities import prefix_namespace
+
+from tdoa_localizer.io import TRACKED_SOURCES, InputError
+from tdoa_localizer.io.arrays import read_parameters
 
 SHARE = Path(get_package_share_directory('tdoa_localizer'))
 # The localizer's launch file, which this one includes, reads params_file to rviz as well.
@@ -25,6 +29,7 @@ ARGUMENTS = (
     ('namespace', '', 'Namespace of the nodes and their topics.'),
     ('use_sim_time', '', 'true: take the time from /clock. By default, as in params_file.'),
     ('required', 'true', 'false: the rest of the launch goes on if a node fails or exits.'),
+    ('track', 'false', 'true: start the tracker too, and listen for several sources at a time.'),
     ('rviz', 'false', 'true: start RViz too.'),
     ('device', '', "The sound card's number or part of its name. By default it is looked for."),
     ('file', '', 'A sound file to play, in place of a sound card.'),
@@ -66,6 +71,10 @@ def _front_end(context):
     params_file = str(Path(argument('params_file')).expanduser())
     if not Path(params_file).is_file():  # the localizer's launch file has said so
         return []
+    pushed = context.launch_configurations.get('ros_namespace')
+    name = f'{prefix_namespace(pushed, argument("namespace"))}/audio_frontend'
+    if is_true('track') and 'audio.max_sources' not in _given(params_file, name):
+        overrides['audio.max_sources'] = TRACKED_SOURCES
     node = Node(
         package='tdoa_localizer',
         executable='audio_frontend',
@@ -76,3 +85,10 @@ def _front_end(context):
         on_exit=Shutdown(reason='the audio front end exited') if is_true('required') else None,
     )
     return [node]
+
+
+def _given(params_file, node):
+    try:
+        return read_parameters(params_file, 'audio_frontend', node)
+    except InputError:  # the node says what is wrong with the file
+        return {}

@@ -1,4 +1,4 @@
-"""Start the localizer, and optionally the simulator and RViz."""
+"""Start the localizer, and optionally the tracker, the simulator and RViz."""
 
 from pathlib import Path
 
@@ -23,6 +23,7 @@ ARGUMENTS = (
     ('namespace', '', 'Namespace of the nodes and their topics.'),
     ('use_sim_time', '', 'true: take the time from /clock. By default, as in params_file.'),
     ('required', 'true', 'false: the rest of the launch goes on if a node fails or exits.'),
+    ('track', 'false', 'true: start the tracker too.'),
     ('simulate', 'false', 'true: start the simulator too.'),
     ('rviz', 'false', 'true: start RViz too.'),
 )
@@ -72,15 +73,18 @@ def _nodes(context):
             **options,
         )
 
-    on_exit = Shutdown(reason='the localizer exited') if is_true('required') else None
-    nodes = [own('localizer', on_exit=on_exit)]
+    nodes = [
+        own(name, on_exit=Shutdown(reason=f'the {name} exited') if is_true('required') else None)
+        for name in (['localizer', 'tracker'] if is_true('track') else ['localizer'])
+    ]
     if is_true('simulate'):
         nodes.append(own('simulator'))
     if is_true('rviz') and 'rviz2' not in get_packages_with_prefixes():
         # Left to launch_ros, this would fail after the nodes had started, and orphan them.
         fail(LookupError('rviz:=true needs the ROS package rviz2, which is not installed'))
     elif is_true('rviz'):
-        options = ['-d', str(CONFIG / 'localizer.rviz'), '-f', values.get('frame_id', 'map')]
+        frame = values.get('fixed_frame') or values.get('frame_id', 'map')
+        options = ['-d', str(CONFIG / 'localizer.rviz'), '-f', frame.lstrip('/')]
         nodes.append(
             Node(
                 package='rviz2',

@@ -179,11 +179,11 @@ class Harness:
     ) -> Process:
         """Start an installed node, with further ROS `arguments`, in a namespace below ours.
 
-        /diagnostics and /clock become `diagnostics` and `clock` in our namespace.
+        /diagnostics, /clock, /tf and /tf_static move into our namespace.
         """
         command = [executable(name), '--ros-args', *arguments]
         command += ['-r', f'__ns:={self.namespace}/{namespace}'.rstrip('/')]
-        for topic in ('/diagnostics', '/clock'):
+        for topic in ('/diagnostics', '/clock', '/tf', '/tf_static'):
             command += ['-r', f'{topic}:={self.namespace}{topic}']
         if parameters:
             path = self.folder / f'{len(self.processes)}.yaml'

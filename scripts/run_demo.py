@@ -1,4 +1,4 @@
-"""Follow a simulated source around a room, or around a preset array."""
+"""Follow a simulated source around a room, around a preset array, or from a driving robot."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from scripts import robot_demo
 from tdoa_localizer.core import Localizer, Settings
 from tdoa_localizer.core.geometry import PRESETS
 from tdoa_localizer.io.arrays import load_array
@@ -21,6 +22,7 @@ from tdoa_localizer.simulation import SimulationSettings, Simulator
 
 CONFIG = Path(__file__).resolve().parents[1] / 'config' / 'localizer.yaml'
 RATE = 5.0  # frames a second: slow enough to read
+SECONDS = 5.0
 ECHO_PROBABILITY = 0.2
 
 
@@ -105,17 +107,27 @@ def _bearing_error(row: Row) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog='scripts/demo', description=__doc__)
-    parser.add_argument('--array', choices=PRESETS, help='default: eight microphones in a room')
-    parser.add_argument('--seconds', type=float, default=5.0, help='default: %(default)g')
+    scene = parser.add_mutually_exclusive_group()
+    scene.add_argument('--array', choices=PRESETS, help='default: eight microphones in a room')
+    scene.add_argument('--robot', action='store_true', help='track with a board on a robot')
+    parser.add_argument(
+        '--seconds',
+        type=float,
+        help=f'default: {SECONDS:g}, or {robot_demo.SECONDS:g} with --robot',
+    )
     parser.add_argument('--without-ros', action='store_true', help='use the library alone')
     options = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)
     for number in (signal.SIGTERM, signal.SIGHUP):  # the nodes must not outlive the demo
         signal.signal(number, signal.default_int_handler)
-    source = rows_without_ros if options.without_ros else rows_with_ros
+    demo, arguments = (
+        (robot_demo, []) if options.robot else (sys.modules[__name__], [options.array])
+    )
+    source = demo.rows_without_ros if options.without_ros else demo.rows_with_ros
+    seconds = demo.SECONDS if options.seconds is None else options.seconds
     try:
-        with closing(source(options.array)) as rows:
-            show(rows, max(round(options.seconds * RATE), 1))
+        with closing(source(*arguments)) as rows:
+            demo.show(rows, max(round(seconds * demo.RATE), 1))
     except KeyboardInterrupt:
         return 130
     except TimeoutError as error:

@@ -12,7 +12,7 @@ from typing import Any
 from ..audio import AudioSettings
 from ..core import ConfigurationError, Settings
 from ..diagnostics import Finding
-from ..io import STANDARD_STREAM, EstimateFeed, InputError, TruncatedError, Update
+from ..io import STANDARD_STREAM, TRACKED_SOURCES, EstimateFeed, InputError, TruncatedError, Update
 from ..io.bags import DEFAULT_TOPIC, Bag, EstimateReader, RecordedEstimate, messages
 from ..io.tables import NANOSECONDS
 from ..pipeline import Rejection, TfSettings
@@ -23,9 +23,6 @@ from .reports import Reports
 from .sources import Kind, kind_of
 from .summary import Summary
 from .terminal import with_progress
-
-# Sources for each window of sound, unless the user says otherwise. A tracker drops false ones.
-_MAX_SOURCES = 3
 
 
 def has_estimates_only(options: argparse.Namespace) -> bool:
@@ -59,7 +56,7 @@ class FrameInputs:
         if any(kind_of(name) is Kind.SOUND for name in options.inputs):
             stated = {**loaded.parameters, **loaded.front_end_parameters}
             if 'max_sources' not in flags.keywords(AudioSettings, options, stated):
-                options.max_sources = _MAX_SOURCES
+                options.max_sources = TRACKED_SOURCES
         self._replay, self._tracker, self._reports = Replay(options, loaded), tracker, reports
         self.kinds, self.topic = self._replay.kinds, self._replay.topic
         self.frame_id = self._replay.frame_id

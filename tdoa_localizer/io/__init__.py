@@ -2,7 +2,7 @@
 
 from .array_frames import array_or_stand_in, has_positions, microphone_frames
 from .errors import InputError, TruncatedError, require
-from .estimate_feed import EstimateFeed, Update
+from .estimate_feed import TRACKED_SOURCES, EstimateFeed, Update
 from .message_contents import frame_from, observation_from, stamp_of, transforms_from
 from .message_fields import (
     OutputSettings,
@@ -19,6 +19,7 @@ from .track_fields import best_pose_fields, track_fields
 
 __all__ = [
     'STANDARD_STREAM',
+    'TRACKED_SOURCES',
     'EstimateFeed',
     'InputError',
     'OutputSettings',

@@ -14,6 +14,8 @@ from ..diagnostics import WINDOW, Finding, Level
 from ..pipeline import TransformQueue
 from ..tracking import Observation, Track, Tracker
 
+# `audio.max_sources` where a tracker follows and the user gives none. It drops the false ones.
+TRACKED_SOURCES = 3
 # After so many estimates in a row in another frame, the localizer has changed its frame. Another
 # localizer that hears the same sounds would have come between them.
 _CHANGE_OF_FRAME = 50

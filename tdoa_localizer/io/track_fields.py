@@ -26,13 +26,13 @@ def track_angles(track: Track) -> dict[str, float]:
 
 
 def track_fields(track: Track) -> dict[str, Any]:
-    """Return every field of `SourceTrack`. A time is [seconds, nanoseconds]."""
+    """Return every field of `SourceTrack`."""
     return {
         'id': track.id,
         'status': STATUS_CODES[track.status.name],
         'reason': track.reason,
-        'first_heard': list(divmod(track.first_stamp, 10**9)),
-        'last_heard': list(divmod(track.stamp, 10**9)),
+        'first_heard': _time(track.first_stamp),
+        'last_heard': _time(track.stamp),
         'estimate_count': track.count,
         'position': xyz(track.position),
         'covariance': row_major(track.covariance),
@@ -48,13 +48,18 @@ def track_fields(track: Track) -> dict[str, Any]:
     }
 
 
-def best_pose_fields(tracks: Sequence[Track], updated: Track) -> dict[str, Any] | None:
+def best_pose_fields(tracks: Sequence[Track], updated: Track | None) -> dict[str, Any] | None:
     """Return the `PoseWithCovariance` of the best track, if it has a position and is `updated`."""
-    if updated.status is not Status.OK or not tracks or tracks[0].id != updated.id:
+    if not (updated and tracks and tracks[0].id == updated.id and updated.status is Status.OK):
         return None
     covariance = _UNKNOWN_ANGLE_VARIANCE * np.eye(6)
     covariance[:3, :3] = updated.covariance
     return {
-        'pose': {'position': xyz(updated.position), 'orientation': [0.0, 0.0, 0.0, 1.0]},
+        'pose': {'position': xyz(updated.position), 'orientation': {'w': 1.0}},
         'covariance': covariance.ravel().tolist(),
     }
+
+
+def _time(stamp: int) -> dict[str, int]:
+    seconds, rest = divmod(stamp, 10**9)
+    return {'sec': seconds, 'nanosec': rest}

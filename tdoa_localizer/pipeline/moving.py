@@ -56,7 +56,7 @@ class MovingPipeline(Pipeline):
         self._mounting, self._queue = mounting, queue
         self._first_pose = self._pose = Pose()
         self._posed, self._posed_for = self.localizer, b''
-        self._array_frame = ''
+        self._array_frame: str | None = None
 
     def push(self, frame: Frame, now: float = 0.0) -> Iterator[Outcome]:
         """Take a frame at `now` seconds, and yield the outcomes that are due."""
@@ -73,7 +73,11 @@ class MovingPipeline(Pipeline):
     def findings(self, search: bool = True) -> list[Finding]:
         """Return how TF and the latest frames stand."""
         findings = self._queue.findings()
-        if self._array_frame == self._mounting.fixed_frame and not self._mounting.microphones:
+        # TF links the default of frame_id to any robot's frames, so nothing else would show this.
+        if (
+            self._array_frame in (self._mounting.fixed_frame, 'map')
+            and not self._mounting.microphones
+        ):
             message = (
                 f'The array is taken to stand still in {self._array_frame!r}. If it is on a robot, '
                 'set frame_id to the link that its positions are in.'

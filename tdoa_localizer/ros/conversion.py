@@ -1,18 +1,19 @@
-"""Between ROS messages and the types that need no ROS."""
+"""From the types that need no ROS to messages. `io` has the way back."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import Header
 
-from ..msg import SourceEstimate, TdoaFrame
-from ..pipeline import Frame
+_Message = TypeVar('_Message')
 
-_POINTS = frozenset({'position', 'centroid', 'bearing'})
+_POINTS = frozenset({'position', 'centroid', 'bearing', 'velocity'})
 _POINT_LISTS = frozenset({'candidates', 'minimizers'})
+# A header keeps its seconds in 32 bits.
+_SECONDS = 2**31
 
 
 def point(coordinates: Sequence[float]) -> Point:
@@ -27,26 +28,16 @@ def vector(coordinates: Sequence[float]) -> Vector3:
     return Vector3(x=x, y=y, z=z)
 
 
-def frame_from(message: TdoaFrame) -> Frame:
-    """Return the content of a message."""
-    stamp = message.header.stamp
-    return Frame(
-        stamp.sec * 10**9 + stamp.nanosec,
-        message.delays,
-        message.microphone_ids,
-        message.stddevs,
-        message.speed_of_sound,
-    )
+def header_at(stamp: int, frame_id: str) -> Header:
+    """Return a header with the nearest stamp to these nanoseconds that it can hold."""
+    header = Header(frame_id=frame_id)
+    seconds, header.stamp.nanosec = divmod(stamp, 10**9)
+    header.stamp.sec = min(max(seconds, -_SECONDS), _SECONDS - 1)
+    return header
 
 
-def estimate_message(header: Header, fields: Mapping[str, Any]) -> SourceEstimate:
-    """Return the message for `io.estimate_fields` or `io.rejection_fields`."""
-    message = SourceEstimate(header=header)
-    _fill(message, fields)
-    return message
-
-
-def _fill(message: Any, fields: Mapping[str, Any]) -> None:
+def filled(message: _Message, fields: Mapping[str, Any]) -> _Message:
+    """Set the fields that a function of `io` gives, such as `estimate_fields`."""
     # A new message already holds its nested ones, and filling those is cheaper than making more.
     for name, value in fields.items():
         if name in _POINTS:
@@ -55,6 +46,7 @@ def _fill(message: Any, fields: Mapping[str, Any]) -> None:
         elif name in _POINT_LISTS:
             setattr(message, name, [point(coordinates) for coordinates in value])
         elif isinstance(value, dict):
-            _fill(getattr(message, name), value)
+            filled(getattr(message, name), value)
         else:
             setattr(message, name, value)
+    return message

@@ -11,6 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ..core import Estimate, FloatArray, MicrophoneArray, Status
 from ..io import xyz
+from ..tracking import Track
 from .conversion import point, vector
 
 _Colour = tuple[float, float, float]
@@ -30,7 +31,9 @@ _MAX_LABELS = 32
 # Shares of the size of the scene: a dot, and the thinnest ellipsoid (RViz refuses a scale of 0).
 _DOT, _THINNEST = 0.03, 1e-4
 # Metres. A bearing without a range is drawn at least this long, to be seen beside a robot.
-_ARROW_LENGTH = 1.0
+ARROW_LENGTH = 1.0
+# Seconds between pictures for RViz.
+MARKER_PERIOD = 1 / 30
 
 
 def array_markers(array: MicrophoneArray, frame_id: str) -> MarkerArray:
@@ -43,7 +46,7 @@ def array_markers(array: MicrophoneArray, frame_id: str) -> MarkerArray:
     header, size = Header(frame_id=frame_id), _microphone_size(array)
     markers = [_dots(header, 'microphones', array.positions, size, _GREY)]
     for index, name in enumerate(names):
-        label = _marker(header, 'microphone_ids', Marker.TEXT_VIEW_FACING, _GREY)
+        label = new_marker(header, 'microphone_ids', Marker.TEXT_VIEW_FACING, _GREY)
         label.id, label.text, label.scale.z = index, name, size
         label.pose.position = point(xyz(array.positions[index]))
         label.pose.position.z += 1.5 * size
@@ -73,23 +76,20 @@ def source_markers(
 
 def _drawn(array: MicrophoneArray, header: Header, estimate: Estimate) -> list[Marker]:
     colour = _STATUS_COLOURS[estimate.status]
-    length = max(_width(array), _ARROW_LENGTH)
+    length = max(_width(array), ARROW_LENGTH)
     if estimate.range_observable:
         length = float(np.linalg.norm(estimate.position - array.centroid))
     scene = max(_width(array), length)
 
-    dot = _marker(header, 'estimate', Marker.SPHERE, colour)
+    dot = new_marker(header, 'estimate', Marker.SPHERE, colour)
     dot.pose.position, dot.scale = point(xyz(estimate.position)), vector([_DOT * scene] * 3)
-    arrow = _marker(header, 'bearing', Marker.ARROW, colour)
-    arrow.pose.position = point(xyz(array.centroid))
-    arrow.points = [point([0.0, 0.0, 0.0]), point(xyz(length * estimate.bearing))]
-    arrow.scale = vector([share * _DOT * scene for share in (0.25, 0.75, 0.0)])  # shaft, head
-    markers = [dot, arrow]
+    end = array.centroid + length * estimate.bearing
+    markers = [dot, arrow_marker(header, array.centroid, end, _DOT * scene, colour)]
     if len(estimate.candidates) > 1:
         size = 0.7 * _DOT * scene
         markers.append(_dots(header, 'candidates', estimate.candidates, size, colour))
     if estimate.range_observable:  # else the uncertainty is a cone, and no ellipsoid is true
-        markers.append(_ellipsoid(header, estimate, colour, _THINNEST * scene))
+        markers.append(ellipsoid_marker(header, estimate, colour, _THINNEST * scene))
     if estimate.outliers:
         places, size = array.positions[list(estimate.outliers)], 1.5 * _microphone_size(array)
         colour = _STATUS_COLOURS[Status.INCONSISTENT]
@@ -97,14 +97,28 @@ def _drawn(array: MicrophoneArray, header: Header, estimate: Estimate) -> list[M
     return markers
 
 
-def _ellipsoid(header: Header, estimate: Estimate, colour: _Colour, thinnest: float) -> Marker:
+def arrow_marker(
+    header: Header, start: FloatArray, end: FloatArray, size: float, colour: _Colour
+) -> Marker:
+    """Return a bearing's arrow, to go with dots of this `size`."""
+    arrow = new_marker(header, 'bearing', Marker.ARROW, colour)
+    arrow.pose.position = point(xyz(start))
+    arrow.points = [point([0.0, 0.0, 0.0]), point(xyz(end - start))]
+    arrow.scale = vector([share * size for share in (0.25, 0.75, 0.0)])  # shaft, head
+    return arrow
+
+
+def ellipsoid_marker(
+    header: Header, estimate: Estimate | Track, colour: _Colour, thinnest: float
+) -> Marker:
+    """Return the 95 % region of a position."""
     dimension = len(estimate.position)
     variances, axes = np.linalg.eigh(np.pad(estimate.covariance, (0, 3 - dimension)))
     axes[:, 0] *= np.sign(np.linalg.det(axes))  # a rotation, not a reflection
     free = max(np.count_nonzero(np.diag(estimate.covariance)), 1)  # 2 with a known height
     diameters = 2.0 * np.sqrt(chdtri(free, 1.0 - _CONFIDENCE) * np.maximum(variances, 0.0))
     w, x, y, z = mat2quat(axes).tolist()
-    marker = _marker(header, 'covariance', Marker.SPHERE, colour)
+    marker = new_marker(header, 'covariance', Marker.SPHERE, colour)
     marker.pose.position = point(xyz(estimate.position))
     marker.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
     marker.scale = vector(np.maximum(diameters, thinnest).tolist())
@@ -115,13 +129,14 @@ def _ellipsoid(header: Header, estimate: Estimate, colour: _Colour, thinnest: fl
 def _dots(
     header: Header, namespace: str, places: FloatArray, size: float, colour: _Colour
 ) -> Marker:
-    marker = _marker(header, namespace, Marker.SPHERE_LIST, colour)
+    marker = new_marker(header, namespace, Marker.SPHERE_LIST, colour)
     marker.points = [point(xyz(place)) for place in places]
     marker.scale = vector([size] * 3)
     return marker
 
 
-def _marker(header: Header, namespace: str, shape: int, colour: _Colour) -> Marker:
+def new_marker(header: Header, namespace: str, shape: int, colour: _Colour) -> Marker:
+    """Return an opaque marker."""
     red, green, blue = colour
     return Marker(
         header=header, ns=namespace, type=shape, color=ColorRGBA(r=red, g=green, b=blue, a=1.0)

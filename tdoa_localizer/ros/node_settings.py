@@ -6,10 +6,20 @@ import functools
 
 from ..core import Setting, Settings
 from ..io import OutputSettings
+from ..io.arrays import ARRAY_SETTINGS
+from ..pipeline import TfSettings
 from ..simulation import SimulationSettings
+from ..tracking import TrackerSettings
 from .frame_input import InputSettings
 
 SIMULATOR_RATE = Setting('rate', 'rate', float, 10.0, 'Frames a second.', 'Hz', 0.01, 10_000.0)
+ESTIMATE_TOPICS = Setting(
+    'estimate_topics',
+    'estimate_topics',
+    list,
+    None,
+    'Where the localizers publish. Unset: source/estimate.',
+)
 
 
 def owner_of(parameter: str) -> str | None:
@@ -24,11 +34,14 @@ def _owners() -> dict[str, str]:
     from .audio_inputs import AudioInputSettings
 
     nodes = {
-        'localizer': (Settings, OutputSettings, InputSettings),
+        'localizer': (Settings, OutputSettings, InputSettings, TfSettings),
+        'tracker': (TrackerSettings,),
         'simulator': (SimulationSettings,),
         'audio_frontend': (AudioSettings, AudioInputSettings),
     }
-    return {SIMULATOR_RATE.parameter: 'simulator'} | {
+    owners = {item.parameter: 'localizer' for item in ARRAY_SETTINGS}
+    owners |= {SIMULATOR_RATE.parameter: 'simulator', ESTIMATE_TOPICS.parameter: 'tracker'}
+    return owners | {
         item.parameter: node
         for node, groups in nodes.items()
         for group in groups

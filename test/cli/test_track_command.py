@@ -196,7 +196,9 @@ def test_a_bag_of_estimates_gives_the_same_tracks_and_a_bag_of_tracks_holds_them
     bag = Bag(Path('tracks'))
     arrays = [*map(decoded, bag.read(bag.topics(messages.TRACKS)))]
     poses = [*map(decoded, bag.read(bag.topics(messages.POSE)))]
-    assert [one.tracks[0].position.x for one in arrays] == [float(r['x']) for r in expected.rows]
+    assert len(arrays) == 36
+    xs = [track.position.x for one in arrays for track in one.tracks]
+    assert xs == [float(r['x']) for r in expected.rows]
     assert [one.pose.covariance[7] for one in poses] == [
         float(row['cov_yy']) for row in expected.rows if row['status'] == 'ok'
     ]

@@ -106,8 +106,10 @@ def test_which_frame_the_array_is_in(mounting, header, expected):
     assert mounting.array_frame(header) == expected
 
 
-def test_an_array_that_is_said_to_be_in_the_fixed_frame_by_default_gets_a_warning():
-    mounting, queue = Mounting('map', 'map', False), TransformQueue(3.0)
+@pytest.mark.parametrize('mounting', [Mounting('map', 'map', False), Mounting('odom', 'map')])
+def test_an_array_that_is_left_in_the_default_frame_gets_a_warning(mounting):
+    queue = TransformQueue(3.0)
+    queue.add([Transform('map', 'odom', None, (0, 0, 0), (0, 0, 0, 1))])
     pipeline = MovingPipeline(MicrophoneArray(BODY), {}, mounting, queue)
     assert len(list(pipeline.push(Frame(1, [0] * 5)))) == 1
     assert 'set frame_id' in warnings(pipeline)['frame']

@@ -10,8 +10,9 @@ from geometry_msgs.msg import PointStamped
 from numpy.testing import assert_allclose
 from rclpy.qos import ReliabilityPolicy
 
+from scripts import tf_messages
 from scripts.room import CONFIG, SOURCE, coordinates, frame
-from tdoa_localizer.msg import SourceEstimate, TdoaFrame
+from tdoa_localizer.msg import SourceEstimate, SourceTrackArray, TdoaFrame
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which('ros2') and {'launch', 'ros2launch'} <= set(get_packages_with_prefixes())),
@@ -97,6 +98,34 @@ def test_a_mistake_ends_the_launch_and_is_named(ros, arguments, words):
     process = launch(ros, namespace=ros.namespace, **arguments)
     process.wait()
     assert words in process.output
+
+
+def test_the_robot_demo_turns_a_bearing_into_a_position(ros):
+    tf_messages.provide()
+    inbox = ros.subscribe(SourceTrackArray, 'source/tracks')
+    file = LAUNCH / 'robot_demo.launch.py'
+    process = launch(ros, file, namespace=ros.namespace)
+    (track, *_) = ros.wait(
+        lambda: inbox and [one for one in inbox[-1].tracks if one.status == one.STATUS_OK],
+        'a track with a position',
+    )
+    assert_allclose(coordinates(track.position), (1.5, 3.0, 1.5), atol=0.7)
+    assert process.stop() == 0
+    assert process.output.count('finished cleanly') == 3
+
+
+@pytest.mark.parametrize(
+    ('track', 'stated', 'count'), [('false', '', 1), ('true', '', 3), ('true', '2', 2)]
+)
+def test_a_tracker_makes_the_front_end_listen_for_several_sources(ros, track, stated, count):
+    path = ros.folder / 'audio.yaml'
+    values = {'array.preset': 'uma8', 'input.topic': 'audio'}
+    values |= {'audio.max_sources': int(stated)} if stated else {}
+    path.write_text(yaml.safe_dump({'/**': {'ros__parameters': values}}))
+    file = LAUNCH / 'audio.launch.py'
+    process = launch(ros, file, params_file=path, namespace=ros.namespace, track=track)
+    assert ros.get_parameter('audio_frontend', 'audio.max_sources') == count
+    assert ('[tracker-' in process.output) == (track == 'true')
 
 
 def test_rviz_starts_with_the_nodes_or_nothing_does(ros):

@@ -77,7 +77,7 @@ def test_rviz_listens_to_the_topics_of_any_namespace():
     configuration = yaml.safe_load((share() / 'config' / 'localizer.rviz').read_text())
     displays = configuration['Visualization Manager']['Displays']
     topics = {display['Topic']['Value'] for display in displays if 'Topic' in display}
-    assert topics == {'source/markers', 'source/truth'}
+    assert topics == {'source/markers', 'source/track_markers', 'source/truth'}
 
 
 def test_ros_and_pip_have_one_version():

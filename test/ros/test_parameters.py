@@ -120,7 +120,7 @@ def test_a_setting_can_be_unset_and_set_again(ros, start):
     assert ros.get_parameter('localizer', 'frame_id') == node.ask().header.frame_id == 'map'
 
 
-@pytest.mark.parametrize('name', ['localizer', 'simulator'])
+@pytest.mark.parametrize('name', ['localizer', 'simulator', 'tracker'])
 def test_every_parameter_is_described_here_and_in_the_docs(ros, name):
     ros.start(name, room.PARAMETERS)
     names = ros.call(ListParameters, f'{name}/list_parameters').result.names
@@ -134,8 +134,9 @@ def test_every_parameter_is_described_here_and_in_the_docs(ros, name):
         assert descriptor.description
         assert f'`{parameter}`' in page
         assert f'{parameter.rpartition(".")[2]}:' in room.CONFIG.read_text()
-    assert described['speed_of_sound'].floating_point_range[0].from_value == 1.0
-    assert described['dimension'].integer_range[0].to_value == 3
+    if name != 'tracker':
+        assert described['speed_of_sound'].floating_point_range[0].from_value == 1.0
+        assert described['dimension'].integer_range[0].to_value == 3
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ def frames(ros):
 def test_frames_are_those_of_the_moving_truth(ros, frames):
     truths = ros.subscribe(PointStamped, 'source/truth')
     given = {'noise_stddev': 0, 'rate': 50, 'speed_of_sound': 300, 'frame_id': 'room'}
+    given['delay_offsets'] = offsets = (1e-4 * np.arange(8)).tolist()
     ros.start('simulator', given, ['--params-file', str(room.CONFIG)])
     ros.wait(lambda: min(len(frames), len(truths)) >= 20, 'frames and truths')
     places = {stamp_of(truth): coordinates(truth.point) for truth in truths}
@@ -29,7 +30,8 @@ def test_frames_are_those_of_the_moving_truth(ros, frames):
     assert np.linalg.norm(pairs[-1][1] - pairs[0][1]) > 0.01
     for item, place in pairs:
         assert item.header.frame_id == 'room'
-        assert_allclose(np.diff(item.delays), np.diff(delays_from(place, speed=300)), atol=1e-12)
+        expected = delays_from(place, speed=300) + offsets
+        assert_allclose(np.diff(item.delays), np.diff(expected), atol=1e-12)
 
 
 def test_a_seed_gives_the_same_faults_as_in_the_library(ros, frames):

@@ -61,8 +61,7 @@ def run(options: argparse.Namespace) -> None:
             write = _writer(options, inputs, tracker, staging, files)
             for update in inputs.updates(is_bag):
                 stamp, track, score = update.observation.stamp, update.track, None
-                if track:
-                    write(stamp, track)
+                write(stamp, track)
                 reports.attempt(Reports.SUMMARY, summary.add, update)
                 if truth and track:
                     score = reports.attempt(Reports.TRUTH, truth.score, stamp, track)
@@ -96,9 +95,10 @@ def _writer(
     tracker: Tracker,
     staging: Staging,
     files: ExitStack,
-) -> Callable[[int, Track], None]:
+) -> Callable[[int, Track | None], None]:
     if not outputs.wants_bag(options):
-        return TrackTable(files.enter_context(staging.text(options.output))).write
+        table = TrackTable(files.enter_context(staging.text(options.output)))
+        return lambda stamp, track: table.write(stamp, track) if track else None
     path = staging.path(options.output, may_be_folder=True)
     bag = TrackBag(files.enter_context(open_bag(path, options.format)), inputs.topic)
     return lambda stamp, track: bag.write(stamp, inputs.frame_id, tracker.tracks(), track)

@@ -92,7 +92,7 @@ class TrackPlot:
             style = {
                 'ls': '',
                 'marker': '+',
-                'ms': 11 if len(np.unique(sources, axis=0)) < _NAMES else 2,
+                'ms': 11 if len(np.unique(np.round(sources, 3), axis=0)) < _NAMES else 2,
             }
             axes.plot(*np.transpose(sources), color=INK, zorder=6, label='truth', **style)
         for number, own in tracks.items():

@@ -102,7 +102,7 @@ class EstimateBag:
 
 
 class TrackBag:
-    """Writes what the tracker node would publish for each estimate that updates a track."""
+    """Writes what the tracker node would publish for each estimate."""
 
     def __init__(self, bag: BagWriter, input_topic: str) -> None:
         self._bag = bag
@@ -110,7 +110,9 @@ class TrackBag:
         bag.add_topic(self._prefix + 'tracks', messages.TRACKS)
         bag.add_topic(self._prefix + 'pose', messages.POSE)
 
-    def write(self, stamp: int, frame_id: str, tracks: Sequence[Track], updated: Track) -> None:
+    def write(
+        self, stamp: int, frame_id: str, tracks: Sequence[Track], updated: Track | None
+    ) -> None:
         """Add all `tracks`, and the pose of the best if it is the one that was updated."""
         every: dict[str, Any] = {'tracks': [track_fields(track) for track in tracks]}
         contents = [('tracks', messages.TRACKS, every)]

@@ -5,39 +5,66 @@ from __future__ import annotations
 import math
 import time
 import warnings
+from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 from geometry_msgs.msg import PointStamped, Vector3Stamped
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from ...core import ConfigurationError, Estimate, Localizer, Settings
-from ...diagnostics import Finding, describe_array
-from ...io import OutputSettings, direction_fields, estimate_fields, rejection_fields, xyz
-from ...io.arrays import ARRAY_SETTINGS, array_from_parameters, settings_from
+from ...core import ConfigurationError, Estimate, Localizer, MicrophoneArray, Settings
+from ...diagnostics import Finding, Level, describe_array
+from ...io import (
+    OutputSettings,
+    array_or_stand_in,
+    direction_fields,
+    estimate_fields,
+    frame_from,
+    microphone_frames,
+    rejection_fields,
+    xyz,
+)
+from ...io.arrays import ARRAY_SETTINGS, settings_from
 from ...msg import SourceDirection, SourceEstimate, TdoaFrame
-from ...pipeline import Pipeline, Rejection, internal_error
-from ..conversion import estimate_message, frame_from
+from ...pipeline import (
+    Frame,
+    Mounting,
+    MovingPipeline,
+    Outcome,
+    Pipeline,
+    Rejection,
+    TfSettings,
+    TransformQueue,
+    internal_error,
+)
+from ..conversion import filled
 from ..diagnostics import Diagnostics, Report, log_finding
 from ..frame_input import FrameInput, InputSettings
 from ..input_qos import RELIABLE_DEPTH
-from ..markers import array_markers, source_markers
+from ..markers import MARKER_PERIOD, array_markers, source_markers
 from ..parameters import ConfiguredNode, Values
 from ..runner import run
+from ..tf import TfListener, queue_time
 
-# Seconds between log lines about rejected frames, and between pictures for RViz.
-_LOG_PERIOD, _MARKER_PERIOD = 5.0, 1 / 30
+# Seconds between log lines about rejected frames.
+_LOG_PERIOD = 5.0
 
 
 class LocalizerNode(ConfiguredNode):
     """Calls `Localizer.locate` once for each frame, and publishes with the frame's stamp."""
 
+    _pipeline: Pipeline
+    _reliable: bool | None
+
     def __init__(self) -> None:
         super().__init__('localizer')
         self._localizer_values: dict[str, Any] = {}
+        self._headers: deque[Header] = deque()  # of the frames in the pipeline
         self._described: Localizer | None = None
         self._description: list[Finding] = []
         self._undrawn: tuple[Header, Estimate | None] | None = None
+        self._array_markers: MarkerArray | None = None
         self._logged_at = self._drawn_at = -math.inf
         self._unlogged = 0
         self._report_time = 0.0
@@ -47,8 +74,9 @@ class LocalizerNode(ConfiguredNode):
                 *Settings.declarations(),
                 *OutputSettings.declarations(),
                 *InputSettings.declarations(),
+                *TfSettings.declarations(),
             ],
-            read_only=['input.reliable'],
+            read_only=['input.reliable', 'tf.max_gap'],
         )
         self._describe()
         # Publishing copies a message, so these two are reused on the way from frame to point.
@@ -78,29 +106,58 @@ class LocalizerNode(ConfiguredNode):
             for item in Settings.declarations()
             if item.parameter in values.stated
         }
-        if own | keywords != self._localizer_values:  # else the monitor keeps its history
-            with warnings.catch_warnings():
-                warnings.simplefilter('ignore', UserWarning)  # `_describe` logs the same
-                self._localizer = Localizer(array_from_parameters(own), **keywords)
-            self._pipeline = Pipeline(self._localizer)
-            self._localizer_values, self._undrawn = own | keywords, None
+        tf = settings_from(TfSettings, values)
+        is_stated = 'frame_id' in values.stated
+        mounting = Mounting(tf.target, output.frame_id, is_stated, microphone_frames(own))
+        if not self._localizer_values:
+            self._queue: TransformQueue[Frame] = TransformQueue(tf.max_gap, tf.max_gap)
+            self._listener = TfListener(self, self._queue, self._serve_waiting)
+        described = own | keywords | {'mounting': mounting if mounting.needs_tf else None}
+        if described != self._localizer_values:  # else the monitor keeps its history
+            pipeline = self._new_pipeline(array_or_stand_in(own), keywords, mounting)
+            if self._headers:  # Frames that wait are of the old settings.
+                self._publish_all(self._pipeline.take(math.inf))
+            self._pipeline, self._array = pipeline, pipeline.localizer.array
+            self._localizer_values, self._undrawn = described, None
+        self._frame_id, self._uses_tf = mounting.output_frame, mounting.needs_tf
         self._output, self._input_settings = output, input_settings
-        self._array_markers: MarkerArray | None = None
+        self._array_markers = None
         self._reliable = values.stated.get('input.reliable')
 
+    def _new_pipeline(
+        self, array: MicrophoneArray, keywords: dict[str, Any], mounting: Mounting
+    ) -> Pipeline:
+        if mounting.needs_tf:
+            pipeline = MovingPipeline(array, keywords, mounting, self._queue)
+            self._listener.start()
+            return pipeline
+        with warnings.catch_warnings():
+            warnings.simplefilter('ignore', UserWarning)  # `_describe` logs the same
+            return Pipeline(Localizer(array, **keywords))
+
     def _serve(self, frame: TdoaFrame) -> None:
-        header = frame.header
-        header.frame_id = self._output.frame_id
-        result = self._pipeline.process(frame_from(frame))
-        if isinstance(result, Rejection):
-            self._reject(header, result.reason)
-            return
-        try:
-            self._publish(header, result)
-        except Exception as error:  # a bug that one frame meets must not cost a robot its hearing
-            self._reject(header, internal_error(error))
-        else:
-            self._draw(header, result)
+        self._headers.append(frame.header)
+        now = queue_time(self) if self._uses_tf else 0.0
+        self._publish_all(self._pipeline.push(frame_from(frame), now))
+
+    def _serve_waiting(self) -> None:
+        self._publish_all(self._pipeline.take(queue_time(self)))
+
+    def _publish_all(self, outcomes: Iterable[Outcome]) -> None:
+        for _, result, array in outcomes:
+            header = self._headers.popleft()
+            header.frame_id = self._frame_id
+            if isinstance(result, Rejection):
+                self._reject(header, result.reason)
+                continue
+            if array is not self._array:
+                self._array, self._array_markers = array, None
+            try:
+                self._publish(header, result)
+            except Exception as error:  # a bug that one frame meets must not cost all hearing
+                self._reject(header, internal_error(error))
+            else:
+                self._draw(header, result)
 
     def _publish(self, header: Header, estimate: Estimate) -> None:
         # The point goes first: the certificate in the full estimate takes a while to compute.
@@ -115,11 +172,11 @@ class LocalizerNode(ConfiguredNode):
         if self._directions.get_subscription_count():
             self._directions.publish(SourceDirection(header=header, **direction_fields(estimate)))
         if self._estimates.get_subscription_count():
-            fields = estimate_fields(estimate, self._localizer.array)
-            self._estimates.publish(estimate_message(header, fields))
+            fields = estimate_fields(estimate, self._array)
+            self._estimates.publish(filled(SourceEstimate(header=header), fields))
 
     def _reject(self, header: Header, reason: str) -> None:
-        self._estimates.publish(estimate_message(header, rejection_fields(reason)))
+        self._estimates.publish(filled(SourceEstimate(header=header), rejection_fields(reason)))
         self._draw(header, None)
         # rclpy's own throttle inspects the stack on every call, which costs more than a solve.
         if time.monotonic() - self._logged_at < _LOG_PERIOD:
@@ -132,15 +189,27 @@ class LocalizerNode(ConfiguredNode):
     def _draw(self, header: Header, estimate: Estimate | None) -> None:
         self._undrawn = header, estimate
         now = time.monotonic()
-        if now - self._drawn_at >= _MARKER_PERIOD and self._markers.get_subscription_count():
-            self._markers.publish(source_markers(self._localizer.array, header, estimate))
+        if now - self._drawn_at >= MARKER_PERIOD and self._markers.get_subscription_count():
+            if self._uses_tf and estimate and not self._array_markers:  # it has moved
+                self._draw_array()
+            self._markers.publish(source_markers(self._array, header, estimate))
             self._undrawn, self._drawn_at = None, time.monotonic()
+
+    def _draw_array(self) -> None:
+        self._array_markers = self._array_markers or array_markers(self._array, self._frame_id)
+        self._markers.publish(self._array_markers)
 
     def _describe(self) -> None:
         """Log what is new about what the array can observe. It is too slow for every change."""
-        if self._described is not self._localizer:
-            before = self._description
-            self._described, self._description = self._localizer, describe_array(self._localizer)
+        if self._described is not (localizer := self._pipeline.localizer):
+            before, self._described = self._description, localizer
+            if self._pipeline.is_placed:
+                self._description = describe_array(localizer)
+            else:
+                message = (
+                    f'The first frame that TF covers will place the array in {self._frame_id}.'
+                )
+                self._description = [Finding('geometry', Level.OK, message)]
             for finding in self._description:
                 if finding not in before:
                     log_finding(self, finding)
@@ -154,10 +223,8 @@ class LocalizerNode(ConfiguredNode):
         self._describe()
         report['array'] = self._description
         if self._markers.get_subscription_count():
-            self._array_markers = self._array_markers or array_markers(
-                self._localizer.array, self._output.frame_id
-            )
-            self._markers.publish(self._array_markers)
+            if self._pipeline.is_placed:
+                self._draw_array()
             if self._undrawn:
                 self._draw(*self._undrawn)
         self._report_time = time.monotonic() - start

@@ -1,4 +1,4 @@
-"""The `simulator` node: frames of a simulated source, and where it really is."""
+"""The `simulator` node: frames of simulated sources, where they really are, and a robot's TF."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from geometry_msgs.msg import PointStamped
 from rclpy.clock import Clock, ClockType
 from std_msgs.msg import Header
 
-from ...core import Setting, Settings
+from ...core import ConfigurationError, Setting, Settings
 from ...io import OutputSettings, xyz
 from ...io.arrays import ARRAY_SETTINGS, array_from_parameters, settings_from
 from ...msg import TdoaFrame
+from ...pipeline import TfSettings
 from ...simulation import SimulationSettings, Simulator
 from ..conversion import point
 from ..diagnostics import PERIOD
@@ -23,13 +24,23 @@ from ..input_qos import RELIABLE_DEPTH
 from ..node_settings import SIMULATOR_RATE
 from ..parameters import ConfiguredNode
 from ..runner import run
+from ..tf import TfBroadcaster
 
 # The localizer's parameters that describe the world, so that one file serves both nodes.
-_SHARED = ('frame_id', 'dimension', 'speed_of_sound', 'temperature', 'delay_stddev')
+_SHARED = (
+    *('frame_id', 'fixed_frame', 'dimension', 'speed_of_sound', 'temperature'),
+    *('delay_stddev', 'delay_offsets'),
+)
+# The frame that a robot drives in, where fixed_frame does not name it (REP 105).
+_ODOMETRY_FRAME = 'odom'
 
 
 def _declarations() -> list[Setting]:
-    localizer = [*Settings.declarations(), *OutputSettings.declarations()]
+    localizer = [
+        *Settings.declarations(),
+        *OutputSettings.declarations(),
+        *TfSettings.declarations(),
+    ]
     own = [
         dataclasses.replace(
             item, default=None, description=f'{item.description} Unset: delay_stddev.'
@@ -37,7 +48,6 @@ def _declarations() -> list[Setting]:
         if item.name == 'noise_stddev'
         else item
         for item in SimulationSettings.declarations()
-        if not item.parameter.startswith('robot.')  # a moving array would need tf
     ]
     shared = [item for item in localizer if item.name in _SHARED]
     return [*ARRAY_SETTINGS, *shared, *own, SIMULATOR_RATE]
@@ -49,6 +59,7 @@ class SimulatorNode(ConfiguredNode):
     def __init__(self) -> None:
         super().__init__('simulator')
         self._timer = None
+        self._tf: TfBroadcaster | None = None
         self.declare_settings(_declarations())
         self._frames = self.create_publisher(TdoaFrame, TOPIC, RELIABLE_DEPTH)
         self._truths = self.create_publisher(PointStamped, 'source/truth', RELIABLE_DEPTH)
@@ -65,12 +76,27 @@ class SimulatorNode(ConfiguredNode):
         """Build a new simulator, and only then replace the old."""
         world = settings_from(Settings, values)
         noise = world.delay_stddev if values['noise_stddev'] is None else values['noise_stddev']
-        self._simulator = Simulator(
+        simulator = Simulator(
             array_from_parameters(values).in_dimension(world.dimension or 3),
             world.speed,
             settings_from(SimulationSettings, {**values, 'noise_stddev': noise}),
         )
-        self._frame_id, self._rate, self._count = values['frame_id'], values['rate'], 0
+        count, frame_id = len(simulator.array), values['frame_id']
+        offsets = world.delay_offsets or (0.0,) * count
+        if len(offsets) != count:
+            raise ConfigurationError(f'delay_offsets needs {count} values, not {len(offsets)}')
+        world_frame = frame_id
+        if simulator.settings.has_robot:
+            world_frame = settings_from(TfSettings, values).target or _ODOMETRY_FRAME
+            if frame_id.lstrip('/') in (world_frame, OutputSettings.frame_id):
+                raise ConfigurationError(
+                    f'a robot that moves needs a frame_id of its own, such as base_link, '
+                    f'and not {frame_id}'
+                )
+            self._tf = self._tf or TfBroadcaster(self)
+        self._simulator, self._offsets = simulator, offsets
+        self._frame_id, self._world_frame = frame_id, world_frame
+        self._rate, self._count = values['rate'], 0
         if self._timer is not None:
             self.destroy_timer(self._timer)
         self._timer = self.create_timer(1.0 / self._rate, self._publish)
@@ -80,11 +106,14 @@ class SimulatorNode(ConfiguredNode):
         time = self._count / self._rate
         self._count += 1
         header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame_id)
+        world = Header(stamp=header.stamp, frame_id=self._world_frame)
+        if self._tf and self._simulator.settings.has_robot:
+            self._tf.send(world, self._frame_id.lstrip('/'), self._simulator.pose(time))
         for truth in self._simulator.truths(time):
-            self._truths.publish(PointStamped(header=header, point=point(xyz(truth))))
+            self._truths.publish(PointStamped(header=world, point=point(xyz(truth))))
         ids = list(self._simulator.array.ids)
         for frame in self._simulator.frames(time):
-            delays = frame.delays.tolist()
+            delays = (frame.delays + self._offsets).tolist()
             self._frames.publish(TdoaFrame(header=header, microphone_ids=ids, delays=delays))
 
     def _warn_of_other_publishers(self) -> None:

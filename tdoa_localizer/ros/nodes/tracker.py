@@ -1,0 +1,161 @@
+"""The `tracker` node: the estimates of any number of localizers in, tracks out."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Sequence
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from visualization_msgs.msg import MarkerArray
+
+from ...core import ConfigurationError
+from ...diagnostics import Finding, Level
+from ...io import EstimateFeed, Update, best_pose_fields, observation_from, track_fields
+from ...io.arrays import settings_from
+from ...msg import SourceEstimate, SourceTrack, SourceTrackArray
+from ...pipeline import TfSettings, TransformQueue, internal_error
+from ...tracking import Observation, Track, Tracker, TrackerSettings
+from ..conversion import filled, header_at
+from ..diagnostics import Diagnostics, Report
+from ..input_qos import RELIABLE_DEPTH
+from ..markers import MARKER_PERIOD
+from ..node_settings import ESTIMATE_TOPICS
+from ..parameters import ConfiguredNode, Values
+from ..runner import run
+from ..tf import TfListener, queue_time
+from ..track_markers import TrackMarkers
+
+# Seconds between two looks for tracks that have fallen silent.
+_POLL = 0.2
+# Seconds. A clock that goes back by more was reset, and not just corrected.
+_JUMP = 1.0
+
+
+class TrackerNode(ConfiguredNode):
+    """Calls `Tracker.update` once for each estimate, and publishes with the estimate's stamp."""
+
+    _feed: EstimateFeed
+
+    def __init__(self) -> None:
+        super().__init__('tracker')
+        self._settings: tuple[TrackerSettings, TfSettings] | None = None
+        self._shown: list[Track] = []
+        self._pictures, self._is_drawn, self._drawn_at = TrackMarkers(), True, -math.inf
+        self._stamp, self._heard_at, self._count, self._failure = 0, 0.0, 0, ''
+        self.declare_settings(
+            [*TrackerSettings.declarations(), *TfSettings.declarations(), ESTIMATE_TOPICS],
+            read_only=['tf.max_gap', ESTIMATE_TOPICS.parameter],
+        )
+        self._tracks = self.create_publisher(SourceTrackArray, 'source/tracks', RELIABLE_DEPTH)
+        self._poses = self.create_publisher(
+            PoseWithCovarianceStamped, 'source/pose', RELIABLE_DEPTH
+        )
+        self._markers = self.create_publisher(MarkerArray, 'source/track_markers', 10)
+        options = QoSOverridingOptions.with_default_policies()
+        for topic in self._topics:
+            self.create_subscription(
+                SourceEstimate, topic, self._serve, RELIABLE_DEPTH, qos_overriding_options=options
+            )
+        self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        Diagnostics(self, self._once_a_second)
+        self.get_logger().info(f'Tracking the estimates on {", ".join(self._topics)}.')
+
+    def configure(self, values: Values) -> None:
+        """Start a new tracker if its settings have changed."""
+        settings = settings_from(TrackerSettings, values), settings_from(TfSettings, values)
+        own, tf = settings
+        if self._settings is None:
+            self._topics = self._resolved(values[ESTIMATE_TOPICS.parameter] or ['source/estimate'])
+            self._queue: TransformQueue[Observation] = TransformQueue(tf.max_gap, tf.max_gap)
+            self._listener = TfListener(self, self._queue, self._serve_waiting)
+        elif settings == self._settings:
+            return
+        else:
+            self._publish_all(self._feed.take(math.inf))
+        self._feed = EstimateFeed(Tracker(**vars(own)), tf.target, self._queue)
+        self._settings, self._pictures = settings, TrackMarkers()
+
+    def _resolved(self, topics: str | Sequence[str]) -> list[str]:
+        names = topics if isinstance(topics, list) else [topics]
+        try:
+            return list(dict.fromkeys(self.resolve_topic_name(str(name)) for name in names))
+        except (InvalidTopicNameException, RuntimeError, ValueError) as error:
+            raise ConfigurationError(f'{ESTIMATE_TOPICS.parameter}: {error}') from None
+
+    def _serve(self, message: SourceEstimate) -> None:
+        self._count += 1
+        if (observation := observation_from(message)) is None:
+            return
+        frame_id = message.header.frame_id
+        if self._feed.needs_tf(frame_id):  # Most localizers give the fixed frame themselves.
+            try:
+                self._listener.start()
+            except ConfigurationError as error:
+                self._failure = f'Estimates in {frame_id!r:.60} cannot be transformed: {error}.'
+                return
+        self._publish_all(self._feed.push(observation, frame_id, queue_time(self)))
+
+    def _serve_waiting(self) -> None:
+        self._publish_all(self._feed.take(queue_time(self)))
+
+    def _publish_all(self, updates: Iterable[Update]) -> None:
+        try:
+            for observation, track in updates:
+                self._stamp, self._heard_at = observation.stamp, queue_time(self)
+                self._publish(self._stamp, self._feed.tracker.tracks(), track)
+        except Exception as error:  # a bug that one estimate meets must not end the tracks
+            self._failure = internal_error(error)
+            self.get_logger().error(self._failure, throttle_duration_sec=30.0)
+
+    def _publish(self, stamp: int, tracks: list[Track], updated: Track | None) -> None:
+        header = header_at(stamp, self._feed.frame_id)
+        if pose := best_pose_fields(tracks, updated):
+            self._poses.publish(filled(PoseWithCovarianceStamped(header=header), {'pose': pose}))
+        if self._tracks.get_subscription_count():
+            messages = [filled(SourceTrack(), track_fields(track)) for track in tracks]
+            self._tracks.publish(SourceTrackArray(header=header, tracks=messages))
+        self._pictures.note(tracks, updated)
+        self._shown, self._is_drawn = tracks, False
+        self._draw()
+
+    def _draw(self) -> None:
+        is_due = not self._is_drawn and time.monotonic() - self._drawn_at >= MARKER_PERIOD
+        if is_due and self._markers.get_subscription_count():
+            header = header_at(self._stamp, self._feed.frame_id)
+            self._markers.publish(self._pictures.drawn(header, self._shown))
+            self._is_drawn, self._drawn_at = True, time.monotonic()
+
+    def _now(self) -> int:
+        """Return the time on the clock of the stamps, which need not be the node's own."""
+        return self._stamp + round((queue_time(self) - self._heard_at) * 1e9)
+
+    def _poll(self) -> None:
+        if self._shown:
+            if queue_time(self) < self._heard_at - _JUMP:
+                self._feed.tracker.reset()
+            now = self._now()
+            if len(tracks := self._feed.tracker.tracks(now)) < len(self._shown):
+                self._publish(now, tracks, None)
+        self._draw()
+
+    def _once_a_second(self) -> Report:
+        topics = ', '.join(self._topics)
+        rate = Finding('rate', Level.OK, f'{self._count} estimates so far from {topics}.')
+        if unserved := [topic for topic in self._topics if not self.count_publishers(topic)]:
+            message = (
+                f'No localizer publishes on {", ".join(unserved)}: start it, or check its '
+                f'namespace and {ESTIMATE_TOPICS.parameter}.'
+            )
+            rate = Finding('rate', Level.WARNING, message)
+        failure, self._failure = self._failure, ''
+        failures = [Finding('failure', Level.ERROR, failure)] if failure else []
+        return {'input': [rate, *failures], 'tracks': self._feed.findings(self._now())}
+
+
+def main() -> int:
+    """Run the node, and return the exit code."""
+    return run(TrackerNode)

@@ -1,0 +1,151 @@
+"""The installed tracker, alone and behind the simulator and the localizer."""
+
+import csv
+import math
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from numpy.testing import assert_allclose
+from rclpy.serialization import serialize_message
+from rosgraph_msgs.msg import Clock
+from test_replay import assert_same, command, read
+from tf_rig import LEVEL, SECOND, Broadcaster, await_finding, message_type
+from visualization_msgs.msg import Marker, MarkerArray
+
+from scripts.robot_demo import CONFIG
+from scripts.room import coordinates, delays_from, stamp_of
+from tdoa_localizer.core import Localizer, preset
+from tdoa_localizer.io import estimate_fields
+from tdoa_localizer.io.bags import messages, open_bag
+from tdoa_localizer.msg import SourceEstimate, SourceTrackArray, TdoaFrame
+from tdoa_localizer.pipeline import Frame
+from tdoa_localizer.ros.conversion import filled, header_at
+
+TALKER = np.array([1.0, 2.0, 1.0])
+BOARD = Localizer(preset('respeaker_6mic'), delay_stddev=5e-6, half_space=(0, 0, 1))
+
+
+def estimate(seconds, frame_id='map', source=TALKER):
+    found = BOARD.locate(delays_from(source, BOARD.array.positions))
+    message = SourceEstimate(header=header_at(round(seconds * SECOND), frame_id))
+    return filled(message, estimate_fields(found, BOARD.array))
+
+
+@pytest.fixture
+def tracks(ros):
+    return ros.subscribe(SourceTrackArray, 'source/tracks')
+
+
+def test_two_boards_in_their_own_frames_give_a_position(ros, tracks):
+    tf = Broadcaster(ros)
+    tf.send(None, ('room', 'left', (0, 0, 0), LEVEL), ('room', 'right', (3, 0, 0), LEVEL))
+    topics = ['left/source/estimate', 'right/source/estimate']
+    left, right = (ros.publisher(SourceEstimate, topic) for topic in topics)
+    poses = ros.subscribe(PoseWithCovarianceStamped, 'source/pose')
+    pictures = ros.subscribe(MarkerArray, 'source/track_markers')
+    given = {'estimate_topics': topics, 'fixed_frame': 'room', 'tf.max_gap': 60.0}
+    ros.start('tracker', given | {'tracking.max_silence': 60.0})
+    ros.connect(left, right, tracks, poses, pictures)
+    for step in range(1, 16):
+        left.publish(estimate(step / 10, 'left'))
+        right.publish(estimate(step / 10 - 0.03, 'right', TALKER - (3, 0, 0)))
+        ros.wait(lambda step=step: len(tracks) == 2 * step, 'tracks')
+
+    (track,) = tracks[-1].tracks
+    assert (tracks[-1].header.frame_id, track.status) == ('room', track.STATUS_OK)
+    assert_allclose(coordinates(track.position), TALKER, atol=0.1)
+    ros.wait(lambda: poses and poses[-1].pose.pose.position == track.position, 'the last pose')
+    assert_allclose(poses[-1].pose.covariance.reshape(6, 6)[:3, :3].ravel(), track.covariance)
+
+    def drawn():
+        added = {one.ns: one for one in pictures[-1].markers if one.action == Marker.ADD}
+        return 'trail' in added and added['trail'].points[-1] == track.position and added
+
+    markers = ros.wait(lambda: pictures and drawn(), 'the last picture')
+    assert set(markers) == {'id', 'bearing', 'position', 'covariance', 'trail'}
+    assert markers['id'].text == str(track.id)
+    await_finding(ros, 'tracks', '1 with a position')
+
+
+def test_tracks_end_with_silence_or_a_jump_back_and_outlast_bad_input(ros, tracks):
+    estimates, clock = (
+        ros.publisher(SourceEstimate, 'source/estimate'),
+        ros.publisher(Clock, 'clock'),
+    )
+    poses = ros.subscribe(PoseWithCovarianceStamped, 'source/pose')
+    ros.start('tracker', {'use_sim_time': True})
+    ros.connect(estimates, clock, tracks)
+
+    def set_clock(seconds):
+        clock.publish(Clock(clock=header_at(seconds * SECOND, '').stamp))
+        ros.spin(0.5)
+
+    def talk(start):
+        count = len(tracks)
+        for step in range(8):
+            estimates.publish(estimate(start + step / 10))
+        ros.wait(lambda: len(tracks) >= count + 8, 'tracks')
+        return [(track.id, track.status) for track in tracks[-1].tracks]
+
+    set_clock(100)
+    assert talk(100) == [(1, SourceEstimate.STATUS_BEARING_ONLY)]
+    broken = estimate(101)
+    broken.bearing.x = math.nan
+    for message in (SourceEstimate(), SourceEstimate(status=99), estimate(101, 'other'), broken):
+        estimates.publish(message)
+    await_finding(ros, 'malformed', 'bearing must be finite')
+    await_finding(ros, 'frame', "'other'")
+    assert tracks[-1].tracks  # The clock stood still, for all that time.
+
+    set_clock(110)
+    ros.wait(lambda: not tracks[-1].tracks, 'the end of the track')
+    assert talk(110)[0][0] == 2
+    set_clock(5)
+    ros.wait(lambda: not tracks[-1].tracks, 'the reset')
+    assert talk(5)[0][0] == 3
+    assert not poses
+
+
+def test_a_live_drive_equals_the_command_on_a_bag_of_it(ros, tracks):
+    kinds = {'tdoa': TdoaFrame, 'tf': message_type(), 'source/estimate': SourceEstimate}
+    heard = {topic: ros.subscribe(kind, topic) for topic, kind in kinds.items()}
+    poses = ros.subscribe(PoseWithCovarianceStamped, 'source/pose')
+    clock, arguments = ros.publisher(Clock, 'clock'), ['--params-file', str(CONFIG)]
+    for name in ('tracker', 'localizer', 'simulator'):
+        ros.start(name, {'use_sim_time': True, 'input.reliable': True}, arguments)
+    ros.connect(*heard.values(), tracks, poses)
+    ros.wait(lambda: clock.get_subscription_count() == 3, 'the clocks of the nodes')
+    ros.spin(2.0)  # The nodes find each other as they found the probe. Until /clock, none acts.
+    for step in range(1, 1000):  # at the simulator's rate, and as fast as the nodes can follow
+        count = len(tracks)
+        clock.publish(Clock(clock=header_at(SECOND * (400 + step) // 4, '').stamp))
+        ros.spin(0.05)
+        if count:
+            ros.wait(lambda count=count: len(tracks) > count, 'the next tracks')
+        if len(tracks) >= 40:
+            break
+    ros.wait(lambda: all(len(inbox) == len(tracks) for inbox in heard.values()), 'all messages')
+
+    types = {'tdoa': messages.FRAME, 'tf': messages.TF, 'source/estimate': messages.ESTIMATE}
+    with open_bag(ros.folder / 'run') as bag:
+        for topic, kind in types.items():
+            bag.add_topic(f'/{topic}', kind)
+        for turn in zip(*heard.values()):
+            for topic, message in zip(heard, turn):
+                bag.write(f'/{topic}', Frame(stamp_of(turn[0])), serialize_message(message))
+    command(ros, f'locate run --array {CONFIG} -o located')
+    command(ros, f'track run --array {CONFIG} -o tracked')
+    command(ros, 'track run -o from_estimates.csv')
+
+    for live, name, topic, kind in [
+        (heard['source/estimate'], 'located', 'estimate', SourceEstimate),
+        (tracks, 'tracked', 'tracks', SourceTrackArray),
+        (poses, 'tracked', 'pose', PoseWithCovarianceStamped),
+    ]:
+        stored = [message for _, message in read(ros.folder / name, f'/source/{topic}', kind)]
+        assert_same(live, stored, topic)
+    with (ros.folder / 'from_estimates.csv').open() as table:
+        rows = [row for row in csv.DictReader(table) if row['status'] == 'ok']
+    assert_allclose([float(row['x']) for row in rows], [one.pose.pose.position.x for one in poses])
+    assert_allclose(coordinates(poses[-1].pose.pose.position), (1.5, 3.0, 1.5), atol=0.3)
