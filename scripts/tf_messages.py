@@ -52,8 +52,9 @@ def provide() -> None:
         os.environ[name] = os.pathsep.join(filter(None, [str(path), os.environ.get(name)]))
     sys.path.append(str(python))
     importlib.invalidate_caches()
-    # This process read LD_LIBRARY_PATH when it started. The others need the first library.
-    for part in ('generator_c', 'typesupport_c', 'typesupport_fastrtps_c', 'generator_py'):
+    # This process read LD_LIBRARY_PATH when it started. Each library needs some before it.
+    supports = ('typesupport_c', 'typesupport_fastrtps_c', 'typesupport_introspection_c')
+    for part in ('generator_c', *supports, 'generator_py'):
         ctypes.CDLL(str(prefix / 'lib' / f'libtf2_msgs__rosidl_{part}.so'))
 
 

@@ -20,7 +20,7 @@ def odometry(seconds):
 
 
 def in_odom(point, seconds):
-    return Rotation.from_euler('z', seconds / 10).apply(point) + np.array([seconds, 0, 1])
+    return Rotation.from_euler('z', seconds / 10).apply(np.array(point)) + np.array([seconds, 0, 1])
 
 
 @pytest.fixture

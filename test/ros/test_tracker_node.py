@@ -125,6 +125,7 @@ def test_a_live_drive_equals_the_command_on_a_bag_of_it(ros, tracks):
             ros.wait(lambda count=count: len(tracks) > count, 'the next tracks')
         if len(tracks) >= 40:
             break
+    ros.spin(0.5)
     ros.wait(lambda: all(len(inbox) == len(tracks) for inbox in heard.values()), 'all messages')
 
     types = {'tdoa': messages.FRAME, 'tf': messages.TF, 'source/estimate': messages.ESTIMATE}
