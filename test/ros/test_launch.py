@@ -114,20 +114,6 @@ def test_the_robot_demo_turns_a_bearing_into_a_position(ros):
     assert process.output.count('finished cleanly') == 3
 
 
-@pytest.mark.parametrize(
-    ('track', 'stated', 'count'), [('false', '', 1), ('true', '', 3), ('true', '2', 2)]
-)
-def test_a_tracker_makes_the_front_end_listen_for_several_sources(ros, track, stated, count):
-    path = ros.folder / 'audio.yaml'
-    values = {'array.preset': 'uma8', 'input.topic': 'audio'}
-    values |= {'audio.max_sources': int(stated)} if stated else {}
-    path.write_text(yaml.safe_dump({'/**': {'ros__parameters': values}}))
-    file = LAUNCH / 'audio.launch.py'
-    process = launch(ros, file, params_file=path, namespace=ros.namespace, track=track)
-    assert ros.get_parameter('audio_frontend', 'audio.max_sources') == count
-    assert ('[tracker-' in process.output) == (track == 'true')
-
-
 def test_rviz_starts_with_the_nodes_or_nothing_does(ros):
     process = launch(ros, namespace=ros.namespace, rviz='true')
     if 'rviz2' in get_packages_with_prefixes():

@@ -21,11 +21,12 @@ from .run_plot import Thinned, ellipse, scale_to_fit
 _COLOURS = ('#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9')
 _GREY = '#9aa0a8'
 # More rays, regions or names than these merge into one patch.
-_RAYS, _REGIONS, _NAMES = 90, 9, 12
+_RAYS, _REGIONS, _NAMES = 90, 7, 12
 # Metres to which a bearing is drawn where nothing has a position.
 _REACH = 2.0
 _MARGIN = 0.12
 _ABOVE = [0, 1]
+_DOTS = {'ls': '', 'marker': 'o', 'ms': 2.5, 'mew': 0}
 
 
 class _Sample(NamedTuple):
@@ -63,8 +64,14 @@ class TrackPlot:
             left, right = figure.add_gridspec(1, 2, width_ratios=(1.35, 1))
             view = figure.add_subplot(left, title='From above, with 95 % regions')
             self._draw_view(view, tracks)
-            azimuth, error = right.subgridspec(2, 1).subplots(sharex=True)
-            _draw_history(azimuth, error, tracks)
+            located = [number for number, own in tracks.items() if _placed(own)]
+            is_lone = len(tracks) == len(located) == 1
+            upper, error = right.subgridspec(2, 1).subplots(sharex=not is_lone)
+            if is_lone:
+                _draw_close_up(upper, located[0], tracks[located[0]])
+            else:
+                _draw_azimuths(upper, tracks)
+            _draw_errors(error, tracks)
 
     def _draw_view(self, axes: Any, tracks: dict[int, list[_Sample]]) -> None:
         samples = self._kept.samples
@@ -73,7 +80,7 @@ class TrackPlot:
         if not samples:
             return
         centroids = np.array([sample.centroid for sample in samples])
-        sources = [place[:2] for one in samples if one.score for place in one.score.sources]
+        sources = _sources(samples)
         placed = [track.position[:2] for own in tracks.values() for track in _placed(own)]
         points = np.array([*centroids, *sources, *placed])
         if not sources and not placed:
@@ -88,13 +95,7 @@ class TrackPlot:
         # Dots and no line, since several arrays may take turns.
         axes.plot(*centroids.T, ls='', marker='o', ms=2.5, color=INK, label='array')
         axes.plot(*centroids[-1], ls='', marker='^', ms=9, color=INK, mec='white')
-        if sources:
-            style = {
-                'ls': '',
-                'marker': '+',
-                'ms': 11 if len(np.unique(np.round(sources, 3), axis=0)) < _NAMES else 2,
-            }
-            axes.plot(*np.transpose(sources), color=INK, zorder=6, label='truth', **style)
+        _draw_truth(axes, samples)
         for number, own in tracks.items():
             _draw_track(axes, number, own, len(tracks) <= _NAMES)
         axes.autoscale_view()
@@ -107,6 +108,17 @@ def _colour(number: int) -> str:
 
 def _placed(samples: Sequence[_Sample]) -> list[Track]:
     return [one.track for one in samples if one.track and one.track.status is Status.OK]
+
+
+def _sources(samples: Sequence[_Sample]) -> list[FloatArray]:
+    return [place[:2] for one in samples if one.score for place in one.score.sources]
+
+
+def _draw_truth(axes: Any, samples: Sequence[_Sample]) -> None:
+    if sources := _sources(samples):
+        places = np.unique(np.round(sources, 3), axis=0)
+        size = 11 if len(places) < _NAMES else 2  # sources that stand, or paths
+        axes.plot(*places.T, '+', ms=size, color=INK, zorder=6, label='truth')
 
 
 def _draw_rays(axes: Any, samples: Sequence[_Sample], reach: float) -> None:
@@ -122,44 +134,64 @@ def _draw_rays(axes: Any, samples: Sequence[_Sample], reach: float) -> None:
                 rays.append([centroid, centroid + length * bearing])
                 colours.append(_colour(track.id) if track else _GREY)
         if rays:
-            style = {'linewidths': 0.7, 'alpha': 0.35, 'linestyles': '-' if is_used else ':'}
-            axes.add_collection(collection(rays, colors=colours, label=label, **style), False)
+            style = {
+                'linewidths': 0.7,
+                'alpha': 0.35 if is_used else 0.8,
+                'linestyles': '-' if is_used else ':',
+            }
+            axes.add_collection(
+                collection(rays, colors=colours, label=label, **style), autolim=False
+            )
 
 
-def _draw_track(axes: Any, number: int, samples: Sequence[_Sample], is_named: bool) -> None:
+def _draw_track(
+    axes: Any, number: int, samples: Sequence[_Sample], is_named: bool, is_close_up: bool = False
+) -> None:
     placed, colour = _placed(samples), _colour(number)
     if not placed:
         return
-    # Regions shrink fastest at first.
-    chosen = np.unique(np.geomspace(1, len(placed), _REGIONS).round().astype(int)) - 1
-    if math.dist(placed[0].position, placed[-1].position) > 3 * placed[0].position_stddev:
-        chosen = np.unique(np.linspace(0, len(placed) - 1, _REGIONS).round().astype(int))
+    chosen = np.unique(np.linspace(0, len(placed) - 1, _REGIONS).round().astype(int))
     regions = [ellipse(placed[index], _ABOVE) for index in chosen]
     collection = require('matplotlib.collections', 'plot').PolyCollection
-    axes.add_collection(collection(regions, color=colour, alpha=0.13, zorder=3), False)
+    style = {'facecolors': f'{colour}18', 'edgecolors': f'{colour}90', 'linewidths': 0.7}
+    axes.add_collection(collection(regions, zorder=3, **style), autolim=is_close_up)
     trail = np.array([track.position[:2] for track in placed])
     axes.plot(*trail.T, color=colour, lw=1, zorder=4)
     label = f'track {number}' if is_named else None
     axes.plot(*trail[-1], 'o', color=colour, ms=7, mec='white', zorder=5, label=label)
 
 
-def _draw_history(azimuth: Any, error: Any, tracks: dict[int, list[_Sample]]) -> None:
-    has_truth = any(one.score for own in tracks.values() for one in own)
+def _draw_close_up(axes: Any, number: int, samples: Sequence[_Sample]) -> None:
+    axes.set(title='Close up, from the first region to the last', xlabel='x (m)', ylabel='y (m)')
+    _draw_track(axes, number, samples, is_named=False, is_close_up=True)
+    _draw_truth(axes, [one for one in samples if _placed([one])])
+    axes.set_aspect('equal', adjustable='datalim')
+    axes.autoscale_view()
+    axes.grid()
+
+
+def _draw_azimuths(axes: Any, tracks: dict[int, list[_Sample]]) -> None:
     for number, samples in tracks.items():
-        rows = [(one.time, one.track, one.score) for one in samples if one.track]
-        times = [time for time, _, _ in rows]
-        angles = [math.degrees(math.atan2(*track.bearing[1::-1])) for _, track, _ in rows]
-        dots = {'ls': '', 'marker': 'o', 'ms': 2.5, 'mew': 0, 'color': _colour(number)}
-        azimuth.plot(times, angles, **dots)
-        predicted, actual = np.transpose([_errors(track, score) for _, track, score in rows])
-        error.plot(times, predicted, color=_colour(number), lw=1)
-        error.plot(times, actual, **dots)
-    azimuth.set_title('Azimuth from the array (degrees)')
+        x, y, _ = np.transpose([one.track.bearing for one in samples if one.track])
+        times = [one.time for one in samples]
+        axes.plot(times, np.degrees(np.arctan2(y, x)), color=_colour(number), **_DOTS)
+    axes.set_title('Azimuth from the array (degrees)')
+    axes.grid()
+
+
+def _draw_errors(axes: Any, tracks: dict[int, list[_Sample]]) -> None:
+    for number, samples in tracks.items():
+        times = [one.time for one in samples]
+        errors = [_errors(one.track, one.score) for one in samples if one.track]
+        predicted, actual = np.transpose(errors)
+        axes.plot(times, predicted, color=_colour(number), lw=1)
+        axes.plot(times, actual, color=_colour(number), **_DOTS)
+    has_truth = any(one.score for own in tracks.values() for one in own)
     kinds = 'predicted (line) and true (dots)' if has_truth else 'predicted'
-    error.set(title=f'Position error (m), {kinds}', xlabel='time from the first estimate (s)')
-    azimuth.grid()
-    error.grid()
-    scale_to_fit(error, 'no track has a position')
+    axes.set(title=f'Position error (m), {kinds}', xlabel='time from the first estimate (s)')
+    axes.grid()
+    axes.margins(y=_MARGIN)
+    scale_to_fit(axes, 'no track has a position')
 
 
 def _errors(track: Track, score: TrackScore | None) -> tuple[float, float]:
