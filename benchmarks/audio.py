@@ -1,37 +1,28 @@
 """How well the audio front end does: `python -m benchmarks.audio [PART ...]`.
 
-The parts are boards, room, quiet, shots and speed. Simulating the rooms takes about ten minutes
-of one core; --cache keeps their impulse responses for the next run.
+The parts are boards, room, quiet, tones, speed, shots, recorded, talkers, delay and cost.
+Simulating the rooms takes about a quarter of an hour of one core; --cache keeps their impulse
+responses for the next run. See `audio_odas` for how to run ODAS as well.
 """
 
 from __future__ import annotations
 
 import argparse
-import csv
+import dataclasses
 import os
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from tdoa_localizer.audio import DelayFrame, FrontEnd
-from tdoa_localizer.core import (
-    Estimate,
-    FloatArray,
-    FrameError,
-    Localizer,
-    MicrophoneArray,
-    Status,
-    preset,
-)
-from tdoa_localizer.io import SoundFile
-from tdoa_localizer.io.tables import read_sensors
-from tdoa_localizer.io.tables.positions import read_truth
+from tdoa_localizer.audio import FrontEnd
+from tdoa_localizer.core import FloatArray, Localizer, MicrophoneArray, Status, preset
 
-from . import audio_signals
-from .audio_rooms import Scene, board_scene, spread_scene
+from . import audio_odas, audio_recordings, audio_signals, audio_talkers, audio_tones
+from .audio_recordings import frames_of, located, shot_errors
+from .audio_rooms import Scene, board_scene, spread_scene, talker_scenes
 
 RATE, SECONDS, SNR = 16000, 2.0, 20.0
 REVERBERATION_TIMES = (0.3, 0.6)
@@ -40,20 +31,6 @@ PEER_BANDS = ([300.0, 3500.0], [100.0, 7500.0])
 PEER_FFT = 512
 FAR_OFF, NEAR_SHOT = 0.5, 15.0  # metres
 CHI_SQUARE_95 = {1: 3.84, 3: 7.81}  # by degrees of freedom
-
-
-def frames_of(array: MicrophoneArray, samples: FloatArray, rate: int = RATE) -> list[DelayFrame]:
-    """Return all frames of (length, microphones) `samples`, with the default settings."""
-    front_end = FrontEnd(array, rate)
-    return front_end.push(samples) + front_end.flush()
-
-
-def located(localizer: Localizer, frame: DelayFrame) -> Estimate | None:
-    """Return the frame's estimate, or None if it is rejected."""
-    try:
-        return localizer.locate(frame.delays, frame.stddevs)
-    except FrameError:
-        return None
 
 
 def talk(scene: Scene, seed: int, cache: Path | None) -> FloatArray:
@@ -154,33 +131,8 @@ def quiet(options: argparse.Namespace) -> Iterator[str]:
         yield f'| {name} | {windows} | {" | ".join(map(str, counts))} |'
 
 
-def shot_errors(folder: Path) -> list[tuple[float, bool]]:
-    """Return, for the first frame of each clip, the error in metres and whether it is `OK`."""
-    results = []
-    with open(folder / 'clips.csv', newline='') as table:
-        clips = list(csv.DictReader(table))
-    for clip in clips:
-        path, speed = folder / clip['clip'], float(clip['speed_of_sound'])
-        array = read_sensors(path / 'sensors.csv')
-        (truth,) = dict(read_truth(path / 'truth.csv')).values()
-        with SoundFile(path / 'audio.wav') as sound:
-            front_end = FrontEnd(array, sound.sample_rate, speed)
-            frames = front_end.push(np.concatenate(list(sound.pieces()))) + front_end.flush()
-        frame = frames[0] if frames else None
-        estimate = frame and located(Localizer(array, dimension=2, speed_of_sound=speed), frame)
-        if estimate is None:
-            results.append((np.inf, False))
-        else:
-            error = float(np.linalg.norm(estimate.position - truth[:2]))
-            results.append((error, estimate.status is Status.OK))
-    return results
-
-
 def shots(options: argparse.Namespace) -> Iterator[str]:
     """Recorded gunshots, with sensors hundreds of metres apart."""
-    if not options.recordings:
-        yield 'Skipped: set TDOA_RECORDINGS or --recordings.'
-        return
     errors, trusted = map(
         np.array, zip(*shot_errors(Path(options.recordings, 'shotspotter_audio')))
     )
@@ -222,7 +174,73 @@ def _stream(array: MicrophoneArray, rate: int, chunks: list[FloatArray]) -> None
         raise RuntimeError('the sound gave no frames, so the timing would mean nothing')
 
 
-PARTS = {part.__name__: part for part in (boards, room, quiet, shots, speed)}
+def recorded(options: argparse.Namespace) -> Iterator[str]:
+    """Real arrays, with default settings."""
+    yield '| Set | Figures |'
+    for case in (audio_recordings.one_talker, audio_recordings.ring, audio_recordings.claps):
+        yield f'| {case.__doc__} | {_listed(case(Path(options.recordings)))} |'
+
+
+def talkers(options: argparse.Namespace) -> Iterator[str]:
+    """Real speech, from sound to tracks; percent. A fifth of the scenes, as each is 8 s long."""
+    ours = _talkers(options)
+    peer = dataclasses.replace(ours, peer=True) if audio_odas.is_available() else None
+    cases: dict[str, Callable[[audio_talkers.Talkers], dict[str, float]]] = {
+        'Simulated board, 2 talkers': lambda run: run.round_a_board(2),
+        'Simulated board, 3 talkers': lambda run: run.round_a_board(3),
+        'Real board, 2 talkers': lambda run: run.recorded(2),
+        'Real board, 3 talkers': lambda run: run.recorded(3),
+        'A talker beside steady noise': lambda run: run.beside_noise(),
+    }
+    yield '| Case | Ours | ODAS |'
+    for name, case in cases.items():
+        yield f'| {name} | {_listed(case(ours))} | {_listed(case(peer)) if peer else "not run"} |'
+    yield f'| 2 talkers in a room | {_listed(ours.in_a_room())} | |'
+
+
+def delay(options: argparse.Namespace) -> Iterator[str]:
+    """How soon a board answers, with real speech."""
+    run = _talkers(options)
+    yield '| Case | Figures |'
+    yield f'| From the start of a sentence to its first frame | {_listed(run.first_frame())} |'
+    for seconds in (0.0, 0.3):
+        yield f'| At 30 degrees a second, RT60 {seconds} s | {_listed(run.walking(seconds))} |'
+
+
+def tones(options: argparse.Namespace) -> Iterator[str]:
+    """Narrow-band and short sounds."""
+    seeds = options.seeds
+    yield '| Case | Figures |'
+    yield f'| Beeps in the open | {_listed(audio_tones.beeps(seeds, 0.0))} |'
+    yield f'| Beeps, RT60 0.3 s | {_listed(audio_tones.beeps(seeds, 0.3, options.cache))} |'
+    for snr in (20.0, 10.0):
+        yield f'| Pings at {snr:g} dB | {_listed(audio_tones.pings(seeds, snr))} |'
+    yield f'| Calls 70 ms apart | {_listed(audio_tones.calls(seeds[:10]))} |'
+
+
+def cost(options: argparse.Namespace) -> Iterator[str]:
+    """3 talkers and 6 channels at 16 kHz, from sound to tracks: processor time for 30 s."""
+    run = dataclasses.replace(_talkers(options), seconds=30.0)
+    samples = run.mixed(talker_scenes(audio_talkers.BOARD, 0.3, options.first_seed, 3), 0)
+    start = time.process_time()
+    audio_talkers.our_rows(preset(audio_talkers.BOARD), samples, half_space=(0, 0, 1))
+    ours = time.process_time() - start
+    yield '| Ours | ODAS, with its start |'
+    peer = audio_odas.is_available() and audio_odas.tracks(audio_talkers.BOARD, samples)[1]
+    yield f'| {ours:.2f} s | {f"{peer:.2f} s" if peer else "not run"} |'
+
+
+def _talkers(options: argparse.Namespace) -> audio_talkers.Talkers:
+    seeds = options.seeds[: max(len(options.seeds) // 5, 1)]
+    return audio_talkers.Talkers(Path(options.recordings), seeds, cache=options.cache)
+
+
+def _listed(figures: dict[str, float]) -> str:
+    return '; '.join(f'{name}: {value:.3g}' for name, value in figures.items())
+
+
+_SIMULATED = (boards, room, quiet, tones, speed)
+PARTS = {part.__name__: part for part in (*_SIMULATED, shots, recorded, talkers, delay, cost)}
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -239,6 +257,9 @@ def main(arguments: list[str] | None = None) -> None:
     options.seeds = range(options.first_seed, options.first_seed + options.scenes)
     for name in options.parts or PARTS:
         print(f'\n{name}: {PARTS[name].__doc__}\n')
+        if PARTS[name] not in _SIMULATED and not options.recordings:
+            print('Skipped: set TDOA_RECORDINGS or --recordings.')
+            continue
         for index, line in enumerate(PARTS[name](options)):
             print(line, flush=True)
             if index == 0 and line.startswith('|'):

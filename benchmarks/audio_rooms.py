@@ -17,12 +17,22 @@ ROOM = np.array([6.0, 5.0, 3.0])
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A shoebox room with one corner at the origin; metres and seconds."""
+    """A shoebox room with one corner at the origin; metres and seconds.
+
+    With `beyond_order`, only the echoes that have met more walls than that are heard.
+    """
 
     size: FloatArray
     reverberation_time: float
     microphones: FloatArray
     source: FloatArray
+    beyond_order: int | None = None
+
+    @property
+    def azimuth(self) -> float:
+        """Of the source from the microphones' centroid, in radians."""
+        x, y, _ = self.source - self.microphones.mean(axis=0)
+        return float(np.arctan2(y, x))
 
     def heard(self, sound: FloatArray, rate: int, cache: Path | None = None) -> FloatArray:
         """Return (samples, microphones): `sound` played at the source, with no noise."""
@@ -51,6 +61,9 @@ class Scene:
         )
         room.add_source(self.source)
         room.add_microphone_array(self.microphones.T)
+        if self.beyond_order is not None:
+            room.image_source_model()
+            room.sources[0].damping[:, room.sources[0].orders <= self.beyond_order] = 0.0
         room.compute_rir()
         length = min(len(responses[0]) for responses in room.rir)
         return np.column_stack([responses[0][:length] for responses in room.rir])
@@ -98,3 +111,42 @@ def two_in_a_room(reverberation_time: float, seed: int) -> list[Scene]:
         source = random.uniform([0.8, 0.8, 0.8], ROOM - [0.8, 0.8, 1.0])
         if np.linalg.norm(source - first.source) >= 1.0:
             return [first, Scene(ROOM, reverberation_time, first.microphones, source)]
+
+
+def circling(
+    name: str,
+    reverberation_time: float,
+    sound: FloatArray,
+    turn_rate: float,
+    random: np.random.Generator,
+    rate: int = 16000,
+) -> tuple[FloatArray, float]:
+    """Return what a preset in `ROOM` hears of a source that circles it, and its first azimuth.
+
+    The sound and its mirror images, up to the third order, travel as the source stands at each
+    moment. Later echoes are those of a source that stands still. An RT60 of 0 is open air.
+    """
+    centre = np.append(ROOM[:2] / 2 + random.uniform(-0.3, 0.3, 2), 0.9)
+    microphones, start = centre + preset(name).positions, random.uniform(0, 2 * np.pi)
+    time = np.arange(len(sound)) / rate
+    knots = np.linspace(0, time[-1], 2 + int(50 * time[-1]))
+    azimuths = start + turn_rate * knots
+    path = centre + np.column_stack(
+        [1.5 * np.cos(azimuths), 1.5 * np.sin(azimuths), 0.6 + 0 * knots]
+    )
+    reflection, order = 0.0, 3 if reverberation_time else 0
+    heard = np.zeros((len(sound), len(microphones)))
+    if reverberation_time:
+        surface = 2 * (ROOM @ np.roll(ROOM, 1))
+        reflection = np.sqrt(1 - 0.161 * ROOM.prod() / surface / reverberation_time)  # Sabine
+        late = Scene(ROOM, reverberation_time, microphones, path[0], order)
+        heard += late.heard(sound, rate)
+    fine = signal.resample_poly(sound, 16, 1)
+    for cell in map(np.array, itertools.product(range(-order, order + 1), repeat=3)):
+        if np.abs(cell).sum() <= order:
+            image = cell * ROOM + np.where(cell % 2, ROOM - path, path)
+            for channel, microphone in enumerate(microphones):
+                ranges = np.interp(time, knots, np.linalg.norm(image - microphone, axis=1))
+                sent = np.rint(16 * rate * (time - ranges / 343.0)).astype(int).clip(0)
+                heard[:, channel] += reflection ** np.abs(cell).sum() * fine[sent] / ranges
+    return heard, start

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..core import FloatArray
 from ..diagnostics import Finding, Level
-from .association import Mask
 from .front_end import DelayFrame, FrontEnd
+from .sounds import Mask
 
-# A channel is named when it has had no delay in this many frames in a row.
+# A channel is named when it has had no delay in this many frames, but for one that chance gave it.
 _FRAMES_TO_JUDGE = 20
 # Samples of each channel that are compared at a time; any live channel varies within so many.
 _SAMPLES_TO_JUDGE = 4096
@@ -51,7 +51,7 @@ class ChannelWatch:
             return []
         _, groups, sizes = np.unique(self._recent, axis=1, return_inverse=True, return_counts=True)
         copies = (sizes[groups.ravel()] > 1) & ~flat
-        missing = np.sum(self._missing, axis=0) == _FRAMES_TO_JUDGE
+        missing = np.sum(self._missing, axis=0) >= _FRAMES_TO_JUDGE - 1
         faults = (
             ('silence', flat, 'No signal at all from {}: check the wiring and the channel map.'),
             (

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..core import (
-    DEFAULT_SPEED_OF_SOUND,
     ArrayLike,
     ConfigurationError,
     FloatArray,
@@ -17,13 +16,22 @@ from ..core import (
     MicrophoneArray,
     Settings,
 )
-from .dsp import Correlator
-from .settings import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, AudioSettings
+from .association import Pairs
+from .drops import Drops
+from .settings import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, AudioSettings, check_shared
 from .sizing import Plan
 from .windows import Windows
 
 # No sample format reaches this, and the power of a slice stays within single precision.
 _MAX_SAMPLE = 1e12
+# The localizer's settings that the search for delays takes too.
+SHARED_SETTINGS = (
+    'speed_of_sound',
+    'temperature',
+    'speed_of_sound_stddev',
+    'microphone_stddev',
+    'delay_offsets',
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +58,16 @@ class FrontEnd:
         array: the microphones.
         sample_rate: hertz.
         speed_of_sound: m/s; it only bounds and guides the search for delays.
-        settings: the fields of `AudioSettings`.
+        settings: the fields of `AudioSettings`, and the `Localizer`'s `temperature`,
+            `speed_of_sound_stddev`, `microphone_stddev` and `delay_offsets`. Give the same to the
+            `Localizer`: frames keep the raw delays, and leave a stated error for it to add.
 
     Attributes:
         channels: the input channel of each microphone.
-        window: seconds of sound behind a frame; there is at most one frame for each half of that.
+        window: the most seconds of sound behind a frame.
         position: the index of the sample that is expected next.
         gaps: how often the stream has broken off.
+        drops: its `counts` say how many sounds were heard and gave no frame, by reason.
 
     Raises:
         ConfigurationError: a setting cannot be used.
@@ -66,12 +77,10 @@ class FrontEnd:
         self,
         array: MicrophoneArray,
         sample_rate: float,
-        speed_of_sound: float = DEFAULT_SPEED_OF_SOUND,
+        speed_of_sound: float | None = None,
         **settings: Any,
     ) -> None:
-        unknown = settings.keys() - {item.name for item in AudioSettings.declarations()}
-        if unknown:
-            raise ConfigurationError(f'unknown audio setting {min(unknown)!r:.60}')
+        shared = {name: settings.pop(name) for name in SHARED_SETTINGS if name in settings}
         if not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE:
             raise ConfigurationError(
                 f'the sample rate must be from {MIN_SAMPLE_RATE:g} to {MAX_SAMPLE_RATE:g} Hz, '
@@ -81,11 +90,14 @@ class FrontEnd:
         self.settings = AudioSettings(**settings)
         self.channels = [int(channel) for channel in self.settings.channels or range(len(array))]
         self.settings.check_count(len(array))
-        speed = Settings(speed_of_sound=speed_of_sound).speed
-        self._plan = Plan(array.in_dimension(3).positions, self.sample_rate, speed, self.settings)
+        physics = Settings(speed_of_sound=speed_of_sound, **shared)
+        check_shared(physics, len(array))
+        self._plan = Plan(array.in_dimension(3), self.sample_rate, physics, self.settings)
         self.window = self._plan.window / self.sample_rate
-        self._correlator = Correlator(self._plan)
-        self._block = np.zeros((len(array), self._plan.hop))
+        self.drops = Drops(self._plan.window // self._plan.step)
+        self._pairs = Pairs(len(array))
+        # Beyond a hop, it holds what the latest channel needs to be in step with the earliest.
+        self._block = np.zeros((len(array), self._plan.hop + self._plan.lateness.max()))
         self.position = self.gaps = self._origin = 0
         self._restart()
 
@@ -107,29 +119,25 @@ class FrontEnd:
             frames = self.flush()
             self.position = self._origin = operator.index(start)
         while len(chunk):
-            filled = (self.position - self._origin) % self._plan.hop
-            room = self._plan.hop - filled
+            room = self._block.shape[1] - self._filled
             part, chunk = chunk[:room], chunk[room:]
-            self._block[:, filled : filled + len(part)] = part.T[self.channels]
+            self._block[:, self._filled : self._filled + len(part)] = part.T[self.channels]
             self.position += len(part)
-            if filled + len(part) == self._plan.hop:
-                frames += self._advance()
+            self._filled += len(part)
+            if len(part) == room:
+                frames += self._advance(is_last=False)
         return frames
 
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples. A later `push` starts anew."""
-        length, frames = self.position - self._origin, []
-        self._block[:, length % self._plan.hop :] = 0.0
-        # Until the middle half of a window has reached the last sample.
-        while length and self._windows.start + 3 * self._plan.hop // 2 < length:
-            frames += self._advance()
-            self._block[:] = 0.0
+        self._block[:, self._filled :] = 0.0
+        frames = self._advance(is_last=True) if self.position > self._origin else []
         self._restart()
         return frames
 
     def _restart(self) -> None:
-        self._origin = self.position
-        self._windows = Windows(self._plan, self._correlator)
+        self._origin, self._filled = self.position, 0
+        self._windows = Windows(self._plan, self._pairs, self.drops)
 
     def _checked(self, samples: ArrayLike) -> FloatArray:
         try:
@@ -149,15 +157,18 @@ class FrontEnd:
             )
         return chunk
 
-    def _advance(self) -> list[DelayFrame]:
-        if not -_MAX_SAMPLE < self._block.min() <= self._block.max() < _MAX_SAMPLE:
-            self._block[~(np.abs(self._block) < _MAX_SAMPLE)] = 0.0
-        length = self.position - self._origin
-        found = self._windows.advance(self._block, length)
-        if found is None:
-            return []
-        centre, arrivals = found
-        sample = self._origin + min(max(centre, 0), length - 1)
-        delays = arrivals.times - np.nanmin(arrivals.times)
-        stddevs = np.hypot(arrivals.stddevs, self._plan.min_stddevs)
-        return [DelayFrame(round(sample * 1e9 / self.sample_rate), delays, stddevs)]
+    def _advance(self, is_last: bool) -> list[DelayFrame]:
+        plan, block = self._plan, self._block
+        if not -_MAX_SAMPLE < block.min() <= block.max() < _MAX_SAMPLE:
+            block[~(np.abs(block) < _MAX_SAMPLE)] = 0.0
+        spare = block.shape[1] - plan.hop
+        length = max(self._filled - spare, 0)
+        in_step = np.array([row[late : late + length] for row, late in zip(block, plan.lateness)])
+        block[:, :spare], self._filled = block[:, plan.hop :], spare
+        frames = []
+        for sample, arrivals in self._windows.advance(in_step, is_last):
+            times = arrivals.times + plan.offsets
+            stamp = round((self._origin + sample) * 1e9 / self.sample_rate)
+            stddevs = np.hypot(arrivals.stddevs, plan.min_stddevs)
+            frames.append(DelayFrame(stamp, times - np.nanmin(times), stddevs))
+        return frames

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from ..core import ConfigurationError, FloatArray, MicrophoneArray, Settings
 from ..core.geometry import PRESETS, Preset
 from ..diagnostics import Finding, Level
 from .channels import ChannelWatch
-from .front_end import DelayFrame, FrontEnd
-from .settings import AudioSettings
+from .front_end import SHARED_SETTINGS, DelayFrame, FrontEnd
+from .settings import AudioSettings, check_shared
+from .sounds import Drop
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,7 +21,7 @@ class AudioSetup:
     """All that is configured, before the input's sample rate and channel count are known.
 
     Attributes:
-        settings: the localizer's, for the speed of sound.
+        settings: the localizer's, for the speed of sound and the errors of the set-up.
         preset: the board that `array` is, if any.
     """
 
@@ -29,6 +32,7 @@ class AudioSetup:
 
     def __post_init__(self) -> None:
         self.audio.check_count(len(self.array))
+        check_shared(self.settings, len(self.array))
 
     @property
     def card_channels(self) -> int:
@@ -65,8 +69,11 @@ class AudioPipeline:
     """
 
     def __init__(self, setup: AudioSetup, sample_rate: float, channel_count: int) -> None:
-        keywords = dataclasses.asdict(setup.audio) | {'channels': setup.channel_map(channel_count)}
-        self.front_end = FrontEnd(setup.array, sample_rate, setup.settings.speed, **keywords)
+        keywords: dict[str, Any] = dataclasses.asdict(setup.audio)
+        keywords['channels'] = setup.channel_map(channel_count)
+        keywords |= {name: getattr(setup.settings, name) for name in SHARED_SETTINGS}
+        self.front_end = FrontEnd(setup.array, sample_rate, **keywords)
+        self.heard_anything = False  # but digital silence
         self._watch = ChannelWatch(self.front_end)
         self._lasting = _other_board(setup, channel_count)
 
@@ -74,6 +81,7 @@ class AudioPipeline:
         """Take the next (length, channels) samples, and return the frames that they complete."""
         frames = self.front_end.push(samples)
         self._watch.observe(samples, frames)
+        self.heard_anything = self.heard_anything or bool((samples != samples[:1]).any())
         return frames
 
     def flush(self) -> list[DelayFrame]:
@@ -89,6 +97,22 @@ class AudioPipeline:
     def findings(self) -> list[Finding]:
         """Return what is wrong with the input of late."""
         return self._lasting + self._watch.findings()
+
+    def dropped(self, frames: int, before: Counter[Drop] | None = None) -> list[Finding]:
+        """Return, for each reason, how many sounds gave no frame and what would help.
+
+        Args:
+            frames: how many there were in the same time. More drops than that are a warning.
+            before: earlier counts of `front_end.drops`, to leave out.
+        """
+        drops, findings = self.front_end.drops, []
+        for reason, count in (drops.counts - (before or Counter())).most_common():
+            sounds = 'A sound was' if count == 1 else f'{count} sounds were'
+            tone = f' at {drops.tone:.0f} Hz' if reason is Drop.TONE else ''
+            level = Level.WARNING if count > frames and reason is not Drop.IGNORED else Level.OK
+            text = f'{sounds} heard{tone} and gave no frame: {reason.value}.'
+            findings.append(Finding(f'dropped_{reason.name.lower()}', level, text))
+        return findings
 
 
 def _other_board(setup: AudioSetup, channel_count: int) -> list[Finding]:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..core import MAX_DELAY_STDDEV, ConfigurationError, Declared, setting
+from ..core import MAX_DELAY_STDDEV, ConfigurationError, Declared, Settings, setting
 
 MAX_CHANNELS = 4096
+# Each source takes a search of its own, so this bounds the work for one window.
+MAX_SOURCES = 16
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 100.0, 1e7
 
 _FREQUENCY: dict[str, Any] = {
@@ -34,9 +36,9 @@ class AudioSettings(Declared):
     window: float | None = setting(
         float,
         None,
-        'Length of sound behind one frame; windows overlap by half. Shorter follows a moving '
-        'source better, longer copes with more noise and echo. Unset: 0.5 to 0.6 s, or '
-        'three times what sound needs to cross the array if that is longer.',
+        'The longest stretch of sound behind one frame. Shorter follows a moving source better, '
+        'longer copes with more noise and echo. Unset: 0.5 to 0.6 s, or three times what sound '
+        'needs to cross the array if that is longer.',
         group='audio',
         unit='s',
         minimum=1e-3,
@@ -67,12 +69,31 @@ class AudioSettings(Declared):
         tuple,
         None,
         'Least standard deviation of a delay, for errors that the sound cannot show (microphone '
-        'positions, wind, clocks): one value for all, or one each. Unset: 0.2 % of the time that '
-        'sound needs to cross the array, or 0.5 % on a wide array; at least 1 mm of path.',
+        'positions, wind, clocks): one value for all, or one each. Unset: 2 mm of path on a board '
+        'and 0.3 % of the width of a larger array, unless microphone_stddev is set; and for wind, '
+        '0.5 % of the time that sound needs to cross a wide array.',
         group='audio',
         unit='s',
         minimum=0.0,
         maximum=MAX_DELAY_STDDEV,
+    )
+    max_sources: int = setting(
+        int,
+        1,
+        'How many sources that sound at the same time get a frame each.',
+        group='audio',
+        minimum=1,
+        maximum=MAX_SOURCES,
+    )
+    ignore_directions: tuple[float, ...] | None = setting(
+        tuple,
+        None,
+        "Sources in these directions give no frames, such as the robot's own fan: azimuth, "
+        'elevation and radius of each, in the axes of the microphone positions.',
+        group='audio',
+        unit='degrees',
+        minimum=-360.0,
+        maximum=360.0,
     )
 
     def __post_init__(self) -> None:
@@ -82,14 +103,38 @@ class AudioSettings(Declared):
             raise ConfigurationError(f'audio.channels must be whole numbers, not {channels!r:.60}')
         if len(set(channels)) < len(channels):
             raise ConfigurationError('audio.channels names a channel twice')
+        ignored = self.ignore_directions or ()
+        if (
+            len(ignored) % 3
+            or not all(abs(elevation) <= 90 for elevation in ignored[1::3])
+            or not all(0 < radius <= 180 for radius in ignored[2::3])
+        ):
+            raise ConfigurationError(
+                'audio.ignore_directions needs an azimuth, an elevation (-90 to 90) and a radius '
+                f'(above 0, up to 180) for each direction, not {ignored!r:.60}'
+            )
 
     def check_count(self, count: int) -> None:
         """Raise a `ConfigurationError` unless the lists suit an array of `count` microphones."""
-        for name, values, allowed in (
-            ('channels', self.channels, (count,)),
-            ('min_stddev', self.min_stddev, (1, count)),
-        ):
-            if values and len(values) not in allowed:
-                raise ConfigurationError(
-                    f'audio.{name} has {len(values)} values for {count} microphones'
-                )
+        _check_lengths(
+            count,
+            ('audio.channels', self.channels, (count,)),
+            ('audio.min_stddev', self.min_stddev, (1, count)),
+        )
+
+
+def check_shared(settings: Settings, count: int) -> None:
+    """Raise a `ConfigurationError` unless the localizer's lists suit `count` microphones."""
+    _check_lengths(
+        count,
+        ('microphone_stddev', settings.microphone_stddev, (1, count)),
+        ('delay_offsets', settings.delay_offsets, (count,)),
+    )
+
+
+def _check_lengths(
+    count: int, *lists: tuple[str, tuple[float, ...] | None, tuple[int, ...]]
+) -> None:
+    for name, values, allowed in lists:
+        if values and len(values) not in allowed:
+            raise ConfigurationError(f'{name} has {len(values)} values for {count} microphones')

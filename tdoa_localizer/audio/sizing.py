@@ -8,7 +8,8 @@ import numpy as np
 from scipy import fft
 from scipy.spatial.distance import cdist
 
-from ..core import ConfigurationError, FloatArray
+from ..core import ConfigurationError, FloatArray, IndexArray, MicrophoneArray, Settings
+from ..core.geometry import typical_microphone_stddev
 from .settings import AudioSettings
 
 # A slice is the span of one short spectrum: brief enough to part an onset from its echoes.
@@ -21,7 +22,7 @@ _COMPACT_SLICES, _SPREAD_SLICES = 32, 40
 # With less than this, noise cannot be told from a peak.
 _MIN_SLICES_PER_WINDOW = 4
 _MIN_BINS = 3
-# Windows overlap by half, so with three crossings every sound lies whole in one of them.
+# A spread array's hop is half a window, so with three crossings every sound lies whole in one.
 _CROSSINGS_PER_WINDOW = 3
 # Bounds memory, at about a gigabyte.
 _MAX_WINDOW_VALUES = 16_000_000
@@ -30,65 +31,106 @@ _LOWEST_BIN = 1.5
 _HIGHEST_SHARE_OF_RATE = 0.47
 # Most sounds lie within this many bins (8 kHz), and correlating no more takes far less time.
 _USUAL_BINS = 128
-# Lags are searched this far beyond the geometry's: sound is 5 % slower at -10 C than at 20 C.
-_LAG_ALLOWANCE = 1.05
+# Lags are searched at least this far beyond the geometry's, for a speed that was stated wrongly:
+# sound is 5 % slower at -10 C than at 20 C.
+_LAG_ALLOWANCE = 0.05
+# Standard deviations of the speed and of the positions that the search for lags covers.
+_COVERAGE = 3.0
 # Seconds of crossing (half a metre of air) from which echoes make peaks of their own.
 _SPREAD_CROSSING = 1.5e-3
-# Seconds of crossing (about 30 m of air) from which waveforms may differ between microphones.
-_WIDE_CROSSING = 0.08
-# Shares of the crossing time. Indoors a tape measure or one degree errs by the first; outdoors a
-# breeze of 2 m/s changes travel times by the second.
-_SURVEY_ERROR, _WIND_ERROR = 0.002, 0.005
-# Metres. Even on a circuit board, microphones and their phase responses differ by this much path.
-_PLACEMENT_ERROR = 1e-3
+# Seconds of crossing (about 30 m of air) from which an array is taken to be outdoors, and the share
+# by which a breeze of 2 m/s changes travel times there.
+_WIDE_CROSSING, _WIND_ERROR = 0.08, 0.005
+# The distances from a source to the microphones have a stddev of up to this share of the width.
+_RANGE_SPREAD = 0.25
+# A board is searched this often in a window's length: every 64 ms, in which a talker who walks past
+# turns by about the 2 degrees that a bearing is good to.
+_COMPACT_HOPS = 8
 
 
 class Plan:
     """How one array is listened to at one sample rate.
 
     Attributes:
-        positions: (count, 3) in seconds of travel, from the first microphone.
+        positions: (count, 3) in seconds of travel, from the centroid.
         travel: (count, count) seconds that sound needs from one microphone to another.
         max_lags: (count, count) seconds within which each pair's delay is searched.
+        model_stddev: seconds by which an arrival may miss what the source's position predicts.
+        min_stddevs: (count,) seconds that are added to the stddevs of frames.
+        offsets: (count,) seconds by which each channel is later than the earliest.
+        lateness, fractions: the same in whole samples, and the seconds that remain.
         min_channels: how many channels must be usable for a frame.
         crossing: the longest of `travel`.
         spread: whether echoes fall within the lags that are searched.
-        wide: whether impulses are timed by their onsets where the waveforms do not match.
+        wide: whether the array is taken to be outdoors.
         slice, step, window, hop: lengths in samples; `hop` is a multiple of `step`.
-        latency: samples by which the whitened sound lags the input.
-        band: lowest and highest frequency, in hertz.
-        usual_top: the band is correlated up to here, unless a window's sound lies higher.
-        min_stddevs: (count,) seconds.
+        bins, frequencies: the band, as a part of a slice's spectrum and in hertz.
+        usual_bins: so many of them are searched first.
+        ignored: (directions, 3) azimuth, elevation and radius in radians.
+        separates: whether sources that sound together are to be told apart.
     """
 
     def __init__(
-        self, positions: FloatArray, rate: float, speed: float, settings: AudioSettings
+        self, array: MicrophoneArray, rate: float, physics: Settings, settings: AudioSettings
     ) -> None:
-        self.rate = rate
-        self.threshold = settings.threshold
-        self.min_channels = min(3, len(positions))
-        self.positions: FloatArray = (positions - positions[0]) / speed
-        self.travel: FloatArray = cdist(positions, positions) / speed
-        self.max_lags: FloatArray = _LAG_ALLOWANCE * self.travel + 0.5 / rate
+        self.rate, self.threshold, self.max_sources = rate, settings.threshold, settings.max_sources
+        self.ignored: FloatArray = np.radians(settings.ignore_directions or ()).reshape(-1, 3)
+        self.separates = self.max_sources > 1 or bool(len(self.ignored))
+        self.min_channels = min(3, len(array))
+        self.positions: FloatArray = (array.positions - array.centroid) / physics.speed
+        self.travel: FloatArray = cdist(self.positions, self.positions)
         self.crossing = float(self.travel.max())
-        self.spread = self.crossing > _SPREAD_CROSSING
         self.wide = self.crossing > _WIDE_CROSSING
+        self._set_errors(array, physics, settings)
+        self.spread = max(self.crossing, self.max_lags.max() / 2) > _SPREAD_CROSSING
         wanted = max(SLICE_SECONDS * rate, _MIN_SLICE_SAMPLES)
         self.step: int = fft.next_fast_len(round(wanted / STEPS_PER_SLICE), real=True)
         self.slice = STEPS_PER_SLICE * self.step
-        self.latency = self.slice - self.step
-        self.hop = self.step * math.ceil(self._window(settings) / 2 / self.step - 1e-9)
-        self.window = 2 * self.hop
-        self.band = self._band(settings)
-        usual = self.band[0] + _USUAL_BINS * rate / self.slice
-        self.usual_top = self.band[1] if settings.max_frequency else usual
-        share = _WIND_ERROR if self.wide else _SURVEY_ERROR
-        floor = settings.min_stddev or (max(share * self.crossing, _PLACEMENT_ERROR / speed),)
-        self.min_stddevs: FloatArray = np.broadcast_to(floor, len(positions))
+        self.window = 2 * self.step * math.ceil(self._window(settings) / 2 / self.step - 1e-9)
+        steps = self.window // self.step
+        self.hop = self.step * max(steps // (2 if self.spread else _COMPACT_HOPS), STEPS_PER_SLICE)
+        spacing, (low, high) = rate / self.slice, self._band(settings)
+        self.bins = slice(math.ceil(low / spacing), math.floor(high / spacing) + 1)
+        self.frequencies: FloatArray = spacing * np.r_[self.bins]
+        count = len(self.frequencies)
+        self.usual_bins = count if settings.max_frequency else min(count, _USUAL_BINS)
+        self._set_offsets(physics)
 
-    def band_bins(self, spacing: float, highest: float) -> slice:
-        """Return the bins, `spacing` hertz apart, from the band's lower edge to `highest`."""
-        return slice(math.ceil(self.band[0] / spacing), math.floor(highest / spacing) + 1)
+    def _set_errors(
+        self, array: MicrophoneArray, physics: Settings, settings: AudioSettings
+    ) -> None:
+        count, stated = len(array), physics.microphone_stddev
+        placement = np.broadcast_to(stated or 0.0, count) / physics.speed
+        # The localizer adds a stated placement error itself, and else trusts a frame's stddevs.
+        guess = 0.0 if stated else typical_microphone_stddev(array) / physics.speed
+        wind = _WIND_ERROR * self.crossing if self.wide else 0.0
+        floor = settings.min_stddev or math.hypot(guess, wind)
+        self.min_stddevs: FloatArray = np.broadcast_to(floor, count)
+        errors, scale_error = (
+            np.hypot(placement, self.min_stddevs),
+            physics.speed_stddev / physics.speed,
+        )
+        self.model_stddev = math.hypot(
+            float(np.median(errors)), scale_error * _RANGE_SPREAD * self.crossing
+        )
+        # The floor may stand for any noise, and lags beyond twice the geometry's mean nothing.
+        errors = np.hypot(placement, np.minimum(self.min_stddevs, self.crossing / 4))
+        self.max_lags: FloatArray = self.travel + np.hypot(
+            self.travel * min(max(_LAG_ALLOWANCE, _COVERAGE * scale_error), 1.0),
+            np.minimum(_COVERAGE * np.hypot(errors, errors[:, None]), self.crossing),
+        )
+
+    def _set_offsets(self, physics: Settings) -> None:
+        count = len(self.travel)
+        offsets = np.array(physics.delay_offsets or [0.0] * count)
+        self.offsets: FloatArray = offsets - offsets.min()
+        if self.offsets.max() * self.rate * count > _MAX_WINDOW_VALUES:
+            raise ConfigurationError(
+                f'delay_offsets differ by {self.offsets.max():g} s, which is more sound than can '
+                'be held: check that they are in seconds'
+            )
+        self.lateness: IndexArray = np.rint(self.offsets * self.rate).astype(np.intp)
+        self.fractions: FloatArray = self.offsets - self.lateness / self.rate
 
     def _window(self, settings: AudioSettings) -> float:
         crossings = _CROSSINGS_PER_WINDOW * self.crossing * self.rate

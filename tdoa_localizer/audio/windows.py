@@ -1,109 +1,166 @@
-"""An unbroken stretch of sound, cut into overlapping windows and each judged for a sound."""
+"""An unbroken stretch of sound, judged hop by hop.
+
+Each piece of sound is used for one frame at most. Impulses are timed first, from their start. The
+search gets all that they leave, and a steady tone is looked for where neither finds anything.
+"""
 
 from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ..core import FloatArray
-from .dsp import Arrivals, Correlator, Whitener, onset_arrivals
+from .association import Pairs, is_from
+from .drops import Drops
+from .dsp import steady_tone
+from .history import History
+from .impulses import Impulses
+from .schedule import Schedule
+from .search import Search
 from .sizing import STEPS_PER_SLICE, Plan
+from .sounds import Arrivals, Drop, Kind, Sound
 
-# Whitened power below which a window holds only rounding error; steady noise has 1e-4 or so.
-_SILENT = 1e-12
-# A sound is dying away where its power falls by this factor in a hop and never rises by as much.
-_DYING = 2.0
-# Shares of a window: it answers for a sound centred in this part. Two windows place one sound a
-# little differently, so the parts overlap, and centres this near each other are the same sound.
-_OWN_PART, _SAME_SOUND = (0.2, 0.75), 0.1
-# An impulse rises above this many times the usual whitened power, by this share of all the energy
-# in the window, and within this share of its length.
-_STANDS_OUT, _WEIGHTY, _BRIEF = 3.0, 0.04, 0.125
-# Waveform and onset agree on a time within this many of the onset's stddevs.
+# A rise in level is seen to have peaked so many steps later. The middle of an impulse's cells comes
+# up to so many steps before that peak, so the search keeps that much further back.
+_RISE_STEPS, _LEAD_STEPS = 2, 3
+# Steps for which an impulse fills the slices.
+_IMPULSE_STEPS = 2 * STEPS_PER_SLICE
+# Waveform and onset agree on a time within this many of their stddevs.
 _AGREEMENT = 3.0
+# An echo at one microphone cannot make the channels as coherent as this. Such waveforms stand.
+_ALIKE = 0.5
 
 
 class Windows:
-    """Takes one hop of samples at a time, and measures the window that ends with it.
+    """Takes one hop of samples at a time, and returns the sounds that are complete with it."""
 
-    Windows overlap by half, and each answers for the sound in its middle half. So a clap gives
-    one frame, and none comes from a window whose edge cuts it off from some of the microphones.
-    """
+    def __init__(self, plan: Plan, pairs: Pairs, drops: Drops) -> None:
+        self._plan, self._pairs, self._drops = plan, pairs, drops
+        self._history = History(plan)
+        self._impulses = Impulses(plan, self._history)
+        self._schedule = Schedule(plan, self._history)
+        self._window = plan.window // plan.step
+        self._crossing = math.floor(plan.max_lags.max() * plan.rate / plan.step)
+        self._treble_due, self._tone_due = 0, self._window // 2
+        self._last_sample = -1
 
-    def __init__(self, plan: Plan, correlator: Correlator) -> None:
-        self._plan, self._correlator = plan, correlator
-        self._whitener = Whitener(plan)
-        self._previous: tuple[FloatArray, FloatArray] | None = None
-        self._loudness = np.zeros(3 * plan.hop // plan.step)
-        # The input sample that the window starts at, counted from the start of the stretch.
-        self.start = -plan.window - plan.latency
-        self._answered = self.start  # sounds before this sample have had their window
+    def advance(self, block: FloatArray, is_last: bool) -> list[tuple[int, Arrivals]]:
+        """Take (count, length) samples; return each new sound's middle sample and its arrivals."""
+        history = self._history
+        history.extend(block)
+        if history.stop < STEPS_PER_SLICE:
+            return []
+        # What has reached one microphone by this step has reached them all.
+        horizon = history.stop + (self._window if is_last else -_RISE_STEPS - self._crossing)
+        impulses = list(self._timed_impulses(horizon))
+        sounds = [sound for sound in impulses if sound.kind is not Kind.ONSET]
+        onsets = [sound for sound in impulses if sound.kind is Kind.ONSET]
+        if is_last or self._schedule.should_search(horizon - _LEAD_STEPS):
+            sounds += self._searched(horizon - _LEAD_STEPS, is_last, onsets)
+        if sounds:
+            self._tone_due = max(self._tone_due, history.stop + self._window // 2)
+        elif history.stop >= self._tone_due:
+            sounds = self._tone()
+        frames = list(self._frames(sounds))
+        self._drops.settle(math.inf if is_last else history.stop)
+        return frames
 
-    def advance(self, block: FloatArray, end: int) -> tuple[int, Arrivals] | None:
-        """Return the sample at the centre of the window's sound, and its arrivals, if it has one.
+    def _timed_impulses(self, horizon: int) -> Iterator[Sound]:
+        for sound in self._impulses.until(horizon):
+            if sound.kind is Kind.ONSET:
+                self._drops.heard(sound.step, Drop.WEAK)
+            else:
+                self._history.consume(sound.step + _IMPULSE_STEPS, sound.arrivals)
+            if sound.kind is Kind.PING:
+                # The rest of a beep is mixed with its echoes, and would give worse frames.
+                self._tone_due = self._history.stop + 2 * self._window
+            if sound.outcome is not None:
+                yield sound
 
-        Args:
-            block: (count, hop) the next samples.
-            end: how many samples the stretch has had so far; the block is padding beyond that.
-        """
-        plan = self._plan
-        whitened, power = self._whitener.whiten(block, end)
-        earlier = self._previous or (np.zeros_like(whitened), np.zeros_like(power))
-        self._previous = whitened, power
-        self.start += plan.hop
-        loudness = np.median(np.einsum('scb->sc', power), axis=1)
-        self._loudness = np.concatenate([self._loudness[len(power) :], loudness])
-        window = np.concatenate([earlier[0], whitened], axis=1)
-        steps = window.reshape(len(window), -1, plan.step)
-        energy = np.einsum('cst,cst->cs', steps, steps).astype(float)
-        if (energy.mean(axis=1) > _SILENT * plan.step).sum() < plan.min_channels:
-            return None
-        # Channels with the most onset in them make the best anchors; dead ones come last.
-        order = np.argsort(-energy.sum(axis=1), kind='stable')
-        onsets = None
-        if plan.wide:
-            onsets = onset_arrivals(plan, np.concatenate([earlier[1], power]), order)
-        if onsets is None:
-            centre = plan.step * (_centre(energy.sum(axis=0)) + 0.5)
-        else:
-            middle = (np.nanmin(onsets.times) + np.nanmax(onsets.times)) / 2
-            centre = middle * plan.rate + plan.slice / 2
-        sample = self.start + int(centre)
-        inside = _OWN_PART[0] <= centre / plan.window < _OWN_PART[1]
-        if not inside or sample < self._answered or (onsets is None and self._dying()):
-            return None
-        self._answered = sample + int(_SAME_SOUND * plan.window)
-        arrivals = _better(self._correlator.measure(window, energy, order), onsets)
-        return None if arrivals is None else (sample, arrivals)
+    def _searched(self, horizon: int, is_last: bool, onsets: list[Sound]) -> list[Sound]:
+        """Return the sources whose sound is complete, and the `onsets` they do not explain."""
+        plan, history = self._plan, self._history
+        best, search = self._strongest(is_last)
+        if best is None or best.arrivals is None:
+            if search.end is Drop.AMBIGUOUS:
+                self._drops.heard(history.stop, search.end)
+            self._schedule.note(None, 0)
+            return self._reconciled([], onsets)
+        sources = []
+        is_only = is_last and self._last_sample < 0  # a rough frame is better than none at all
+        if is_only or (best.step < horizon and self._schedule.is_due(best.step, best.arrivals)):
+            sources = [best]
+            # Those that are ignored do not count, but are only as many as their directions.
+            for _ in range(plan.max_sources + len(plan.ignored) - 1):
+                if sum(not self._is_ignored(one) for one in sources) < plan.max_sources:
+                    sources += islice(search, 1)
+            sources = [one for one in sources if one.step < horizon]
+        self._schedule.note(best.arrivals, len(sources))
+        if sources:
+            # A spread array needs all the sound it can get, and keeps what follows the middle.
+            used = max(one.step for one in sources) + _IMPULSE_STEPS * 0.75
+            history.consume(used if plan.spread else max(used, horizon), best.arrivals)
+        return sources if best.coherence > _ALIKE else self._reconciled(sources, onsets)
 
-    def _dying(self) -> bool:
-        """Return whether the middle of the window holds just the echoes of an earlier sound."""
-        steps = 2 * len(self._loudness) // 3
-        first, last = (round((0.5 + share) * steps) for share in _OWN_PART)
-        span = 2 * STEPS_PER_SLICE
-        heard = self._loudness[:last]
-        before, middle = heard[: first - span], heard[first - span :]
-        levels = np.convolve(
-            self._loudness[max(first - 2 * span, 0) : last], np.ones(span), 'valid'
-        )
-        rises = (levels > _DYING * np.minimum.accumulate(levels)).any()
-        return bool(before[-steps // 2 :].mean() > _DYING * middle.mean() and not rises)
+    def _strongest(self, is_last: bool) -> tuple[Sound | None, Search]:
+        """Search the usual band, and now and then the whole band if the first holds no source."""
+        plan, history = self._plan, self._history
+        search = Search(plan, self._pairs, history, plan.usual_bins)
+        best = next(search, None)
+        has_treble = plan.usual_bins < len(plan.frequencies)
+        if best is None and has_treble and (is_last or history.stop >= self._treble_due):
+            self._treble_due = history.stop + self._window // 2
+            search = Search(plan, self._pairs, history, len(plan.frequencies))
+            best = next(search, None)
+        return best, search
 
+    def _reconciled(self, sources: list[Sound], onsets: list[Sound]) -> list[Sound]:
+        """Waveforms are the more precise, unless they lose a channel or have locked on an echo."""
+        reach, kept = max(_IMPULSE_STEPS, self._crossing), []
+        for onset in onsets:
+            if not any(self._agree(source, onset) for source in sources):
+                sources = [one for one in sources if abs(one.step - onset.step) > reach]
+                self._history.consume(onset.step + reach, onset.arrivals)
+                kept.append(onset)
+        return sources + kept
 
-def _centre(energy: FloatArray) -> float:
-    """Return the step at the centre of (steps,) `energy`, or of a lone impulse that stands out."""
-    steps = np.arange(len(energy))
-    excess = np.maximum(energy - _STANDS_OUT * np.median(energy[energy > 0]), 0)
-    impulse = excess.sum() > _WEIGHTY * energy.sum() and np.ptp(steps[excess > 0]) < _BRIEF * len(
-        steps
-    )
-    return float(np.average(steps, weights=excess if impulse else energy))
+    def _agree(self, source: Sound, onset: Sound) -> bool:
+        waveforms, onsets = source.arrivals, onset.arrivals
+        if waveforms is None or onsets is None:
+            return False
+        differences = (waveforms.times - onsets.times)[onsets.usable]
+        stddevs = np.hypot(onsets.stddevs[onsets.usable], self._plan.model_stddev)
+        return bool((np.abs(differences - np.median(differences)) < _AGREEMENT * stddevs).all())
 
+    def _tone(self) -> list[Sound]:
+        plan, history = self._plan, self._history
+        samples = history.samples[:, -plan.window // 2 :]
+        found = steady_tone(plan, samples, history.quiet)
+        is_dropped = found is not None and isinstance(found[0], Drop)
+        self._tone_due = history.stop + self._window // (1 if is_dropped else 4)
+        if found is None:
+            return []
+        step = history.stop - 1 + (plan.slice - samples.shape[1]) / 2 / plan.step
+        return [Sound(step, found[0], Kind.TONE, found[1])]
 
-def _better(waveforms: Arrivals | None, onsets: Arrivals | None) -> Arrivals | None:
-    """Waveforms are the more precise, unless they lose a channel or have locked on to an echo."""
-    if waveforms is None or onsets is None:
-        return waveforms or onsets
-    heard = onsets.usable
-    differences = (waveforms.times - onsets.times)[heard]
-    misses = np.abs(differences - np.median(differences)) / onsets.stddevs[heard]
-    return waveforms if (misses < _AGREEMENT).all() else onsets
+    def _is_ignored(self, sound: Sound) -> bool:
+        plan, arrivals = self._plan, sound.arrivals
+        return arrivals is not None and is_from(plan.ignored, plan.positions, arrivals)
+
+    def _frames(self, sounds: list[Sound]) -> Iterator[tuple[int, Arrivals]]:
+        plan, history = self._plan, self._history
+        for sound in sorted(sounds, key=lambda one: one.step):
+            self._drops.answered(sound.step)
+            if isinstance(sound.outcome, Drop):
+                self._drops.add(sound.outcome, sound.frequency)
+            elif self._is_ignored(sound):
+                self._drops.add(Drop.IGNORED)
+            elif sound.outcome is not None:
+                span = np.ptp(sound.outcome.times[sound.outcome.usable]) * plan.rate
+                middle = int(sound.step * plan.step + (plan.slice + span) / 2)
+                newest = history.start * plan.step + history.samples.shape[1] - 1
+                self._last_sample = max(min(middle, newest), self._last_sample + 1)
+                yield self._last_sample, sound.outcome

@@ -56,8 +56,15 @@ def _frames(sound: SoundFile, pipeline: AudioPipeline) -> Iterator[DelayFrame]:
     notes = [finding.message for finding in pipeline.findings() if finding.topic != 'muted']
     if sound.is_lossy:
         notes.append('Lossy compression changes delays: record WAV or FLAC.')
-    if not count:
-        notes.append('No sound stands out from silence or noise, so there are no frames.')
+    dropped = pipeline.dropped(count)
+    notes += [finding.message for finding in dropped]
+    if not count and not dropped:
+        notes.append(
+            'Only steady noise from no one direction was heard, so there are no frames. A lower '
+            'audio.threshold finds fainter sources.'
+            if pipeline.heard_anything
+            else 'No sound stands out: the recording is silent, so there are no frames.'
+        )
     for note in notes:
         _log.warning('%s: %s', sound.path, _with_flags(note))
     if sound.damage:

@@ -44,9 +44,9 @@ def test_stamps_rise_and_stay_within_the_sound():
 def test_a_gap_is_counted_and_stamps_follow_the_new_count(start):
     samples, front_end = heard(BOARD, clap, seconds=0.25), FrontEnd(BOARD, RATE)
     assert not front_end.push(samples[:1000], start=RATE)
-    assert not front_end.push(samples[1000:], start=RATE + 1000)
+    assert not front_end.push(samples[1000:1700], start=RATE + 1000)
     assert front_end.gaps == 0
-    (before,) = front_end.push(samples, start=start)
+    (before,) = front_end.push(samples[:1700], start=start)
     (after,) = front_end.flush()
     assert front_end.gaps == 1
     assert before.stamp / 1e9 == pytest.approx(1.1, abs=0.01)
@@ -134,7 +134,7 @@ def test_bad_samples_are_refused_whole(samples, settings, words):
         ({'sample_rate': 0}, 'sample rate'),
         ({'sample_rate': float('nan')}, 'sample rate'),
         ({'speed_of_sound': -1}, 'speed_of_sound'),
-        ({'windows': 1}, "unknown audio setting 'windows'"),
+        ({'windows': 1}, "unknown setting 'windows'"),
         ({'window': 0.01}, r'at least 0\.06'),
         ({'min_frequency': 9000}, 'half the sample rate'),
         ({'min_frequency': 3000, 'max_frequency': 300}, 'must span'),

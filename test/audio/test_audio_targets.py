@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import audio, audio_rooms
+from benchmarks import audio, audio_recordings, audio_rooms
 from tdoa_localizer.core import Localizer, MicrophoneArray, Status
 
 
@@ -11,7 +11,7 @@ def estimates(scene, seed, **settings):
     pytest.importorskip('pyroomacoustics')
     array = MicrophoneArray(scene.microphones)
     localizer = Localizer(array, **settings)
-    frames = audio.frames_of(array, audio.talk(scene, seed, None))
+    frames = audio_recordings.frames_of(array, audio.talk(scene, seed, None))
     return [localizer.locate(frame.delays, frame.stddevs) for frame in frames]
 
 
@@ -44,7 +44,33 @@ def test_bearings_in_a_reverberant_room_are_close_and_honest(name):
 
 def test_recorded_gunshots(recordings):
     pytest.importorskip('soundfile')
-    errors, trusted = map(np.array, zip(*audio.shot_errors(recordings / 'shotspotter_audio')))
+    errors, trusted = map(
+        np.array, zip(*audio_recordings.shot_errors(recordings / 'shotspotter_audio'))
+    )
     assert len(errors) == 30
     assert np.sum(errors <= 15) >= 24
     assert errors[trusted].max() < 50
+
+
+def test_a_real_board_gives_a_talkers_bearing(recordings):
+    pytest.importorskip('soundfile')
+    figures = audio_recordings.one_talker(recordings)
+    assert figures['frames'] >= 30
+    assert figures['median error, degrees'] <= 3
+    assert figures['BEARING_ONLY, %'] >= 90
+
+
+def test_a_hand_built_ring_is_consistent_and_honest(recordings):
+    pytest.importorskip('soundfile')
+    figures = audio_recordings.ring(recordings, seconds=4.0)
+    assert figures['frames'] >= 40
+    assert figures['INCONSISTENT, %'] <= 10
+    assert figures['over 3 sigma off, %'] <= 5
+
+
+def test_real_claps_among_roughly_measured_microphones(recordings):
+    pytest.importorskip('soundfile')
+    figures = audio_recordings.claps(recordings)
+    assert figures['frames'] <= figures['claps']
+    assert figures['within 0.5 m, %'] >= 85
+    assert figures['OK but far off'] <= 1

@@ -1,6 +1,17 @@
 """Data association: which correlation peaks belong to one source."""
 
-from .gating import Selection, Selector
-from .loop_closure import Mask, Pairs, PairScores
+from .gating import Selection, Selector, needed_score
+from .integer_ambiguity import Options, resolve
+from .loop_closure import Pairs, PairScores
+from .plane_wave import is_from
 
-__all__ = ['Mask', 'PairScores', 'Pairs', 'Selection', 'Selector']
+__all__ = [
+    'Options',
+    'PairScores',
+    'Pairs',
+    'Selection',
+    'Selector',
+    'is_from',
+    'needed_score',
+    'resolve',
+]

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import FloatArray, IndexArray
+from ..sounds import Drop, Mask
 from . import source_fit
-from .loop_closure import Mask, PairScores, peak_heights
+from .loop_closure import PairScores, peak_heights
 
 # Peaks kept of each pair: within a compact array's lags there is room for only a few.
 _COMPACT_PEAKS, _SPREAD_PEAKS = 3, 8
@@ -26,6 +27,8 @@ _LEAD_SLACK = 0.04
 _UNRIVALLED = 0.95
 # Below this share of that score, the configured geometry does not describe what is heard.
 _MISFIT = 0.55
+# Where the best channel passes, one that scores this share of it is not left out for a near miss.
+_PEER = 0.7
 # A channel is unusable where another of its peaks has this share of the highest: the first, or the
 # second if the gap is still this many standard deviations in each pair, as for a clean ping.
 _RIVAL_PEAK, _DECISIVE = (0.8, 0.9), 3.0
@@ -38,11 +41,15 @@ _TINY = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """For each channel, in table steps: its time, if `usable`, and by how much it may be late."""
+    """For each channel, in table steps: its time, if `usable`, and by how much it may be late.
+
+    `log_tries` is the logarithm of how many independent sets of times chance has had to try.
+    """
 
     times: IndexArray
     usable: Mask
     doubts: FloatArray
+    log_tries: float
 
 
 class Selector:
@@ -50,23 +57,19 @@ class Selector:
 
     Args:
         threshold: multiplies the scores that are needed.
-        envelopes: (pairs,) how much higher than its clutter chance can lift a pair's score,
-            because both channels are loud at the same moments.
-        perfect: (pairs,) the score of two channels that are alike.
+        min_channels: how many channels must be usable.
     """
 
-    def __init__(
-        self, scores: PairScores, threshold: float, envelopes: FloatArray, perfect: FloatArray
-    ) -> None:
+    def __init__(self, scores: PairScores, threshold: float, min_channels: int) -> None:
         self._scores, self._pairs = scores, scores.pairs
-        self._threshold, self._envelopes, self._perfect = threshold, envelopes, perfect
+        self._threshold, self._min_channels = threshold, min_channels
 
-    def compact(self) -> Selection:
+    def compact(self) -> Selection | Drop:
         """Return the times that close best. Echoes come too late to reach a small array's lags."""
         times = self._scores.best_times(self._scores.closed_sets(_COMPACT_PEAKS))
         return self._judged(times, precedence=False)
 
-    def spread(self, positions: FloatArray, tolerance: int) -> Selection:
+    def spread(self, positions: FloatArray, tolerance: int) -> Selection | Drop:
         """Return the times of one source, or if none fits, the earliest strong ones that close."""
         scores = self._scores
         sets = scores.closed_sets(_SPREAD_PEAKS)
@@ -84,23 +87,21 @@ class Selector:
         believed |= checks >= most and source.total > _UNRIVALLED * best
         # Chance has had the three coordinates to try, and the tolerance of each further channel.
         tries = 3 * _log_tries(2 * scores.reach) + (checks + 1) * _log_tries(2 * tolerance)
-        believed &= self._audible(source.times, usable, tries)
-        return Selection(source.times, usable & believed, np.zeros(len(free)))
+        if not believed:
+            return Drop.AMBIGUOUS
+        return Selection(source.times, usable, np.zeros(len(free)), tries)
 
-    def _judged(self, times: IndexArray, precedence: bool) -> Selection:
+    def _judged(self, times: IndexArray, precedence: bool) -> Selection | Drop:
         """Judge times that no geometry vouches for, each by the other peaks of its channel."""
         scores, usable = self._scores, self._significant(times, 2 * self._scores.reach)
-        usable &= self._audible(
-            times, usable, (len(scores.anchors) - 1) * _log_tries(2 * scores.reach)
-        )
+        if usable.sum() < self._min_channels:
+            return Drop.WEAK
         doubts = np.zeros(len(times))
         channels, partners = np.flatnonzero(usable).tolist(), np.flatnonzero(usable[scores.anchors])
         precedence &= len(partners) >= _MIN_CHANNELS_FOR_PRECEDENCE
         for channel in channels if precedence else ():
             earlier = self._earlier(channel, times, partners)
             times[channel] -= np.flatnonzero(earlier > _EARLIER_PEAK).max(initial=0)
-        if not channels:
-            return Selection(times, usable, doubts)
         start, profiles = scores.profile(slice(None), times, partners)
         peaks = peak_heights(profiles)
         for channel in channels:
@@ -112,7 +113,10 @@ class Selector:
             if precedence:
                 earlier = self._earlier(channel, times, partners)
                 doubts[channel] = np.flatnonzero(earlier > _DOUBTFUL_PEAK).max(initial=0)
-        return Selection(times, usable, doubts)
+        if usable.sum() < self._min_channels:
+            return Drop.AMBIGUOUS
+        tries = (len(scores.anchors) - 1) * _log_tries(2 * scores.reach)
+        return Selection(times, usable, doubts, tries)
 
     def _earlier(self, channel: int, times: IndexArray, partners: IndexArray) -> FloatArray:
         """Return the peaks 0, 1, ... steps before a channel's time, as shares of the one at it.
@@ -128,22 +132,16 @@ class Selector:
         return shares / max(profile[here], chance)
 
     def _needed(self, log_tries: float) -> float:
-        """Return the score that chance hardly reaches in so many tries."""
-        return self._threshold * (math.sqrt(2 * max(log_tries, 0.0)) + _MARGIN)
+        return needed_score(log_tries, self._threshold)
 
     def _heights(self, times: IndexArray) -> FloatArray:
         first, second = self._pairs.first, self._pairs.second
         return self._scores.at(first, second, times[second] - times[first])
 
-    def _audible(self, times: IndexArray, usable: Mask, log_tries: float) -> bool:
-        """Return whether the usable channels together score better than chance."""
-        live = (self._heights(times) / self._envelopes)[self._pairs.among(usable)]
-        return bool(live.sum() > self._needed(log_tries) * math.sqrt(len(live)))
-
     def _significant(self, times: IndexArray, steps: int) -> Mask:
         """Drop the weakest channel until each correlates with the rest better than by chance."""
         pairs, heights = self._pairs, self._heights(times)
-        likeness = np.clip(heights / (self._perfect + _TINY), 0, 1)
+        likeness = np.clip(heights / (self._scores.perfect + _TINY), 0, 1)
         usable = np.ones(pairs.count, bool)
         while (live := pairs.among(usable).astype(float)).any():
             # As far as its partners are alike, a channel's chance peaks with them coincide.
@@ -151,11 +149,17 @@ class Selector:
             among_others = (likeness @ live - alike) / np.maximum(live.sum() - partners, 1)
             variance = partners * (1 + (partners - 1) * among_others)
             combined = pairs.totals(heights * live) / np.sqrt(variance)
-            weak = usable & (combined < self._needed(_log_tries(steps)))
+            needed, best = self._needed(_log_tries(steps)), combined.max()
+            weak = usable & (combined < (min(needed, _PEER * best) if best > needed else needed))
             if not weak.any():
                 return usable
             usable[np.where(weak, combined, np.inf).argmin()] = False
         return np.zeros(pairs.count, bool)
+
+
+def needed_score(log_tries: float, threshold: float) -> float:
+    """Return the score, in standard deviations, that chance hardly reaches in so many tries."""
+    return threshold * (math.sqrt(2 * max(log_tries, 0.0)) + _MARGIN)
 
 
 def _log_tries(steps: int) -> float:

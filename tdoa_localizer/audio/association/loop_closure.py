@@ -12,12 +12,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import numpy.typing as npt
 from scipy import sparse
 
 from ...core import FloatArray, IndexArray
-
-Mask = npt.NDArray[np.bool_]
+from ..sounds import Mask
 
 # Up to this many channels every pair is used. Beyond it, each is paired with this many anchors.
 MAX_ANCHORS = 12
@@ -72,10 +70,17 @@ class PairScores:
         scores: (pairs, 2 * reach + 1), for the second channel later than the first by
             -reach to reach.
         limits: (pairs,) the largest lag that the geometry allows.
+        perfect: (pairs,) the score of two channels that are alike.
     """
 
-    def __init__(self, pairs: Pairs, scores: FloatArray, limits: FloatArray) -> None:
-        self.pairs = pairs
+    def __init__(
+        self,
+        pairs: Pairs,
+        scores: FloatArray,
+        limits: FloatArray,
+        perfect: FloatArray | float = 1.0,
+    ) -> None:
+        self.pairs, self.perfect = pairs, perfect
         self.anchors = np.arange(pairs.anchors)
         self._among_anchors = pairs.among_anchors
         self.reach = reach = scores.shape[1] // 2

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...core import FloatArray, IndexArray
+from ...core.cls import spherical_intersections
 from .loop_closure import ClosedSets, PairScores
 
 # Four channels fit some position whatever their times; a fifth is the first that can object.
@@ -27,8 +28,6 @@ _DISTINCT = 8
 # Keeps a refit from moving along a direction that the times do not constrain.
 _DAMPING = 1e-4
 _SINGULAR = 1e-12
-# The quadratic form |x|^2 - r^2, on (x, r).
-_CONE = np.array([1.0, 1.0, 1.0, -1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,8 @@ def best_source(
     best = best[np.isfinite(sets.support.flat[best])]
     rows, fourth = np.unravel_index(best, sets.support.shape)
     quartets = np.column_stack([sets.triangles[rows], fourth])
-    points = _intersections(positions[quartets], sets.times[rows[:, None], quartets])
+    paths = sets.times[rows[:, None], quartets].astype(float)
+    points = np.nan_to_num(spherical_intersections(positions[quartets], paths)).reshape(-1, 3)
     points = points[_finalists(scores, _arrivals(points, anchors), tolerance)]
     points = _refitted(points, anchors, *_snapped(scores, _arrivals(points, anchors), tolerance))
     times, _ = _snapped(scores, _arrivals(points, anchors), tolerance)
@@ -60,27 +60,6 @@ def best_source(
     if len(positions) > len(anchors):
         chosen = _snapped(scores, _arrivals(points[winner, None], positions), tolerance)[0][0]
     return SourceTimes(chosen, float(totals[winner]), float(totals[others].max(initial=0)))
-
-
-def _intersections(positions: FloatArray, times: IndexArray) -> FloatArray:
-    """Return (2 * quartets, 3) points that explain (quartets, 4) times, flat quartets included."""
-    # From the first microphone, a . x + d r = (|a|^2 - d^2) / 2 for each of the other three.
-    offsets = positions[:, 1:] - positions[:, :1]
-    differences = (times[:, 1:] - times[:, :1]).astype(float)
-    matrix = np.concatenate([offsets, differences[..., None]], axis=2)
-    right = ((offsets**2).sum(axis=2) - differences**2) / 2
-    # Their solutions are a line in (x, r), base + s * free, ...
-    values, vectors = np.linalg.eigh(matrix.swapaxes(1, 2) @ matrix)
-    along = np.einsum('qij,qi->qj', matrix @ vectors, right)[:, 1:]
-    along /= values[:, 1:] + _SINGULAR * (1 + values[:, 3:])
-    base, free = np.einsum('qij,qj->qi', vectors[..., 1:], along), vectors[..., 0]
-    # ... which meets |x| = r twice, or else comes closest to it once.
-    square, linear, constant = free**2 @ _CONE, (base * free) @ _CONE, base**2 @ _CONE
-    root = np.sqrt(np.maximum(linear**2 - square * constant, 0))
-    steps = np.stack([root - linear, -root - linear])
-    steps /= np.where(np.abs(square) < _SINGULAR, _SINGULAR, square)
-    points: FloatArray = positions[:, 0] + (base + steps[..., None] * free)[..., :3]
-    return points.reshape(-1, 3)
 
 
 def _arrivals(points: FloatArray, positions: FloatArray) -> IndexArray:

@@ -1,7 +1,25 @@
-"""Signal processing: the phase transform, cross-spectra, GCC-PHAT and onsets."""
+"""Signal processing: the phase transform, cross-spectra, GCC-PHAT, masks, onsets and tones."""
 
-from .gcc_phat import Arrivals, Correlator
-from .onsets import onset_arrivals
-from .phat import Whitener
+from .first_cycles import Band, FirstCycles
+from .gcc_phat import Correlator
+from .masks import AlignedCells
+from .onsets import Onset, background, levels_of, onsets
+from .phat import ComplexArray, Whitener, squared
+from .spectra import CrossSpectra
+from .tones import steady_tone
 
-__all__ = ['Arrivals', 'Correlator', 'Whitener', 'onset_arrivals']
+__all__ = [
+    'AlignedCells',
+    'Band',
+    'ComplexArray',
+    'Correlator',
+    'CrossSpectra',
+    'FirstCycles',
+    'Onset',
+    'Whitener',
+    'background',
+    'levels_of',
+    'onsets',
+    'squared',
+    'steady_tone',
+]

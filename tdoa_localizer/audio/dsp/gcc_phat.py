@@ -1,118 +1,107 @@
-"""Arrival times from one window of whitened sound, or none where nothing stands out."""
+"""GCC-PHAT: the correlation of every pair at every lag that the geometry allows."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
+from scipy import fft
 
-from ...core import FloatArray, IndexArray
-from ..association import Mask, PairScores, Selection, Selector
-from ..sizing import Plan
-from .spectra import CrossSpectra, Grid, Transforms
+from ...core import FloatArray
+from ..association import Pairs, PairScores
+from ..sizing import STEPS_PER_SLICE, Plan
+from .phat import ComplexArray, squared
+from .spectra import POOLED_BINS, CrossSpectra, correlate
 
-# A peak may lie this many least stddevs from where a source predicts it, within these steps.
-_TOLERANCE, _TOLERANCE_STEPS = 2.0, (1, 200)
-# Beyond this share, what is left over is the error of the diffuse model and not a source.
-_MAX_DIFFUSE_SHARE = 0.8
-# Noise from round the horizon passes for at least this diffuse, so only then is it looked for.
-_HORIZON_SHARE = 0.4
-# In simulated rooms errors are 2 to 3.5 times what the bands' scatter says, since an echo pulls
-# many bands the same way; with no room, 1.1 times. From this diffuse share on, there is a room.
-_ROOM_SHARE, _SCATTER_FACTORS = 0.15, (1.2, 3.5)
-# Beyond this, the clutter is too low to say anything about chance.
-_MAX_LIFT = 4.0
-_TINY = 1e-60
-
-
-@dataclass(frozen=True, eq=False)
-class Arrivals:
-    """(count,) times with any common offset, and their stddevs; seconds, NaN where unusable."""
-
-    times: FloatArray
-    stddevs: FloatArray
-
-    @property
-    def usable(self) -> Mask:
-        """Which channels have a time."""
-        return np.isfinite(self.times)
+# Table steps per period of the highest frequency: a peak loses about 7 % at most between two.
+_STEPS_PER_PERIOD = 5
+# A room's resonances are flattened too, down to this share of the mean level.
+_RESONANCE_FLOOR = 0.05
+# The median absolute value of a standard normal variable.
+_MEDIAN_PER_STDDEV = 0.6745
+# This many lags give their median to within about 5 %.
+_CLUTTER_SAMPLES = 512
+# No pair scores higher, so that one very clean pair cannot outvote the others.
+_MAX_SCORE = 50.0
+_TINY = 1e-30
 
 
 class Correlator:
-    """Band-limited GCC-PHAT over many pairs at once."""
+    """The correlations of a window's (bins, count, steps) cells, from the band's first bin up.
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._transforms = Transforms(plan)
-        self._pairs = self._transforms.pairs
-        self._tolerance = _TOLERANCE * float(np.median(plan.min_stddevs))
+    Args:
+        baselines: (pairs, 3) seconds of travel between each pair's microphones.
+        max_lags: (pairs,) seconds.
 
-    def measure(self, window: FloatArray, energy: FloatArray, order: IndexArray) -> Arrivals | None:
-        """Return the arrivals in a window.
+    Attributes:
+        lag_rate: steps per second in the table of correlations.
+    """
 
-        Args:
-            window: (count, samples) whitened sound.
-            energy: (count, steps) of it.
-            order: the channels, anchors first.
-        """
-        plan, pairs = self._plan, self._pairs
-        first, second = order[pairs.first], order[pairs.second]
-        spectra = CrossSpectra(self._transforms, window[order], plan.travel[first, second])
-        lag_rate = spectra.grid.lag_rate
-        chance = self._chance(energy, first, second, spectra.grid)
-        chosen = self._select(spectra, chance, order)
-        if not plan.spread and chosen.usable.sum() >= plan.min_channels:
-            # The first delays sharpen the estimate of the diffuse field, and that the second.
-            spectra.refit(chosen.times / lag_rate, pairs.among(chosen.usable))
-            chosen = self._select(spectra, chance, order)
-        if chosen.usable.sum() < plan.min_channels:
-            return None
-        times, live = chosen.times / lag_rate, pairs.among(chosen.usable)
-        times = spectra.refined(times, live)
-        spectra.refit(times, live)
-        times = spectra.refined(times, live)
-        diffuse = spectra.diffuse_share(times, live)
-        if diffuse > _HORIZON_SHARE:
-            level = np.linalg.norm((plan.positions[first] - plan.positions[second])[:, :2], axis=1)
-            diffuse = max(diffuse, spectra.diffuse_share(times, live, level))
-        if diffuse > _MAX_DIFFUSE_SHARE:
-            return None
-        factor = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS)
-        stddevs = np.hypot(factor * spectra.scatter(times, live), chosen.doubts / lag_rate)
-        times[~chosen.usable] = stddevs[~chosen.usable] = np.nan
-        return Arrivals(times[np.argsort(order)], stddevs[np.argsort(order)])
+    def __init__(
+        self,
+        plan: Plan,
+        pairs: Pairs,
+        cells: ComplexArray,
+        baselines: FloatArray,
+        max_lags: FloatArray,
+    ) -> None:
+        self._pairs = pairs
+        values, first, spacing = cells, plan.bins.start, plan.rate / plan.slice
+        averaged = cells.shape[2] / STEPS_PER_SLICE
+        if plan.spread:
+            values, first, spacing = _finer(plan, cells)
+            averaged = values.shape[2]
+        self._bins = slice(first, first + len(values))
+        pooled = 1 + 2 * round((POOLED_BINS - 1) * plan.rate / plan.slice / spacing / 2)
+        omega = 2 * np.pi * spacing * np.r_[self._bins]
+        cross, power = correlate(pairs, values)
+        self.spectra = CrossSpectra(pairs, cross, power, omega, baselines, pooled, averaged)
+        self._size: int = fft.next_fast_len(_STEPS_PER_PERIOD * self._bins.stop, real=True)
+        self.lag_rate = self._size * spacing
+        self._limits = max_lags * self.lag_rate + 1
 
-    def _select(
-        self, spectra: CrossSpectra, chance: tuple[FloatArray, FloatArray], order: IndexArray
-    ) -> Selection:
-        plan, pairs, lag_rate = self._plan, self._pairs, spectra.grid.lag_rate
-        first, second = order[pairs.first], order[pairs.second]
-        scores = PairScores(pairs, spectra.scores(), plan.max_lags[first, second] * lag_rate)
-        perfect = spectra.perfect_scores()
-        lifted, coherence = chance
-        selector = Selector(
-            scores, plan.threshold, np.maximum(lifted, coherence * perfect), perfect
-        )
-        if not plan.spread:
-            return selector.compact()
-        tolerance = int(np.clip(np.ceil(self._tolerance * lag_rate), *_TOLERANCE_STEPS))
-        return selector.spread(plan.positions[order] * lag_rate, tolerance)
+    def scores(self) -> PairScores:
+        """Return the correlations, in standard deviations of what other lags hold: the clutter."""
+        size, reach = self._size, math.ceil(self._limits.max())
+        padded = np.zeros((len(self._limits), size // 2 + 1), np.complex64)
+        padded[:, self._bins] = self.spectra.without_diffuse()
+        lags = fft.irfft(padded, size)
+        clutter = np.abs(lags[:, :: max(size // _CLUTTER_SAMPLES, 1)])
+        near = np.concatenate([lags[:, -reach:], lags[:, : reach + 1]], axis=1)
+        middle = clutter.shape[1] // 2
+        typical = np.partition(clutter, middle)[:, middle] / _MEDIAN_PER_STDDEV
+        unit = np.maximum(typical, near.max(axis=1) / _MAX_SCORE) + _TINY
+        perfect = 2 * self.spectra.perfect / size / unit
+        return PairScores(self._pairs, near / unit[:, None], self._limits, perfect)
 
-    def _chance(
-        self, energy: FloatArray, first: IndexArray, second: IndexArray, grid: Grid
-    ) -> tuple[FloatArray, FloatArray]:
-        """Return how high chance gets at the lag where two channels' loud moments meet.
 
-        Returns:
-            (pairs,) as a multiple of the clutter at other lags, and (pairs,) as a coherence: the
-            latter holds even where there is next to no clutter.
-        """
-        spectra = np.fft.rfft(energy / (energy.sum(axis=1, keepdims=True) + _TINY))
-        overlaps = np.fft.irfft(spectra[first].conj() * spectra[second], energy.shape[1])
-        reach = energy.shape[1] // (2 * self._transforms.merged)
-        near = np.abs(overlaps[:, np.arange(-reach, reach + 1)])
-        ratios = np.sqrt(near.max(axis=1) / (np.median(near, axis=1) + _TINY))
-        values_per_step = (
-            (grid.omega[-1] - grid.omega[0]) / np.pi * self._plan.step / self._plan.rate
-        )
-        return np.clip(ratios, 1.0, _MAX_LIFT), np.sqrt(near.max(axis=1) / values_per_step)
+def _finer(plan: Plan, cells: ComplexArray) -> tuple[ComplexArray, int, float]:
+    """Return the spectra of the whole window, for lags that are longer than a slice can hold.
+
+    Returns:
+        (groups, count, merged) neighbouring bins; the first group's index; and their spacing in
+        hertz, which leaves room for about a slice more than the longest lag.
+    """
+    top = plan.bins.start + len(cells)
+    step = fft.next_fast_len(math.ceil(2 * (top + 1) / STEPS_PER_SLICE), real=True)
+    length, (_, count, steps) = STEPS_PER_SLICE * step, cells.shape
+    padded = np.zeros((count, steps, length // 2 + 1), np.complex64)
+    padded[..., plan.bins.start : top] = cells.transpose(1, 2, 0)
+    slices = fft.irfft(padded, length, overwrite_x=True)
+    slices *= np.hanning(length + 1)[:-1].astype(np.float32)
+    sound = np.zeros((count, steps + STEPS_PER_SLICE - 1, step), np.float32)
+    for part in range(STEPS_PER_SLICE):
+        sound[:, part : part + steps] += slices[..., part * step : (part + 1) * step]
+    rate = plan.rate * step / plan.step
+    span = 2 * math.ceil(plan.max_lags.max() * rate + length)
+    size = fft.next_fast_len(max(sound[0].size, span), real=True)
+    merged = max(size // span - 1, 0) | 1
+    spacing = merged * rate / size
+    first = math.ceil(plan.frequencies[0] / spacing)
+    last = math.floor(plan.frequencies[len(cells) - 1] / spacing)
+    wanted = slice(first * merged - merged // 2, last * merged + merged // 2 + 1)
+    spectra = fft.rfft(sound.reshape(count, -1), size, overwrite_x=True)[:, wanted]
+    level = squared(spectra)
+    level += _RESONANCE_FLOOR * level.mean(axis=1, keepdims=True) + _TINY
+    spectra *= np.reciprocal(np.sqrt(np.sqrt(level, out=level), out=level), out=level)
+    return spectra.reshape(count, -1, merged).swapaxes(0, 1), first, spacing

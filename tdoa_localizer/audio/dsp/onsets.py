@@ -1,11 +1,13 @@
-"""Arrival times of an impulse on a wide array, from when each channel gets loud.
+"""Sudden rises in level that several channels share: claps, bangs, calls and pings.
 
-After a hundred metres of streets and wind, a bang is a different waveform at each microphone, and
-an echo may be louder than the direct sound. What the channels still share is a sudden rise above
-all that came before. Those rises are correlated and made consistent just as waveforms are.
+The rises are correlated and made consistent just as waveforms are. That needs no likeness between
+the channels, which a bang has lost after a hundred metres of streets and wind.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -13,71 +15,107 @@ from scipy import fft
 from ...core import FloatArray, IndexArray
 from ..association import Pairs, PairScores
 from ..sizing import STEPS_PER_SLICE, Plan
-from .gcc_phat import Arrivals
+from ..sounds import Mask
 
-# Decibels by which the loudest level so far is forgotten per crossing of the array.
+# Decibels by which the loudest level so far is forgotten per crossing of the array, or per slice.
 _FORGETTING = 10.0
-# An onset rises within one slice by this many decibels, plus this many times what is usual.
-_MIN_RISE, _RESTLESSNESS = 3.5, 3.0
+# An onset rises within one slice by this many decibels, plus this many times the lower quartile of
+# the changes over a slice, which is small in hiss and large in wind and traffic.
+_MIN_RISE, _RESTLESSNESS = 3.5, 6.0
+# Decibels that are enough in any case: among calls in quick succession, large changes are usual.
+_SURE_RISE = 12.0
 # The background is taken as no more than 80 dB below the loudest bin, so digital silence has one.
 _DYNAMIC_RANGE = 1e-8
+# The background is the power that this share of a window's slices stay under: calls may fill most.
+_QUIET_SHARE = 0.2
+# Steady noise is this many times that background. What is quieter counts as no quieter.
+_NOISE_LEVEL = 2.5
 # An onset is timed where it is this many decibels short of its top: a slice's taper at its flank.
 _EDGE = 6.0
-# Steps of sound, at the start of a stream or a window, before there is something to rise above.
+# Steps at the start of a stream before there is something to rise above.
 _SETTLING = 3 * STEPS_PER_SLICE
 _PEAKS = 6
 _TINY = 1e-30
 
 
-def onset_arrivals(plan: Plan, power: FloatArray, order: IndexArray) -> Arrivals | None:
-    """Return the arrivals, in seconds from the centre of the first slice, of a window's impulse.
+@dataclass(frozen=True, eq=False)
+class Onset:
+    """(count,) the steps at which the channels rise, and their stddevs; NaN where one does not."""
+
+    steps: FloatArray
+    stddevs: FloatArray
+
+    @property
+    def heard(self) -> Mask:
+        """Which channels rise."""
+        return np.isfinite(self.steps)
+
+    @property
+    def step(self) -> float:
+        """The step at which the first of them does."""
+        return float(self.steps[self.heard].min())
+
+
+def background(power: FloatArray, has_dropouts: bool) -> FloatArray:
+    """Return (count, bins) the power that is there nearly all through (steps, count, bins).
+
+    With `has_dropouts`, digital silence is a recorder that was off, and is left out.
+    """
+    apart = np.sort(np.ascontiguousarray(power[::-STEPS_PER_SLICE].transpose(1, 2, 0)))
+    count, _, steps = apart.shape
+    floor = _DYNAMIC_RANGE * apart[..., -1].max(axis=1, keepdims=True) + _TINY
+    silent = (apart.max(axis=1) < floor).sum(axis=1) if has_dropouts else np.zeros(count)
+    index = np.minimum(silent + _QUIET_SHARE * (steps - silent), steps - 1).astype(np.intp)
+    quiet: FloatArray = apart[np.arange(count), :, index] + floor
+    return quiet
+
+
+def levels_of(power: FloatArray, quiet: FloatArray) -> FloatArray:
+    """Return (count, steps) decibels above the background.
+
+    The root mean square over the bins lets a narrow-band sound show, which a mean would dilute.
+    """
+    ratios = np.minimum(power / quiet, 1e15)
+    squares = np.einsum('scb,scb->cs', ratios, ratios) / power.shape[2]
+    levels: FloatArray = 5 * np.log10(np.maximum(squares, _NOISE_LEVEL**2))
+    return levels
+
+
+def onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterator[Onset]:
+    """Yield the onsets whose first channel has risen at a `wanted` step.
 
     Args:
-        power: (steps, count, bins) of each slice; zero where there is no sound.
-        order: the channels, anchors first.
+        levels: (count, steps) from step `start` on.
     """
-    step_seconds = plan.step / plan.rate
-    levels = np.array([_levels(channel) for channel in power.swapaxes(0, 1)])
+    first, last = wanted.start - start, wanted.stop - start
     steps = np.arange(levels.shape[1])
-    fading = _FORGETTING * step_seconds / plan.crossing * steps
+    crossing = plan.crossing * plan.rate / plan.step
+    fading = _FORGETTING / max(crossing, STEPS_PER_SLICE) * steps
     loudest = np.maximum.accumulate(levels + fading, axis=1) - fading
     rises = _over_a_slice(loudest)
-    needed = _MIN_RISE + _RESTLESSNESS * np.array([_flutter(channel) for channel in levels])
+    changes = np.sort(np.abs(_over_a_slice(levels))[:, STEPS_PER_SLICE:])
+    still = np.minimum((changes == 0).sum(axis=1), changes.shape[1] - 1)
+    usual = changes[np.arange(len(changes)), (3 * still + changes.shape[1]) // 4]
+    needed = np.minimum(_MIN_RISE + _RESTLESSNESS * usual, _SURE_RISE)
     rises[rises < plan.threshold * needed[:, None]] = 0.0
-    rises[:, : power.any(axis=(1, 2)).argmax() + _SETTLING] = 0.0
-    heard = np.flatnonzero(rises.any(axis=1))
-    if len(heard) < plan.min_channels:
-        return None
-    lags = _aligned(plan, rises, order)
-    lags -= lags[heard].max()
-    together = np.zeros(len(steps) - lags[heard].min())
-    for channel in heard:
-        together[steps - lags[channel]] += np.sqrt(rises[channel])
-    times, stddevs = np.full((2, len(order)), np.nan)
-    for channel in heard:
-        near = rises[channel] * (
-            np.abs(steps - lags[channel] - together.argmax()) <= STEPS_PER_SLICE
-        )
-        if near.any():
-            end, rise = int(near.argmax()), float(near.max())
+    if plan.wide:  # recorders start up each in its own way, and must not outvote a faint bang
+        rises[:, : max(_SETTLING - start, 0)] = 0.0
+    while np.count_nonzero(rises[:, max(first, 0) :].any(axis=1)) >= plan.min_channels:
+        near = np.abs(steps - _coinciding(plan, rises)[:, None])
+        found = rises * (near <= STEPS_PER_SLICE)
+        ends, heard = found.argmax(axis=1), found.any(axis=1)
+        rises[near <= max(crossing, 1.5 * STEPS_PER_SLICE)] = 0.0
+        if heard.sum() < plan.min_channels or not first <= ends[heard].min() < last:
+            continue
+        times, stddevs = np.full((2, len(levels)), np.nan)
+        for channel in np.flatnonzero(heard):
+            end, rise = ends[channel], found[channel].max()
             rising = slice(end - STEPS_PER_SLICE, end + 1)
             edge = loudest[channel, end] - min(rise / 2, _EDGE)
             climb = np.maximum.accumulate(loudest[channel, rising])
-            times[channel] = step_seconds * np.interp(edge, climb, steps[rising])
-            stddevs[channel] = step_seconds * (0.5 + 2 * needed[channel] / rise)
-    arrivals = Arrivals(times, stddevs)
-    return arrivals if arrivals.usable.sum() >= plan.min_channels else None
-
-
-def _levels(power: FloatArray) -> FloatArray:
-    """Return (steps,) decibels above the background, in which each bin has the same say."""
-    heard = power.any(axis=1)
-    if not heard.any():
-        return np.zeros(len(power))
-    floor = _DYNAMIC_RANGE * power.max() + _TINY
-    background = np.median(power[heard], axis=0) / np.log(2) + floor
-    levels: FloatArray = 10 * np.log10(np.maximum((power / background).mean(axis=1), 1.0))
-    return levels
+            times[channel] = np.interp(edge, climb, steps[rising])
+            stddevs[channel] = 0.5 + 2 * needed[channel] / rise
+        yield Onset(start + times, stddevs)
 
 
 def _over_a_slice(levels: FloatArray) -> FloatArray:
@@ -86,19 +124,24 @@ def _over_a_slice(levels: FloatArray) -> FloatArray:
     return changes
 
 
-def _flutter(levels: FloatArray) -> float:
-    """Return the usual change over a slice: small in hiss, large in wind and traffic."""
-    changes = np.abs(_over_a_slice(levels))
-    return float(np.median(changes[changes > 0])) if changes.any() else 0.0
+def _coinciding(plan: Plan, rises: FloatArray) -> IndexArray:
+    """Return (count,) the step in each channel at which the most rises coincide."""
+    lags = _aligned(plan, rises) if plan.spread else np.zeros(len(rises), np.intp)
+    lags = lags.max() - lags
+    together = np.zeros(rises.shape[1] + lags.max())
+    for channel, lag in zip(np.sqrt(rises), lags):
+        together[lag : lag + len(channel)] += channel
+    steps: IndexArray = together.argmax() - lags
+    return steps
 
 
-def _aligned(plan: Plan, rises: FloatArray, order: IndexArray) -> IndexArray:
-    """Return (count,) the shifts, in steps, at which the channels' rises coincide best."""
-    pairs = Pairs(len(order))
+def _aligned(plan: Plan, rises: FloatArray) -> IndexArray:
+    """Return (count,) by how many steps each channel's rises are late, up to a common offset."""
+    pairs, order = Pairs(len(rises)), np.argsort(-rises.max(axis=1), kind='stable')
     first, second = order[pairs.first], order[pairs.second]
     limits = plan.max_lags[first, second] * plan.rate / plan.step + STEPS_PER_SLICE
     reach = int(limits.max())
-    size = fft.next_fast_len(rises.shape[1] + reach, real=True)
+    size = fft.next_fast_len(rises.shape[1] + 2 * reach, real=True)
     spectra = fft.rfft(rises, size)
     lags = fft.irfft(spectra[first].conj() * spectra[second], size)
     scores = PairScores(pairs, lags[:, np.arange(-reach, reach + 1)], limits)

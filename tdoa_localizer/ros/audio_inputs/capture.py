@@ -16,10 +16,10 @@ import sys
 import time
 from typing import Any
 
-# Seconds of sound in a record.
-_BLOCK = 0.05
-# Seconds that the card may buffer: frames come four times a second, so latency matters little.
-_LATENCY = 0.2
+# Seconds of sound in a record: half of a board's hop.
+_BLOCK = 0.032
+# Seconds that the card may buffer. A busy computer needs some, and they can delay a frame.
+_LATENCY = 0.1
 # Records that may wait for the node; later ones are lost, and reported so.
 _BACKLOG = 100
 # Seconds without sound after which the card counts as unplugged.

@@ -6,7 +6,6 @@ import importlib.util
 import json
 import os
 import queue
-import site
 import subprocess
 import sys
 import threading
@@ -19,6 +18,7 @@ from rclpy.node import Node
 
 from ...core import ConfigurationError
 from ...diagnostics import Finding, Level
+from ...io import require
 from . import capture
 from .stream import NANOSECONDS, Chunk, Listener
 
@@ -39,11 +39,13 @@ class CardInput:
         self, node: Node, device: str, channel_count: int, sample_rate: int, listener: Listener
     ) -> None:
         if importlib.util.find_spec('sounddevice') is None:
-            raise ConfigurationError(
-                'a sound card needs sounddevice: `sudo apt install libportaudio2 python3-cffi`, '
-                f'then `{sys.executable} -m pip install --no-deps --target {_user_folder()} '
-                'sounddevice`'
-            )
+            try:
+                require('sounddevice', 'audio')
+            except ConfigurationError as error:
+                raise ConfigurationError(
+                    f'a sound card cannot be used: {error}. It also needs '
+                    '`sudo apt install libportaudio2`'
+                ) from None
         self._clock, self._listener, self._channel_count = node.get_clock(), listener, channel_count
         self._arguments = [device, str(channel_count), str(sample_rate)]
         self._finding = Finding('source', Level.OK, 'Opening the sound card.')
@@ -108,14 +110,6 @@ class CardInput:
             'source', Level.ERROR, f'{problem}. Trying again every {_RETRY:g} s.'
         )
         self._listener.interrupt(lost=False)
-
-
-def _user_folder() -> str:
-    """Return a folder that this Python imports from, and that pip may always write to.
-
-    An externally managed Python (PEP 668) refuses `pip install` and `--user`, but not `--target`.
-    """
-    return site.getusersitepackages() if site.ENABLE_USER_SITE else site.getsitepackages()[0]
 
 
 def _read(process: subprocess.Popen[bytes], records: queue.Queue[_Record]) -> None:

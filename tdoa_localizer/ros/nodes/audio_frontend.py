@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Mapping
 from typing import Any
 
 from rclpy.time import Time
 from std_msgs.msg import Header
 
-from ...audio import AudioPipeline, AudioSettings, AudioSetup, DelayFrame
+from ...audio import SHARED_SETTINGS, AudioPipeline, AudioSettings, AudioSetup, DelayFrame, Drop
 from ...core import ConfigurationError, Settings
 from ...diagnostics import Finding, Level
 from ...io import OutputSettings
@@ -31,12 +31,13 @@ from ..audio_inputs import (
     TopicInput,
 )
 from ..diagnostics import Diagnostics, Report, log_finding
-from ..frame_input import RELIABLE_DEPTH, TOPIC
+from ..frame_input import TOPIC
+from ..input_qos import RELIABLE_DEPTH
 from ..parameters import ConfiguredNode
 from ..runner import run
 
 # The localizer's parameters that matter here too, so that one file serves both nodes.
-_SHARED = ('frame_id', 'speed_of_sound', 'temperature')
+_SHARED = ('frame_id', *SHARED_SETTINGS)
 # Seconds that the diagnostics look back, and the most events that they keep.
 _RECENT, _MOST_EVENTS = 10.0, 10_000
 
@@ -52,6 +53,7 @@ class AudioFrontEndNode(ConfiguredNode):
         self._misfit = ''  # why the input's format does not suit the settings
         self._frame_times: deque[float] = deque(maxlen=_MOST_EVENTS)
         self._gap_times: deque[float] = deque(maxlen=_MOST_EVENTS)
+        self._drop_counts: deque[tuple[float, Counter[Drop]]] = deque()  # at each report
         self._logged: set[Finding] = set()
         shared = [*Settings.declarations(), *OutputSettings.declarations()]
         fixed = [*ARRAY_SETTINGS, *AudioInputSettings.declarations()]
@@ -127,6 +129,7 @@ class AudioFrontEndNode(ConfiguredNode):
     def _use(self, pipeline: AudioPipeline | None) -> None:
         self.interrupt(lost=False)
         self._pipeline = pipeline
+        self._drop_counts = deque([(time.monotonic(), Counter())])
 
     def _publish(self, frames: list[DelayFrame]) -> None:
         if self._sample_clock is None:
@@ -164,8 +167,17 @@ class AudioFrontEndNode(ConfiguredNode):
             if finding not in self._logged:
                 log_finding(self, finding)
         self._logged = set(lasting)
-        text = f'{frames} frames in the last {_RECENT:g} s; silence and noise give none.'
-        return {'audio': [*lasting, Finding('frames', Level.OK, text)]}
+        text = f'{frames} frames in the last {_RECENT:g} s; silence and diffuse noise give none.'
+        return {'audio': [*lasting, *self._dropped(frames), Finding('frames', Level.OK, text)]}
+
+    def _dropped(self, frames: int) -> list[Finding]:
+        if self._pipeline is None:
+            return []
+        now = time.monotonic()
+        self._drop_counts.append((now, self._pipeline.front_end.drops.counts.copy()))
+        while self._drop_counts[1][0] < now - _RECENT:
+            self._drop_counts.popleft()
+        return self._pipeline.dropped(frames, self._drop_counts[0][1])
 
 
 def main() -> int:

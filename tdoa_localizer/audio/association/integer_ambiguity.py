@@ -1,0 +1,77 @@
+"""Which whole number of periods each channel of a narrow-band sound is late by.
+
+A phase gives a time only up to whole periods. As with the carrier phases of GNSS, the sets of
+integers are searched, and the best is accepted only if it is clearly more likely than the next
+(the difference test: Verhagen and Teunissen, 2013).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core import FloatArray, IndexArray
+from ..sizing import Plan
+from .plane_wave import misfits
+
+# Chi-square by which the best set must lead, which makes it a hundred times as likely.
+_LEAD = 2 * math.log(100)
+# The geometry objects to a set by no more than this chi-square, since it may be wrongly stated or
+# the source near. Sets this much worse than the best so far are given up.
+_MAX_MISFIT, _HOPELESS = 3 * _LEAD, 6 * _LEAD
+# With more sets than this still open, none is going to lead. It bounds the work.
+_MAX_SETS = 4096
+# Share of the crossing by which a wave from six widths away departs from a plane.
+_CURVATURE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The times, in seconds, that a channel's phase allows.
+
+    Attributes:
+        misses: how far each is from the time that the sound's envelope gives, in stddevs of one
+            channel; zero if there is no envelope.
+    """
+
+    times: FloatArray
+    misses: FloatArray
+
+
+def resolve(
+    plan: Plan, channels: IndexArray, options: list[Options], stddev: float
+) -> FloatArray | None:
+    """Return one time for each of `channels`, or None if no set of their `options` clearly leads.
+
+    Args:
+        stddev: seconds, of the time that a phase gives.
+    """
+    tolerance = math.hypot(stddev, plan.model_stddev, _CURVATURE * plan.crossing)
+    # Neighbours first: they allow the fewest sets.
+    order = np.argsort(plan.travel[channels[0], channels], kind='stable')
+    times, misses, costs = np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1)
+    for count, index in enumerate(order, 1):
+        new, taken = options[index], channels[order[:count]]
+        if len(times) * len(new.times) * count > _MAX_SETS**2:
+            return None
+        limits = plan.max_lags[taken[-1], taken[:-1]] + 2 * stddev
+        rows, picks = np.nonzero(
+            (np.abs(times[:, None] - new.times[:, None]) <= limits).all(axis=2)
+        )
+        times = np.column_stack([times[rows], new.times[picks]])
+        misses = np.column_stack([misses[rows], new.misses[picks]])
+        if not len(times):
+            return None
+        costs = count * misses.var(axis=1)
+        if len(times) > 1 and not plan.spread:
+            costs += np.minimum(misfits(plan.positions[taken], times, tolerance), _MAX_MISFIT)
+        kept = costs < costs.min() + (_HOPELESS if misses.any() else _MAX_MISFIT)
+        times, misses, costs = times[kept], misses[kept], costs[kept]
+        if len(times) > _MAX_SETS:
+            return None
+    if (costs < costs.min() + _LEAD).sum() > 1:
+        return None
+    best: FloatArray = times[costs.argmin(), np.argsort(order)]
+    return best

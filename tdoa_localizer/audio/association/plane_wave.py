@@ -1,0 +1,50 @@
+"""Arrival times as those of a distant source. Positions are in seconds of travel."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core import FloatArray
+from ..sounds import Arrivals
+
+# An array has no extent along an axis on which it is this much thinner than on its widest.
+_FLAT = 0.02
+
+
+def _axes(positions: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the singular value decomposition of the centred positions, without the flat axes."""
+    left, sizes, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
+    kept = sizes > _FLAT * sizes[0]
+    return left[:, kept], sizes[kept], axes[kept]
+
+
+def misfits(positions: FloatArray, times: FloatArray, stddev: float) -> FloatArray:
+    """Return the chi-square of a plane wave at the speed of sound, for each row of `times`."""
+    left, sizes, _ = _axes(positions)
+    centred = times - times.mean(axis=1, keepdims=True)
+    parts = centred @ left
+    direction = parts / sizes
+    length = np.linalg.norm(direction, axis=1) + 1e-12
+    # A flat array sees only a part of the unit vector towards the source.
+    excess = length - 1 if len(sizes) == 3 else np.maximum(length - 1, 0)
+    leverage = np.linalg.norm(direction / sizes, axis=1) / length + 1e-12 / sizes.max(initial=1e-12)
+    squares = (centred**2).sum(axis=1) - (parts**2).sum(axis=1) + (excess / leverage) ** 2
+    return np.asarray(squares / stddev**2)
+
+
+def is_from(directions: FloatArray, positions: FloatArray, arrivals: Arrivals) -> bool:
+    """Return whether a sound may come from within one of (any, 3) azimuth, elevation and radius.
+
+    Of the directions that a flat array or a line cannot tell apart, the nearest counts.
+    """
+    if not len(directions):
+        return False
+    left, sizes, axes = _axes(positions[arrivals.usable])
+    seen = -(arrivals.times[arrivals.usable] @ left) / sizes
+    length = np.linalg.norm(seen) + 1e-12
+    seen /= length if len(sizes) == 3 else max(length, 1.0)
+    azimuth, elevation, radius = directions.T
+    level = np.cos(elevation)
+    wanted = axes @ np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+    unseen = np.maximum((1 - seen @ seen) * (1 - (wanted**2).sum(axis=0)), 0)
+    return bool((seen @ wanted + np.sqrt(unseen) >= np.cos(radius)).any())

@@ -1,0 +1,135 @@
+"""Which time-frequency cells belong to a source.
+
+Speech is sparse, so most cells hold one talker at most (Yilmaz and Rickard, 2004). In those of a
+source, the channels are in phase once its delays are undone.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ...core import FloatArray
+from ..association import Pairs
+from ..sizing import STEPS_PER_SLICE, Plan
+from ..sounds import Mask
+from .phat import ComplexArray, phasors, squared
+from .spectra import POOLED_BINS, CrossSpectra, correlate
+
+# Neighbouring cells overlap in time and in frequency: about this many count as one.
+_REDUNDANCY = 3.0
+# A tenth of the power of steady noise's cells. A sound that only dies away is fainter still, and is
+# judged against this.
+_FAINT = 1e-4
+# From this coherence on, a cell is wholly a source's own.
+_OWN_COHERENCE = 0.8
+_TINY = 1e-30
+
+
+class AlignedCells:
+    """A window's (bins, count, steps) cells, as they look from one source's arrival `times`.
+
+    Attributes:
+        evidence: (bins, steps) each cell's correlation, summed over the pairs. Steps are those of
+            the earliest channel.
+    """
+
+    def __init__(
+        self, plan: Plan, pairs: Pairs, cells: ComplexArray, times: FloatArray, usable: Mask
+    ) -> None:
+        self._pairs, self._cells = pairs, cells
+        self._omega: FloatArray = 2 * np.pi * plan.frequencies[: len(cells)]
+        late = np.where(usable, times - times[usable].min(), 0.0)
+        self._shifts = np.rint(late * plan.rate / plan.step).astype(np.intp)
+        self._shift_seconds = self._shifts * (plan.step / plan.rate)
+        self._aligned = cells
+        if self._shifts.any():
+            self._aligned = np.zeros_like(cells)
+            for channel, shift in enumerate(self._shifts.tolist()):
+                moved = cells[:, channel, shift:]
+                self._aligned[:, channel, : moved.shape[1]] = moved
+        self._sizes, self._usable = np.abs(self._aligned), usable.astype(np.float32)
+        self._power = np.square(self._sizes)
+        self._total = self._usable @ self._power
+        self._possible = np.abs(np.square(self._usable @ self._sizes) - self._total)
+        steering = phasors(self._omega[:, None] * (times - self._shift_seconds)) * usable
+        self.evidence: FloatArray = squared((steering[:, None] @ self._aligned)[:, 0]) - self._total
+
+    @functools.cached_property
+    def _coherence(self) -> FloatArray:
+        """(bins, steps) how much of the sound in and round each cell is in phase, from 0 to 1."""
+        possible = _smoothed(self._possible)
+        possible += 1e-6 * possible.max() + _TINY
+        coherence: FloatArray = np.maximum(_smoothed(self.evidence), 0) / possible
+        return coherence
+
+    def spectra(self, baselines: FloatArray) -> CrossSpectra:
+        """Return the cross-spectra of all cells."""
+        cross, power = self._correlate(self._aligned)
+        averaged = self._cells.shape[2] / STEPS_PER_SLICE
+        return CrossSpectra(
+            self._pairs, cross, power, self._omega, baselines, POOLED_BINS, averaged
+        )
+
+    def own_spectra(self, spectra: CrossSpectra, is_alone: bool) -> CrossSpectra:
+        """Return `spectra` made anew from the source's own cells, its sharpest onsets foremost.
+
+        Choosing cells by their phases costs accuracy, so a source that `is_alone` keeps them all.
+        """
+        # The mean keeps the weights of a steady sound even.
+        mask = np.sqrt(np.sqrt(self._total + 2 * self._total.mean()))
+        if not is_alone:
+            mask *= self._coherence
+        return spectra.with_values(*self._correlate(self._aligned * mask[:, None]))
+
+    def coherence(self) -> float:
+        """Return how much of all the sound is in phase, up to 1."""
+        return float(self.evidence.sum() / (self._possible.sum() + _TINY))
+
+    def middle(self) -> float:
+        """Return the step by which half of what tells the source's delays has come."""
+        mass = np.cumsum(self._omega**2 @ (np.abs(self.evidence) * self._coherence**4))
+        return float(np.interp(mass[-1] / 2, mass, np.arange(len(mass)) + 0.5))
+
+    def chance(self, weights: FloatArray) -> FloatArray:
+        """Return (pairs,) the stddev of a correlation of such cells with random phases."""
+        pairs = self._pairs
+        # A sudden onset, of power near 1, fills only a slice's end: its bins are more alike.
+        power = self._power * (1 + self._power) + _FAINT
+        products = np.tensordot(weights**2, power[:, : pairs.anchors] @ power.swapaxes(1, 2), 1)
+        chance: FloatArray = np.sqrt(_REDUNDANCY / 2 * products[pairs.first, pairs.second])
+        return chance
+
+    def remainder(self) -> ComplexArray:
+        """Return the window's cells without the source's, nor those that its echoes come in."""
+        owned = np.minimum(self._coherence / _OWN_COHERENCE, 1)
+        held = owned.copy()
+        for lag in range(1, STEPS_PER_SLICE + 1):
+            np.maximum(held[:, lag:], owned[:, :-lag], out=held[:, lag:])
+        kept = 1 - held**2
+        if not self._shifts.any():
+            return self._cells * kept[:, None]
+        rest = self._cells.copy()
+        for channel, shift in enumerate(self._shifts.tolist()):
+            rest[:, channel, shift:] *= kept[:, : max(kept.shape[1] - shift, 0)]
+        return rest
+
+    def _correlate(self, cells: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+        pairs = self._pairs
+        cross, power = correlate(pairs, cells)
+        if self._shifts.any():
+            turns = phasors(-self._shift_seconds[:, None] * self._omega)
+            cross *= turns[pairs.second] * turns.conj()[pairs.first]
+        return cross, power
+
+
+def _smoothed(values: FloatArray) -> FloatArray:
+    """Return the sum over each cell and its eight neighbours."""
+    rows = values.copy()
+    rows[1:] += values[:-1]
+    rows[:-1] += values[1:]
+    sums = rows.copy()
+    sums[:, 1:] += rows[:, :-1]
+    sums[:, :-1] += rows[:, 1:]
+    return sums

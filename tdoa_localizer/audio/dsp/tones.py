@@ -1,0 +1,65 @@
+"""A steady tone: a line in the background's spectrum, timed by its phase in each channel."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ...core import FloatArray
+from ..association import Options, resolve
+from ..sizing import Plan
+from ..sounds import Arrivals, Drop
+
+# A line stands 15 dB above the bins this far to either side, which its own leakage does not reach.
+_PROMINENCE, _FLANK = 30.0, 5
+# Hertz. Lines below this are as a rule mains hum, which reaches the channels through the wires.
+_LOWEST_TONE = 400.0
+# Share of the power round the line that one wave must explain, in a channel that is to be used.
+_PURITY = 0.8
+# Radians: no two microphones' phases agree better.
+_BEST_PHASE = 0.01
+
+
+def steady_tone(
+    plan: Plan, samples: FloatArray, quiet: FloatArray
+) -> tuple[Arrivals | Drop, float] | None:
+    """Return the arrivals and the frequency of the clearest tone in (count, length) samples.
+
+    Args:
+        quiet: (count, bins) the power that has been there all along.
+    """
+    spectrum = np.median(quiet, axis=0)
+    flanks = np.pad(spectrum, _FLANK, 'reflect')
+    prominence = spectrum / np.maximum(flanks[: -2 * _FLANK], flanks[2 * _FLANK :])
+    prominence[plan.frequencies < _LOWEST_TONE] = 0.0
+    if prominence.max() < _PROMINENCE * plan.threshold:
+        return None
+    frequencies = fft.rfftfreq(samples.shape[1], 1 / plan.rate)
+    near = np.abs(frequencies - plan.frequencies[prominence.argmax()]) < 2 * plan.rate / plan.slice
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    line = fft.rfft(centred * np.hanning(samples.shape[1]))[:, near]
+    power = (np.abs(line) ** 2).sum(axis=1) + 1e-300
+    wave = np.linalg.svd(line / np.sqrt(power)[:, None], full_matrices=False)[2][0]
+    gains = line @ wave.conj()
+    purity = np.abs(gains) ** 2 / power
+    heard = np.flatnonzero(purity > _PURITY)
+    if len(heard) < plan.min_channels:
+        return None
+    frequency = float(np.abs(wave) ** 2 @ frequencies[near])
+    omega = 2 * np.pi * frequency
+    # Echoes of a steady tone cannot be told from it. They disturb phases as much as amplitudes.
+    unevenness = np.log(np.abs(gains[heard])).std(ddof=1)
+    noise = math.sqrt(abs(1 / purity[heard].min() - 1) / near.sum())
+    stddev = math.hypot(2 * unevenness, noise, _BEST_PHASE) / omega
+    delays = -np.angle(gains / gains[heard[0]]) / omega - plan.fractions + plan.fractions[heard[0]]
+    options = []
+    for channel in heard:
+        reach = math.ceil(plan.travel[heard[0], channel] * omega / np.pi)
+        periods = np.arange(-reach, reach + 1)
+        options.append(Options(delays[channel] + 2 * np.pi / omega * periods, 0.0 * periods))
+    times = resolve(plan, heard, options, stddev)
+    if times is None:
+        return Drop.TONE, frequency
+    return Arrivals.of(len(samples), heard, times, stddev), frequency

@@ -1,0 +1,129 @@
+"""The search for the sources in a window: find the best, measure it, take it out, and go on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core import FloatArray
+from .association import Pairs, Selection, Selector, needed_score
+from .dsp import AlignedCells, Correlator, CrossSpectra, squared
+from .history import History
+from .sizing import Plan
+from .sounds import Arrivals, Drop, Mask, Sound
+
+# A peak may lie this many stddevs from where a source predicts it, within these table steps. The
+# position and the common offset take up the rest of the error, and more only lets echoes in.
+_TOLERANCE, _TOLERANCE_STEPS = 0.5, (1, 200)
+# Beyond this share, what is left over is the error of the diffuse model and not a source.
+_MAX_DIFFUSE_SHARE = 0.8
+# In simulated rooms errors are 2 to 3.5 times what the bands' scatter says, since an echo pulls
+# many bands the same way; with no room, 1.1 times. From this diffuse share on, there is a room.
+_ROOM_SHARE, _SCATTER_FACTORS = 0.15, (1.2, 3.5)
+# A mask favours noise that agrees with the times, so in noise its cells agree too well. Errors are
+# then about this many times what the scatter of all cells says.
+_UNMASKED_FACTOR = 1.5
+# However few lags there are to try, chance also has each of a minute's searches.
+_LOG_SEARCHES = np.log(300)
+# A channel that correlates no better than chance, and only this share as well as the best, is deaf.
+_DEAF_SHARE = 0.3
+# A tone fills this many bins. With this share of the correlation in them, the bands that are
+# compared for a stddev are all one, and would agree however wrong an echo had made them.
+_LINE_BINS, _LINE_SHARE = 7, 0.8
+_TINY = 1e-30
+
+
+class Search:
+    """Finds sources by their steered response power (SRP-PHAT; DiBiase, 2000), strongest first.
+
+    It iterates over the sounds in the first so many `bins` of the history's cells.
+
+    Attributes:
+        end: why there is no further source, once there is none.
+    """
+
+    def __init__(self, plan: Plan, pairs: Pairs, history: History, bins: int) -> None:
+        window = history.cells[..., :bins]
+        self._plan, self._pairs, self._start = plan, pairs, history.stop - len(window)
+        self._order = np.arange(pairs.count)
+        if pairs.anchors < pairs.count:
+            # Channels with the most onset in them make the best anchors; dead ones come last.
+            self._order = np.argsort(-np.einsum('scb->c', squared(window)), kind='stable')
+            window = window[:, self._order]
+        self._cells = np.ascontiguousarray(window.transpose(2, 1, 0))
+        first, second = self._order[pairs.first], self._order[pairs.second]
+        self._baselines = plan.positions[second] - plan.positions[first]
+        self._max_lags = plan.max_lags[first, second]
+        self.end = Drop.WEAK
+        self._found: list[FloatArray] = []
+        self._last: AlignedCells | None = None
+
+    def __iter__(self) -> Search:
+        return self
+
+    def __next__(self) -> Sound:
+        plan, pairs = self._plan, self._pairs
+        cells = self._cells if self._last is None else self._last.remainder()
+        if not cells.any():
+            raise StopIteration
+        correlator = Correlator(plan, pairs, cells, self._baselines, self._max_lags)
+        for earlier in self._found:
+            correlator.spectra.subtract(earlier)
+        chosen = self._select(correlator)
+        if isinstance(chosen, Drop):
+            self.end = chosen
+            raise StopIteration
+        times, table_step = chosen.times / correlator.lag_rate, 1 / correlator.lag_rate
+        aligned = AlignedCells(plan, pairs, cells, times, chosen.usable)
+        spectra = aligned.spectra(self._baselines) if plan.spread else correlator.spectra
+        usable, diffuse = self._verified(aligned, spectra, times, chosen)
+        if usable.sum() < plan.min_channels or _is_line(aligned.evidence):
+            raise StopIteration
+        own = aligned.own_spectra(spectra, is_alone=not plan.separates)
+        live = pairs.among(usable)
+        times = own.refined(own.refined(times, live, table_step), live, table_step)
+        factor = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS)
+        scatter = np.maximum(
+            factor * own.scatter(times, live), _UNMASKED_FACTOR * spectra.scatter(times, live)
+        )
+        stddevs = np.hypot(scatter, chosen.doubts * table_step)
+        arrivals = Arrivals.of(pairs.count, self._order[usable], times[usable], stddevs[usable])
+        self._found.append(times)
+        self._last = aligned
+        return Sound(self._start + aligned.middle(), arrivals, coherence=aligned.coherence())
+
+    def _select(self, correlator: Correlator) -> Selection | Drop:
+        plan, lag_rate = self._plan, correlator.lag_rate
+        selector = Selector(correlator.scores(), plan.threshold, plan.min_channels)
+        if not plan.spread:
+            return selector.compact()
+        tolerance = np.clip(np.ceil(_TOLERANCE * plan.model_stddev * lag_rate), *_TOLERANCE_STEPS)
+        return selector.spread(plan.positions[self._order] * lag_rate, int(tolerance))
+
+    def _verified(
+        self, aligned: AlignedCells, spectra: CrossSpectra, times: FloatArray, chosen: Selection
+    ) -> tuple[Mask, float]:
+        """Return the channels that hear a source at `times`, and the diffuse share of its sound.
+
+        Only with the times known can the direct sound be told from a diffuse field, and chance be
+        judged by the cells that meet at those times.
+        """
+        pairs, live = self._pairs, self._pairs.among(chosen.usable)
+        spectra.refit(times, live)
+        heights = spectra.heights(times, live) * live
+        scores = heights / aligned.chance(spectra.weights)
+        whole, *direct = heights.sum(axis=1)
+        diffuse = float(1 - min(direct) / max(whole, _TINY))
+        needed = needed_score(max(chosen.log_tries, _LOG_SEARCHES), self._plan.threshold)
+        needed *= np.sqrt(live.sum())
+        needed *= 1 + max(diffuse, 0.0)  # in a diffuse field, the pairs' chance errors go together
+        if scores[1:].sum(axis=1).min() < needed or diffuse > _MAX_DIFFUSE_SHARE:
+            return np.zeros(pairs.count, bool), diffuse
+        each = pairs.totals(scores[0]) / np.maximum(pairs.totals(live.astype(float)), 1)
+        least = min(_DEAF_SHARE * each.max(), needed_score(1.0, self._plan.threshold))
+        return chosen.usable & (each > least), diffuse
+
+
+def _is_line(evidence: FloatArray) -> bool:
+    by_bin = evidence.sum(axis=1)
+    lines = np.convolve(by_bin, np.ones(_LINE_BINS))
+    return bool(len(by_bin) > 2 * _LINE_BINS and lines.max() > _LINE_SHARE * by_bin.sum())
