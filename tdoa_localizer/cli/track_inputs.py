@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import heapq
+import itertools
+import logging
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,9 +16,9 @@ from ..audio import AudioSettings
 from ..core import ConfigurationError, Settings
 from ..diagnostics import Finding
 from ..io import STANDARD_STREAM, TRACKED_SOURCES, EstimateFeed, InputError, TruncatedError, Update
-from ..io.bags import DEFAULT_TOPIC, Bag, EstimateReader, RecordedEstimate, messages
+from ..io.bags import DEFAULT_TOPIC, Bag, EstimateReader, RecordedEstimate, TfSink, messages
 from ..io.tables import NANOSECONDS
-from ..pipeline import Rejection, TfSettings
+from ..pipeline import Rejection, TfSettings, Transform
 from ..tracking import Observation, Tracker
 from . import flags, poses
 from .replay import Replay
@@ -23,6 +26,8 @@ from .reports import Reports
 from .sources import Kind, kind_of
 from .summary import Summary
 from .terminal import with_progress
+
+_log = logging.getLogger(__name__)
 
 
 def has_estimates_only(options: argparse.Namespace) -> bool:
@@ -101,9 +106,10 @@ class EstimateInputs:
         queue, sink = poses.from_bag(options, tf)
         self._feed = EstimateFeed(tracker, tf.target, queue)
         self._readers = [
-            EstimateReader(Path(name), options.topic, sink if tf.target else None)
-            for name in options.inputs
+            EstimateReader(Path(name), options.topic, own if tf.target else None)
+            for name, own in zip(options.inputs, _one_bag_a_link(sink))
         ]
+        self._count = 0
         self._on_stdout = options.output == STANDARD_STREAM
         self.kinds, self.topic, self.dimension = {Kind.BAG}, DEFAULT_TOPIC, 3
         self.summaries: list[Summary] = []
@@ -117,12 +123,15 @@ class EstimateInputs:
     def updates(self, is_for_bag: bool) -> Iterator[Update]:
         """Yield what each estimate does. Stamps from a bag fit any other bag."""
         merged = heapq.merge(*map(self._surviving, self._readers), key=lambda one: one.received)
-        is_used = False
+        used = 0
         for update in self._fed(with_progress(merged, self._share, self._on_stdout)):
-            is_used = True
+            used += 1
             yield update
-        if not is_used and not self.failure:
-            self.failure = InputError('every estimate was rejected, or had no transform')
+        why = 'rejected by their localizer, or not to be had in the frame of the tracks'
+        if not used:
+            self.failure = self.failure or InputError(f'all {self._count} estimates were {why}')
+        elif used < self._count:
+            _log.warning('%d of %d estimates were %s', self._count - used, self._count, why)
 
     def findings(self) -> list[Finding]:
         """Return how the latest estimates stand."""
@@ -133,6 +142,7 @@ class EstimateInputs:
 
     def _fed(self, estimates: Iterator[RecordedEstimate]) -> Iterator[Update]:
         for received, frame_id, observation in estimates:
+            self._count += 1
             if observation is not None:
                 yield from self._feed.push(observation, frame_id, received / NANOSECONDS)
         yield from self._feed.take(math.inf)
@@ -145,3 +155,16 @@ class EstimateInputs:
         except InputError as error:
             hint = '. For frames, give --array' if messages.FRAME in str(error) else ''
             raise InputError(f'{error}{hint}') from None
+
+
+def _one_bag_a_link(sink: TfSink) -> Iterator[TfSink]:
+    """Yield a sink for each bag. A link comes from the first bag that has it.
+
+    Each bag is read ahead to its next estimate, so another's copy would look like a jump back.
+    """
+    owners: dict[str, int] = {}
+
+    def add(bag: int, transforms: list[Transform]) -> None:
+        sink.add([one for one in transforms if owners.setdefault(one.child, bag) == bag])
+
+    return (sink._replace(add=functools.partial(add, bag)) for bag in itertools.count())

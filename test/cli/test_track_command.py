@@ -227,19 +227,25 @@ def test_estimates_in_different_frames_are_never_mixed(command):
     result = command('track left right')
     assert result.out == command('track left').out
     assert 'another frame' in result.err
+    assert '15 of 30 estimates' in result.err
 
 
 @needs_bags
-def test_tf_brings_estimates_into_the_fixed_frame(command):
+def test_tf_brings_estimates_into_the_fixed_frame_though_two_bags_have_it(command):
     record()
     command('locate run --array board.yaml --frame-id board -o own')
-    with open_bag(Path('both')) as both:
-        bags = Bag(Path('run')), Bag(Path('own'))
-        topics = bags[0].topics(messages.TF), bags[1].topics(messages.ESTIMATE)
-        for topic in topics[0] + topics[1]:
-            both.add_topic(*topic)
-        stored = [*bags[0].read(topics[0]), *bags[1].read(topics[1])]
-        for one in sorted(stored, key=lambda one: one.time):
-            both.write(one.topic, Frame(one.time), one.data)
-    last, expected = command('track both --fixed-frame odom').rows[-1], command(f'track {ON_POSES}')
-    assert position(last) == pytest.approx(position(expected.rows[-1]), abs=0.01)
+    bags = Bag(Path('run')), Bag(Path('own'))
+    topics = bags[0].topics(messages.TF), bags[1].topics(messages.ESTIMATE)
+    transforms, estimates = ([*bag.read(own)] for bag, own in zip(bags, topics))
+    for name, part in (('dense', estimates[:-1]), ('sparse', estimates[-1:])):
+        with open_bag(Path(name)) as bag:
+            for topic in topics[0] + topics[1]:
+                bag.add_topic(*topic)
+            for one in sorted(transforms + part, key=lambda one: one.time):
+                bag.write(one.topic, Frame(one.time), one.data)
+    rows, expected = (
+        command('track sparse dense --fixed-frame odom').rows,
+        command(f'track {ON_POSES}').rows,
+    )
+    assert len(rows) == len(expected)
+    assert position(rows[-1]) == pytest.approx(position(expected[-1]), abs=0.01)

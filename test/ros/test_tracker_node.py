@@ -106,6 +106,11 @@ def test_tracks_end_with_silence_or_a_jump_back_and_outlast_bad_input(ros, track
     assert talk(5)[0][0] == 3
     assert not poses
 
+    assert ros.set_atomically('tracker', {'tracking.max_speed': 0}).successful
+    ros.wait(lambda: not tracks[-1].tracks, 'a fresh start')
+    assert tracks[-1].header.frame_id == 'map'
+    assert talk(6)[0][0] == 1
+
 
 def test_a_live_drive_equals_the_command_on_a_bag_of_it(ros, tracks):
     kinds = {'tdoa': TdoaFrame, 'tf': message_type(), 'source/estimate': SourceEstimate}

@@ -78,8 +78,8 @@ def run(options: argparse.Namespace) -> None:
 def _parameters(options: argparse.Namespace) -> dict[str, Any]:
     """Return what --array gives to the tracker node, where it is a parameter file."""
     path = Path(options.array or '')
-    if path.suffix.lower() not in ('.yaml', '.yml') or not path.is_file():
-        return {}
+    if not path.is_file() or b'ros__parameters' not in path.read_bytes().replace(b'\0', b''):
+        return {}  # Without its zero bytes, UTF-16 reads as ASCII.
     # A tracker that serves several localizers is not beside the one that --node names.
     parameters = read_parameters(path, 'tracker', options.node)
     if options.node is not None:

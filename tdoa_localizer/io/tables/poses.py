@@ -82,13 +82,16 @@ def _score(headings: list[str]) -> int:
 def _pose(
     table: Table, row: Row, stamp: Column, columns: list[Column], units: TimeUnits
 ) -> tuple[int, Pose]:
+    what = ''
     try:
         table.check_width(row, 1 + max(column.position for column in (stamp, *columns)))
+        what = 'stamp: '
         when = parse_stamp(row.cells[stamp.position], table.mark, units.per_second(units.stamp))
+        what = ''
         values = [
             float(number_text(row.cells[position], table.mark)) / _PER_METRE[unit]
             for position, unit in columns
         ]
         return when, Pose(values[:3], values[3:])
     except (CellError, ConfigurationError) as error:
-        raise InputError(f'{table.place(row.line)}: {error}') from None
+        raise InputError(f'{table.place(row.line)}: {what}{error}') from None

@@ -68,6 +68,7 @@ class TrackerNode(ConfiguredNode):
         """Start a new tracker if its settings have changed."""
         settings = settings_from(TrackerSettings, values), settings_from(TfSettings, values)
         own, tf = settings
+        frame_id = tf.target
         if self._settings is None:
             self._topics = self._resolved(values[ESTIMATE_TOPICS.parameter] or ['source/estimate'])
             self._queue: TransformQueue[Observation] = TransformQueue(tf.max_gap, tf.max_gap)
@@ -76,7 +77,9 @@ class TrackerNode(ConfiguredNode):
             return
         else:
             self._publish_all(self._feed.take(math.inf))
+            frame_id = frame_id or self._feed.frame_id  # for the news that the tracks have ended
         self._feed = EstimateFeed(Tracker(**vars(own)), tf.target, self._queue)
+        self._feed.frame_id = frame_id
         self._settings, self._pictures = settings, TrackMarkers()
 
     def _resolved(self, topics: str | Sequence[str]) -> list[str]:

@@ -42,6 +42,7 @@ def test_tables_and_tum_files_give_the_same_sorted_poses(read, text):
         ('stamp,x,y,z\n1,2,3,4', 'line 1: expected a header with stamp, x'),
         ('stamp,x,y,z,qx,qy,qz,qw\n', 'no poses'),
         (ROWS + '3 0 0 0 0 0 0 0', 'line 3: a quaternion must have length 1'),
+        (ROWS + 'NaN 0 0 0 0 0 0 1', 'line 3: stamp: '),
         (ROWS + '3 0 0 0', 'line 3: it has 4 cells'),
         (ROWS + '3 nan 0 0 0 0 0 1', 'line 3: a translation must be finite'),
         (ROWS + '1700000000.5 9 9 9 0 0 0 1', 'line 3: stamp 1700000000.500000000 has two poses'),
