@@ -16,7 +16,7 @@ from ..core import ConfigurationError, Declared, Localizer, Settings
 from ..core.geometry import PRESETS
 from ..io import OutputSettings, array_or_stand_in
 from ..io.arrays import ARRAY_SETTINGS, ArrayFile, array_from_parameters, load_array, misspellings
-from ..io.tables import TIME_UNITS, TimeUnits
+from ..io.tables import LENGTH_UNITS, TIME_UNITS, TimeUnits
 from ..pipeline import TfSettings
 from ..simulation import SimulationSettings
 from ..tracking import TrackerSettings
@@ -34,6 +34,7 @@ _DECLARED = [
     )
     for item in declared.declarations()
 ]
+TABLE_FLAGS = ('reference', 'negate_delays', 'event_window')
 # Two ways to say one thing: a flag for either overrides both in a file.
 _SPEED_SETTINGS = {'speed_of_sound', 'temperature'}
 
@@ -69,7 +70,8 @@ def add_array(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument(
         '--array',
         required=required,
-        help=f"a preset ({', '.join(PRESETS)}), the node's YAML file, or a sensors table",
+        help=f"a preset ({', '.join(PRESETS)}), the node's YAML file, a sensors table or workbook, "
+        'an ODAS .cfg, or the XML of Acoular or HARK',
     )
     parser.add_argument('--node', help='the node to take from a YAML file that has several')
 
@@ -99,16 +101,20 @@ def add_settings(
 
 
 def add_units(parser: argparse.ArgumentParser) -> None:
-    """Add the flags for the units of tables."""
+    """Add the flags for the units and conventions of tables."""
     group = parser.add_argument_group('units of tables')
     group.add_argument(
         '--delay-unit',
         type=_unit,
-        choices=[*TIME_UNITS, 'samples'],
-        help='of the arrival times in a table; --delay-stddev stays in seconds [default: s]',
+        choices=[*TIME_UNITS, 'samples', *LENGTH_UNITS],
+        help='of the arrival times in a table, or of its range differences; --delay-stddev stays '
+        'in seconds [default: s]',
     )
     group.add_argument(
-        '--sample-rate', type=positive_number, metavar='HZ', help='for --delay-unit samples'
+        '--sample-rate',
+        type=positive_number,
+        metavar='HZ',
+        help='for --delay-unit samples, or of raw PCM',
     )
     group.add_argument(
         '--stamp-unit',
@@ -116,11 +122,27 @@ def add_units(parser: argparse.ArgumentParser) -> None:
         choices=list(TIME_UNITS),
         help='of the stamps in the frames and truth tables [default: s]',
     )
+    add = parser.add_argument_group('what a table of delays may leave open').add_argument
+    add('--reference', metavar='ID', help='the microphone that has no column, as its delay is 0')
+    add(
+        '--negate-delays',
+        action='store_const',
+        const=True,
+        help='reverse their sign. Without it, later is greater, and B-A or a row A,B is how much '
+        'later B hears the sound',
+    )
+    add(
+        '--event-window',
+        type=positive_number,
+        metavar='SECONDS',
+        help='within which the detections of one sound lie, where no column names the event '
+        '[default: a little more than sound needs to cross the array]',
+    )
 
 
 def units(options: argparse.Namespace) -> TimeUnits:
     """Return what the flags of `add_units` say."""
-    if (options.delay_unit == 'samples') != (options.sample_rate is not None):
+    if options.delay_unit == 'samples' and options.sample_rate is None:
         raise ConfigurationError('--delay-unit samples and --sample-rate go together')
     return TimeUnits(
         options.stamp_unit or 's', options.delay_unit or 's', options.sample_rate or math.nan

@@ -9,8 +9,8 @@ from pathlib import Path
 from ..io import STANDARD_STREAM, InputError
 from ..io.bags import STORAGE_OF_SUFFIX, STORAGES
 from . import flags
+from .inputs import Kind
 from .plots import check_picture_name
-from .sources import Kind
 from .truth import DEFAULT_TOLERANCE, SOUND_TOLERANCE
 
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         '--topic',
-        help='of the frames, where a bag has several; an output bag takes its namespace',
+        help='of the frames or sound, where a bag has several; an output bag takes its namespace',
     )
     parser.add_argument(
         '--truth', metavar='FILE', help='a table of stamp,x,y,z: adds error statistics'

@@ -13,8 +13,9 @@ from ..io.arrays import ArrayFile
 from ..io.bags import TfSink, fit_for_header
 from ..io.tables import NANOSECONDS
 from ..pipeline import Mounting, MovingPipeline, Outcome, Pipeline, Rejection, TfSettings
-from . import flags, poses
-from .sources import Kind, Source, kind_of, open_source, with_flags_in_problem
+from . import flags, poses, samples
+from .inputs import Input, Kind, inputs_of
+from .sources import Source, open_source, with_flags_in_problem
 from .terminal import with_progress
 
 
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags of the localizer, and of its inputs."""
     poses.add_arguments(parser)
     flags.add_units(parser)
+    samples.add_arguments(parser)
     flags.add_settings(parser, Settings, 'localizer')
     flags.add_settings(parser, OutputSettings, 'frame, and output bag')
     flags.add_settings(parser, AudioSettings, 'sound file')
@@ -34,6 +36,7 @@ class Replay:
         kinds: of the inputs.
         frame_id: of the results.
         topic: where the first input's frames are, or would be, published.
+        place: where on the Earth the frame of the results is, if that is known.
         failure: once all outcomes are taken, why the run fails although they are worth having.
     """
 
@@ -41,27 +44,32 @@ class Replay:
         self._options, self._loaded = options, loaded
         self._tf: TfSink | None = None
         self.output_settings = OutputSettings(**flags.keywords(OutputSettings, options, loaded))
-        self.kinds = {kind_of(name) for name in options.inputs}
+        self._inputs = inputs_of(options)
+        self.kinds = {kind for one in self._inputs for kind in one.kinds}
         self.pipeline, self.frame_id = self._pipeline()
         if Kind.SOUND not in self.kinds:
             reason = 'the input is no sound file'
-            flags.warn_if_given(options, flags.names_of(AudioSettings), reason)
+            flags.warn_if_given(options, [*flags.names_of(AudioSettings), *samples.FLAGS], reason)
+        if Kind.TABLE not in self.kinds:
+            flags.warn_if_given(options, flags.TABLE_FLAGS, 'the input is no table')
+        if self.kinds == {Kind.BAG}:
+            flags.warn_if_given(options, ['sample_rate'], 'the input is no table or sound')
         if not self._tf:
             flags.warn_if_given(options, ['tf_topic'], 'no TF is read')
-        self._first = self._open(options.inputs[0])
+        self._first = self._open(self._inputs[0])
+        self.place = None if isinstance(self.pipeline, MovingPipeline) else loaded.local_frame
         self.topic = self._first.topic
         self.failure: InputError | None = None
 
     def outcomes(self, is_for_bag: bool) -> Iterator[tuple[int, Outcome]]:
         """Yield each frame's outcome, after the index of its input."""
-        names = self._options.inputs
-        for index, name in enumerate(names):
+        for index, one in enumerate(self._inputs):
             try:
-                source = self._open(name) if index else self._first
-                for outcome in self._located(name, source, is_for_bag):
+                source = self._open(one) if index else self._first
+                for outcome in self._located(one.name, source, is_for_bag):
                     yield index, outcome
             except InputError as error:
-                if len(names) == 1:
+                if len(self._inputs) == 1:
                     raise
                 self._fail(error)  # The results of the other inputs are worth having.
 
@@ -80,7 +88,7 @@ class Replay:
         elif not mounting.needs_tf:
             flags.warn_if_given(options, ['max_gap'], 'there are no poses')
             return Pipeline(flags.localizer(options, loaded)), mounting.output_frame
-        elif self.kinds == {Kind.BAG}:
+        elif all(Kind.BAG in one.kinds for one in self._inputs):
             queue, self._tf = poses.from_bag(options, tf)
         else:
             raise ConfigurationError(
@@ -92,9 +100,8 @@ class Replay:
         settings = flags.keywords(Settings, options, loaded)
         return MovingPipeline(loaded.array, settings, mounting, queue), mounting.output_frame
 
-    def _open(self, name: str) -> Source:
-        options = argparse.Namespace(**vars(self._options), input=name)
-        return open_source(options, self._loaded, self.pipeline.localizer, self._tf)
+    def _open(self, one: Input) -> Source:
+        return open_source(one, self._options, self._loaded, self.pipeline.localizer, self._tf)
 
     def _located(self, name: str, source: Source, is_for_bag: bool) -> Iterator[Outcome]:
         count, has_estimates, damage = 0, False, None

@@ -5,33 +5,33 @@ from __future__ import annotations
 import argparse
 import functools
 import logging
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+from scipy.spatial.distance import pdist
+
 from ..core import ConfigurationError, Localizer, Settings
-from ..io import STANDARD_STREAM, InputError, has_positions, is_sound_file
+from ..io import has_positions
 from ..io.arrays import ArrayFile
-from ..io.bags import DEFAULT_TOPIC, BagReader, TfSink, is_bag
-from ..io.tables import read_frames
+from ..io.bags import DEFAULT_TOPIC, BagReader, TfSink
+from ..io.tables import Conventions, is_workbook, read_frames
 from ..pipeline import Frame
 from . import flags
-from .sound_input import open_sound
+from .inputs import Input, Kind, kinds_of
+from .samples import open_samples
+from .sound_input import sound_frames
 from .terminal import flag, with_flags
 
 _COUNTED_BYTES = 1 << 20
+# The detections of one sound span the time in which it crosses the array, at most. The speed may be
+# a tenth off, and two times with independent errors differ by over 6 of their stddevs once in 10^5.
+_WINDOW_MARGIN, _WINDOW_STDDEVS = 1.1, 6
 
 _log = logging.getLogger(__name__)
-
-
-class Kind(Enum):
-    """What an input is."""
-
-    TABLE = auto()
-    BAG = auto()
-    SOUND = auto()
 
 
 @dataclass(frozen=True)
@@ -42,53 +42,56 @@ class Source:
         frames: may end in a `TruncatedError`.
         share: from the count of frames so far to the share of the input, where that is known.
         topic: where the frames are, or would be, published.
+        is_sound: whether the frames are found in audio, so that there may be none.
     """
 
     frames: Iterable[Frame]
     share: Callable[[int], float | None]
     topic: str
-    kind: Kind
-
-    @property
-    def is_sound(self) -> bool:
-        """Whether the frames are found in audio, so that there may be none."""
-        return self.kind is Kind.SOUND
+    is_sound: bool = False
 
 
 def kind_of(name: str) -> Kind:
-    """Return what an input is, or raise an `InputError` where there is none."""
-    path = Path(name)
-    if name != STANDARD_STREAM and not path.exists():
-        raise InputError(f'{path}: no such file or folder')
-    if path.is_file() and is_sound_file(path):
-        return Kind.SOUND
-    return Kind.BAG if is_bag(path) else Kind.TABLE
+    """Return what one input is by itself, where a bag is a bag whatever it holds."""
+    alone = argparse.Namespace(inputs=[name], topic=None, sample_format=None)
+    return min(kinds_of(alone), key=lambda kind: kind.value)
 
 
 def open_source(
-    options: argparse.Namespace, loaded: ArrayFile, localizer: Localizer, tf: TfSink | None = None
+    one: Input,
+    options: argparse.Namespace,
+    loaded: ArrayFile,
+    localizer: Localizer,
+    tf: TfSink | None = None,
 ) -> Source:
-    """Open `options.input`: a table, a bag or a sound file. `tf` takes a bag's transforms."""
-    path, kind = Path(options.input), kind_of(options.input)
-    if kind is Kind.TABLE:
-        table = open_table(options, loaded)
+    """Open a table, a bag or sound. `tf` takes a bag's transforms."""
+    if Kind.TABLE in one.kinds:
+        table = open_table(one.name, options, loaded, localizer.settings)
         return replace(table, frames=_with_settings(table.frames, options, loaded))
     if flags.units(options).delay != 's':
-        raise ConfigurationError(f'--delay-unit is for tables, and {path} is not one')
-    if kind is Kind.SOUND:
+        raise ConfigurationError(f'--delay-unit is for tables, and {one.name} is not one')
+    if Kind.SOUND in one.kinds:
         if not has_positions(loaded.parameters):
             raise ConfigurationError('sound needs array.positions too, as the nominal shape')
-        return Source(*open_sound(options, loaded, localizer), _topic(options), Kind.SOUND)
-    bag = BagReader(path, options.topic, tf)
+        sound = open_samples(one, options, loaded, loaded.array.ids, tf)
+        frames = sound_frames(sound, options, loaded, localizer)
+        # Of a bag, --topic names the sound and not the frames.
+        topic = DEFAULT_TOPIC if Kind.BAG in one.kinds else _topic(options)
+        return Source(frames, lambda _: sound.progress, topic, is_sound=True)
+    bag = BagReader(Path(one.name), options.topic, tf)
     frames = _with_settings(_started(bag), options, loaded)
-    return Source(frames, lambda _: bag.progress, bag.topic or DEFAULT_TOPIC, Kind.BAG)
+    return Source(frames, lambda _: bag.progress, bag.topic or DEFAULT_TOPIC)
 
 
-def open_table(options: argparse.Namespace, loaded: ArrayFile | None) -> Source:
-    """Open a frames table. Without an array, its headings are the ids."""
-    path = Path(options.input)
-    ids = loaded.array.ids if loaded else None
-    frames = _started(read_frames(options.input, ids, flags.units(options)))
+def open_table(
+    name: str, options: argparse.Namespace, loaded: ArrayFile | None, settings: Settings
+) -> Source:
+    """Open a table of delays. Without an array, the table's names are the ids."""
+    if options.sample_rate and options.delay_unit != 'samples':
+        raise ConfigurationError('--delay-unit samples and --sample-rate go together')
+    path, ids = Path(name), loaded.array.ids if loaded else None
+    conventions = _conventions(options, loaded, settings)
+    frames = _started(read_frames(name, ids, flags.units(options), conventions))
 
     @functools.cache
     def line_count() -> int:
@@ -96,14 +99,35 @@ def open_table(options: argparse.Namespace, loaded: ArrayFile | None) -> Source:
             return sum(block.count(b'\n') for block in iter(lambda: file.read(_COUNTED_BYTES), b''))
 
     def share(count: int) -> float | None:
-        return count / line_count() if path.is_file() and line_count() else None
+        return (
+            count / line_count()
+            if path.is_file() and not is_workbook(path) and line_count()
+            else None
+        )
 
-    return Source(frames, share, _topic(options), Kind.TABLE)
+    return Source(frames, share, _topic(options))
 
 
 def with_flags_in_problem(frame: Frame) -> Frame:
     """Return the frame, with flags named where its reader says which argument would help."""
     return replace(frame, problem=with_flags(frame.problem)) if frame.problem else frame
+
+
+def _conventions(
+    options: argparse.Namespace, loaded: ArrayFile | None, settings: Settings
+) -> Conventions:
+    window = math.nan
+    if loaded and has_positions(loaded.parameters):
+        crossing = _WINDOW_MARGIN * pdist(loaded.array.positions).max() / settings.speed
+        errors = _WINDOW_STDDEVS * max(settings.delay_stddev) + np.ptp(settings.delay_offsets or 0)
+        window = float(crossing + errors)
+    return Conventions(
+        options.reference,
+        bool(options.negate_delays),
+        options.event_window or window,
+        settings.speed,
+        needed=1 + (settings.dimension or 3),
+    )
 
 
 def _with_settings(
@@ -112,8 +136,9 @@ def _with_settings(
     """Settle between what a frame carries and what the user states, and say which one holds."""
     stated = flags.keywords(Settings, options, loaded)
     speed = next((name for name in ('speed_of_sound', 'temperature') if name in stated), None)
+    own = Settings(**{speed: stated[speed]}).speed if speed else 0
     for frame in frames:
-        if frame.speed_of_sound and speed:
+        if speed and frame.speed_of_sound not in (0, own):
             name = speed if getattr(options, speed) is None else flag(speed)
             _log.info('frames that carry a speed of sound keep it, whatever %s says', name)
             speed = None

@@ -17,7 +17,10 @@ _Item = TypeVar('_Item')
 _REFRESH = 0.25
 _ERASE_LINE = '\r\x1b[K'
 _WIDTH = 100
-_ARGUMENT = re.compile('`(node|topic|tf_topic|stamp_unit|delay_unit)`')
+_ARGUMENT = re.compile(
+    '`(node|topic|tf_topic|stamp_unit|delay_unit|reference|negate_delays|event_window|in_order'
+    '|sample_format|sample_rate|channel_count)`'
+)
 
 
 class MessageHandler(logging.Handler):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import FloatArray, Status
-from ..io import InputError
+from ..io import InputError, LocalFrame
 from ..io.tables import MAX_STAMP, NANOSECONDS, TimeUnits, format_stamp, read_truth_lines
 from ..pipeline import Rejection, Result
 
@@ -44,14 +44,20 @@ class TruthTable:
     _ALLOWS_SEVERAL = False
 
     def __init__(
-        self, path: str, units: TimeUnits, dimension: int, tolerance: float | None, is_sound: bool
+        self,
+        path: str,
+        units: TimeUnits,
+        dimension: int,
+        tolerance: float | None,
+        is_sound: bool,
+        place: LocalFrame | None = None,
     ) -> None:
         self._path, self._dimension = path, dimension
         self._frames = 0
         self._database = sqlite3.connect('')  # a temporary file that deletes itself
         try:
             with self._disk_errors():
-                self._load(units)
+                self._load(units, place)
         except BaseException:
             self.close()
             raise
@@ -79,12 +85,12 @@ class TruthTable:
             )
         return matched
 
-    def _load(self, units: TimeUnits) -> None:
+    def _load(self, units: TimeUnits, place: LocalFrame | None) -> None:
         execute = self._database.execute
         key = 'stamp, x, y, z' if self._ALLOWS_SEVERAL else 'stamp'
         execute(f'CREATE TABLE truth (stamp INTEGER, x REAL, y REAL, z REAL, PRIMARY KEY ({key}))')
         execute('CREATE TABLE errors (position REAL, bearing REAL, is_ok INTEGER)')
-        for line, stamp, position in read_truth_lines(self._path, units):
+        for line, stamp, position in read_truth_lines(self._path, units, place):
             self._dimension = min(self._dimension, len(position))
             row = (stamp, *position, 0.0)[:4]
             is_new = execute('INSERT OR IGNORE INTO truth VALUES (?, ?, ?, ?)', row).rowcount

@@ -3,6 +3,7 @@
 from .array_frames import array_or_stand_in, has_positions, microphone_frames
 from .errors import InputError, TruncatedError, require
 from .estimate_feed import TRACKED_SOURCES, EstimateFeed, Update
+from .geodetic import LocalFrame
 from .message_contents import frame_from, observation_from, stamp_of, transforms_from
 from .message_fields import (
     OutputSettings,
@@ -12,9 +13,9 @@ from .message_fields import (
     rejection_fields,
     xyz,
 )
-from .sound import SoundFile, is_sound_file
+from .sounds import SoundFile, is_sound_file
 from .staging import Staging
-from .text import STANDARD_STREAM
+from .text import STANDARD_STREAM, is_binary, peek
 from .track_fields import best_pose_fields, track_fields
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     'TRACKED_SOURCES',
     'EstimateFeed',
     'InputError',
+    'LocalFrame',
     'OutputSettings',
     'SoundFile',
     'Staging',
@@ -33,9 +35,11 @@ __all__ = [
     'estimate_fields',
     'frame_from',
     'has_positions',
+    'is_binary',
     'is_sound_file',
     'microphone_frames',
     'observation_from',
+    'peek',
     'position_stddev',
     'rejection_fields',
     'require',

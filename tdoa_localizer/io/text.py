@@ -28,6 +28,7 @@ _NOT_TEXT = (
     (ZIP_SIGNATURE, 'a workbook or a zip archive, where text is expected'),
     (b'\xd0\xcf\x11\xe0', 'an old or encrypted Excel workbook: save it as .xlsx or CSV'),
     (b'\x1f\x8b', 'compressed with gzip: unpack it first'),
+    (b'\x89HDF', 'an HDF5 file: export its sound as WAV, or its table as CSV'),
     (b'#ROSBAG V', 'a ROS 1 bag, and only ROS 2 bags are read'),
 )
 _UNDECODABLE = '\ufffd'
@@ -40,6 +41,32 @@ _BINARY_SHARE, _BINARY_COUNT = 0.02, 8
 _ODD_SPACE = re.compile('[\u00a0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]')
 
 
+# Pipes that `peek` has read from. They can be opened only once, so they wait here.
+_peeked: dict[str, io.BufferedReader] = {}
+
+
+def open_binary(path: str | Path) -> io.BufferedReader:
+    """Open a file or a pipe at its first byte; '-' is standard input."""
+    piped = str(path) == STANDARD_STREAM
+    try:
+        return _peeked.pop(str(path), None) or open(
+            sys.stdin.fileno() if piped else path, 'rb', closefd=not piped
+        )
+    except OSError as error:
+        raise InputError(f'{path}: {error.strerror}') from None
+
+
+def peek(path: str | Path) -> bytes:
+    """Return the first bytes, or those that a pipe has so far. `open_binary` gives them again."""
+    binary = open_binary(path)
+    start = binary.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES]
+    if str(path) != STANDARD_STREAM and Path(path).is_file():
+        binary.close()
+    else:
+        _peeked[str(path)] = binary
+    return start
+
+
 @contextmanager
 def open_text(path: str | Path) -> Iterator[io.TextIOWrapper]:
     """Open UTF-8, UTF-16 or UTF-32 text, with or without a byte-order mark; '-' is standard input.
@@ -47,12 +74,7 @@ def open_text(path: str | Path) -> Iterator[io.TextIOWrapper]:
     Other bytes become U+FFFD, so that they do no harm in a title or a comment. Pass text that
     matters through `check_decoded`.
     """
-    piped = str(path) == STANDARD_STREAM
-    try:
-        binary = open(sys.stdin.fileno() if piped else path, 'rb', closefd=not piped)  # noqa: SIM115
-    except OSError as error:
-        raise InputError(f'{path}: {error.strerror}') from None
-    with binary:
+    with open_binary(path) as binary:
         start = binary.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES]
         for signature, what in _NOT_TEXT:
             if start.startswith(signature):
@@ -72,22 +94,26 @@ def read_text(path: str | Path) -> str:
 
 
 def is_binary(start: bytes) -> bool:
-    """Return whether the first bytes of a file are text in no encoding."""
+    """Return whether a file's first bytes are of no text, and of no format that has a message."""
     text = start.decode(_encoding(start), 'replace')
     # Digital silence is all zeros, which may only pad the end of a text.
     count = len(_CONTROL.findall(text)) + (text.rstrip('\0') or text).count('\0')
-    return count >= max(_BINARY_COUNT, _BINARY_SHARE * len(text))
+    # 8-bit sound lies around 128. A table in a code page is mostly digits.
+    is_garbled = len(start) == _SNIFFED_BYTES and 3 * text.count(_UNDECODABLE) > len(text)
+    is_known = any(start.startswith(signature) for signature, _ in _NOT_TEXT)
+    return not is_known and (is_garbled or count >= max(_BINARY_COUNT, _BINARY_SHARE * len(text)))
 
 
-def name_odd_space(path: str | Path, text: str) -> None:
-    """Raise an `InputError` for a no-break or invisible space outside quotes and comments."""
+def odd_space(path: str | Path, text: str) -> str:
+    """Return a message on the first no-break or invisible space outside quotes and comments."""
     for number, line in enumerate(text.split('\n'), 1):
         if found := _ODD_SPACE.search(re.sub(r'"[^"]*"|\'[^\']*\'|#.*', '', line)):
             name = unicodedata.name(found[0]).lower()
-            raise InputError(
+            return (
                 f'{path}, line {number}: there is a {name} (U+{ord(found[0]):04X}), as comes with '
                 'text copied from a web page. Type a plain space in its place'
             )
+    return ''
 
 
 def check_decoded(text: str, place: str) -> str:

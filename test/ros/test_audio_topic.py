@@ -12,8 +12,8 @@ import pytest
 from audio_rig import ERROR, WARNING, FrontEndRig, card_sound, seconds_of
 
 from tdoa_localizer.core import FrameError
+from tdoa_localizer.io.sounds.pcm import decoded
 from tdoa_localizer.ros.audio_inputs import Chunk, SampleClock
-from tdoa_localizer.ros.audio_inputs.topic import decoded
 
 FIXTURES = Path(__file__).parent / 'audio_fixtures'
 SHAPES = ('ros_drivers', 'mgonzs13')

@@ -55,7 +55,8 @@ def run(options: argparse.Namespace) -> None:
     stddevs = (
         Settings(delay_stddev=options.delay_stddev).delay_stddev if options.delay_stddev else ()
     )
-    source = open_table(options, loaded)
+    settings = Settings(**flags.keywords(Settings, options, loaded or {}))
+    source = open_table(options.input, options, loaded, settings)
     total = bad = 0
     with (
         Staging([options.input, loaded.path if loaded else None]) as staging,

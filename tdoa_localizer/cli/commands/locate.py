@@ -11,10 +11,10 @@ from ...io.bags import EstimateBag, open_bag
 from ...io.tables import EstimateTable
 from ...pipeline import MovingPipeline, Outcome
 from .. import flags, outputs, replay
+from ..inputs import Kind
 from ..plots import RunPlot
 from ..replay import Replay
 from ..reports import Reports
-from ..sources import Kind
 from ..summary import Summary
 from ..truth import Truth
 
@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         'inputs',
         nargs='+',
         metavar='INPUT',
-        help="a frames table ('-': standard input), a bag or a sound file; several follow in turn",
+        help="a table of delays, a bag or sound ('-': standard input); several follow in turn, "
+        'but mono files, or a folder of them, are one recording',
     )
     flags.add_array(parser)
     outputs.add_arguments(parser)
@@ -48,7 +49,12 @@ def run(options: argparse.Namespace) -> None:
     with Staging(used) as staging, ExitStack() as stack:
         truth = None
         if options.truth:
-            how = localizer.dimension, options.truth_tolerance, Kind.SOUND in inputs.kinds
+            how = (
+                localizer.dimension,
+                options.truth_tolerance,
+                Kind.SOUND in inputs.kinds,
+                inputs.place,
+            )
             truth = stack.enter_context(closing(Truth(options.truth, flags.units(options), *how)))
         plot = RunPlot(localizer, staging.path(options.plot)) if options.plot else None
         with ExitStack() as files:
@@ -72,7 +78,7 @@ def _writer(
         bag = files.enter_context(open_bag(path, options.format))
         return EstimateBag(bag, inputs.topic, inputs.frame_id, inputs.output_settings).write
     text = files.enter_context(staging.text(options.output))
-    table = EstimateTable(text, inputs.pipeline.localizer.array)
+    table = EstimateTable(text, inputs.pipeline.localizer.array, inputs.place)
     return lambda outcome: table.write(outcome.frame, outcome.result)
 
 

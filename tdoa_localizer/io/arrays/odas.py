@@ -11,7 +11,7 @@ from typing import Any
 from ...core import DEFAULT_SPEED_OF_SOUND, MicrophoneArray
 from ...core.geometry import Preset
 from ..errors import InputError, require
-from ..text import name_odd_space, read_text
+from ..text import odd_space, read_text
 from .geometry import Geometry, checked_array
 
 _log = logging.getLogger(__name__)
@@ -43,15 +43,17 @@ def _parsed(path: str | Path) -> Mapping[str, Any]:
     try:
         return dict(libconf.loads(text))
     except (libconf.ConfigParseError, ValueError, RecursionError) as error:
-        name_odd_space(path, text)
         row = re.search(r'row (\d+)', str(error))
         place = f'{path}, line {row[1]}' if row else path
         cause = re.sub(r" in '.*?',? row \d+, column \d+", '', str(error))[:100]
-        raise InputError(f'{place}: this is not a valid ODAS configuration: {cause}') from None
+        message = f'{place}: this is not a valid ODAS configuration: {cause}'
+        raise InputError(odd_space(path, text) or message) from None
 
 
 def _board(path: str | Path, config: Mapping[str, Any], array: MicrophoneArray) -> Preset | None:
     channels, count = _at(config, 'mapping.map'), _count(path, config, 'raw.nChannels')
+    if channels is None and _at(config, 'mapping') is not None:
+        raise InputError(f'{path}: mapping needs a list such as map: (1, 2, 3, 4)')
     if channels is None and not count:
         return None
     channels = range(1, len(array) + 1) if channels is None else channels
@@ -74,8 +76,9 @@ def _board(path: str | Path, config: Mapping[str, Any], array: MicrophoneArray) 
 
 
 def _at(config: Any, name: str) -> Any:
-    for key in name.split('.'):
-        config = config.get(key) if isinstance(config, Mapping) else None
+    for key in name.lower().split('.'):
+        group = config if isinstance(config, Mapping) else {}
+        config = next((value for own, value in group.items() if own.lower() == key), None)
     return config
 
 

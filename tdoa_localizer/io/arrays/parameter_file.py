@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
-from ..text import check_decoded, name_odd_space, read_text
+from ..text import check_decoded, odd_space, read_text
 from .parameters import is_unset, nearest_spelling, with_numbers_parsed
 
 _PARAMETERS_KEY = 'ros__parameters'
@@ -169,14 +169,15 @@ def _composed(path: str | Path) -> yaml.Node | None:
     try:
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
-        name_odd_space(path, text)
         line = f', line {error.problem_mark.line + 1}' if error.problem_mark else ''
-        raise InputError(f'{path}{line}: this is not valid YAML: {error.problem}') from None
+        message = f'{path}{line}: this is not valid YAML: {error.problem}'
+        raise InputError(odd_space(path, text) or message) from None
     except (yaml.YAMLError, RecursionError) as error:
         cause = str(error).partition('\n')[0]
         raise InputError(f'{path}: this is not valid YAML: {cause}') from None
     # Such a space can leave the file valid, with another meaning. Inside a name it does no harm.
-    name_odd_space(path, re.sub(r'(?<=\w)[^\S\n](?=\w)', ' ', text))
+    if message := odd_space(path, re.sub(r'(?<=\w)[^\S\n](?=\w)', ' ', text)):
+        _log.warning('%s', message)
     return root
 
 

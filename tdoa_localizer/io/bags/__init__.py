@@ -1,7 +1,8 @@
 """ROS 2 bags, read and written without ROS."""
 
+from .audio import BagSound, audio_topics
 from .reader import BagReader, EstimateReader, RecordedEstimate, TfSink
-from .storage import Bag, is_bag
+from .storage import Bag, has_bag_files, is_bag
 from .writer import (
     DEFAULT_TOPIC,
     STORAGE_OF_SUFFIX,
@@ -19,12 +20,15 @@ __all__ = [
     'STORAGE_OF_SUFFIX',
     'Bag',
     'BagReader',
+    'BagSound',
     'EstimateBag',
     'EstimateReader',
     'RecordedEstimate',
     'TfSink',
     'TrackBag',
+    'audio_topics',
     'fit_for_header',
+    'has_bag_files',
     'is_bag',
     'is_own_bag',
     'open_bag',

@@ -33,7 +33,7 @@ class RecordedEstimate(NamedTuple):
     observation: Observation | None
 
 
-class _Reader:
+class TopicReader:
     """Reads one type of message. After all that is left of a damaged bag: `TruncatedError`."""
 
     def __init__(
@@ -51,13 +51,16 @@ class _Reader:
         total = self._bag.count(self._topics)
         return self._read / total if total else None
 
+    def _decoded(self, stored: Stored) -> Any:
+        return decoded(stored)
+
     def _messages(self) -> Iterator[tuple[Stored, Any]]:
         """Yield each message, or None where it is not valid."""
         tf_topics = []
         if self._tf and self._topics:
             tf_topics = _tf_topics(self._bag, self._topics[0].name, self._tf.topic)
         for stored in self._bag.read([*self._topics, *tf_topics]):
-            message = decoded(stored)
+            message = self._decoded(stored)
             if not self._tf or stored.message_type != messages.TF:
                 self._read += 1
                 yield stored, message
@@ -68,7 +71,7 @@ class _Reader:
         self._bag.check(self._read, self._topics, self._noun, self._wanted)
 
 
-class BagReader(_Reader):
+class BagReader(TopicReader):
     """Iterates over the `TdoaFrame` messages of one topic.
 
     Attributes:
@@ -93,7 +96,7 @@ class BagReader(_Reader):
                 yield frame_from(message, stored.time)
 
 
-class EstimateReader(_Reader):
+class EstimateReader(TopicReader):
     """Iterates over the `SourceEstimate` messages of one topic, or of all."""
 
     def __init__(self, path: Path, topic: str | None = None, tf: TfSink | None = None) -> None:

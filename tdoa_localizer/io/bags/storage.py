@@ -35,6 +35,11 @@ def is_bag(path: Path) -> bool:
     return path.is_file() and _start(path).startswith((MCAP_MAGIC, SQLITE_MAGIC))
 
 
+def has_bag_files(folder: Path) -> bool:
+    """Return whether a folder holds any part of a bag."""
+    return any(x.name == METADATA_NAME or _STORAGE_NAME.fullmatch(x.name) for x in folder.iterdir())
+
+
 class Topic(NamedTuple):
     """A topic's name, and the type of its messages."""
 
@@ -118,7 +123,7 @@ class Bag:
         if not files:
             raise InputError(
                 f'{self.path}: this folder is not a bag, as it has no .mcap or .db3 file. '
-                'To read a table, name the file'
+                'It has no sound files either. To read a table, name the file'
             )
         # A file that was being compressed exists twice. Part 10 follows part 9.
         files = [file for file in files if file.with_suffix('') not in files]

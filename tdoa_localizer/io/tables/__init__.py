@@ -6,6 +6,7 @@ from .frames import read_frames
 from .poses import read_poses
 from .positions import read_truth_lines
 from .sensors import read_sensors, read_survey
+from .table import listed
 from .times import TimeUnits
 from .tracks import TrackTable
 from .units import LENGTH_UNITS
@@ -24,6 +25,7 @@ __all__ = [
     'TrackTable',
     'format_stamp',
     'is_workbook',
+    'listed',
     'number_cells',
     'read_frames',
     'read_poses',

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..text import check_decoded
-from .cells import CellError, from_text, is_number, number_text
+from .cells import CellError, is_number, label_text, number_text
 from .delays import (
     SPEED_NAME,
     Cells,
@@ -92,7 +92,7 @@ class ByColumn:
 
     def __iter__(self) -> Iterator[Event]:
         for row in self._table:
-            event = Event(from_text(row.cell(self._event.position)) if self._event else '')
+            event = Event(label_text(row.cell(self._event.position)) if self._event else '')
             try:
                 event.stamp = self.cells.stamp(row)
                 self._table.check_width(row, self._width)
@@ -183,6 +183,8 @@ class ByColumn:
             else:
                 event.values = np.array(times, float)
         if self._pairs:
+            if np.isinf(event.values).any():
+                raise CellError('a delay is infinite')
             place = self._table.place(row.line)
             event.values = self._solver.arrivals(self._pairs, list(event.values), place)
         elif self._reference is not None:

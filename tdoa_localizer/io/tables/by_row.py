@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..text import check_decoded
 from .by_column import note_sign
-from .cells import NANOSECONDS, CellError, from_text
+from .cells import NANOSECONDS, CellError, from_text, label_text
 from .delays import Cells, Conventions, Event, check_coverage, reference_index, spellings
 from .names import CHANNEL_NAMES, EVENT_NAMES, SENSOR_NAMES, STAMP_NAMES
 from .pairs import PairSolver
@@ -143,7 +143,7 @@ class ByRow:
             note_sign(table, repr(table.headings[value.position]), later, earlier)
 
     def _read(self, row: Row) -> None:
-        source, label = (from_text(row.cell(key.position)) if key else '' for key in self._keys)
+        source, label = (label_text(row.cell(key.position)) if key else '' for key in self._keys)
         stamp = None
         try:
             stamp = self.cells.stamp(row)
@@ -155,6 +155,8 @@ class ByRow:
             if self._date and cell[:4].count(':'):
                 cell = f'{row.cells[self._date.position].partition("T")[0]} {cell}'
             value, speed = self.cells.exact(cell, self._value.position), self.cells.speed(row)
+            if math.isinf(value):
+                raise CellError('its delay is infinite')
         except CellError as error:
             self._bad.append(Event(label, stamp, problem=f'{self._table.place(row.line)}: {error}'))
             return

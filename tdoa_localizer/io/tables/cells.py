@@ -102,6 +102,8 @@ def exact_seconds(cell: str, mark: str, per_second: Fraction | float) -> Decimal
                 f'{cell[:40]!r} does not show the order of day and month. '
                 'Write it as 2024-02-01T12:00:00'
             ) from None
+        if ':' in cell:
+            raise CellError(f'{cell[:40]!r} is not a time such as 2024-02-01T12:00:00') from None
         raise
 
 
@@ -141,6 +143,11 @@ def from_text(cell: str) -> str:
     if len(cell) > 2 and cell[0] == cell[-1] == "'" and "'" not in cell[1:-1]:
         return cell[1:-1]
     return cell.removeprefix("'")
+
+
+def label_text(cell: str) -> str:
+    """Return an event's name. pandas writes 1.0 for 1 in a column that has gaps."""
+    return re.sub(r'^(\d+)[.,]0$', r'\1', from_text(cell))
 
 
 def _normalized(cell: str) -> str:

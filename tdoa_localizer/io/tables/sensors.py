@@ -14,7 +14,7 @@ from ...core import ConfigurationError, MicrophoneArray
 from ..errors import InputError
 from ..geodetic import LocalFrame
 from ..text import check_decoded
-from .cells import from_text, is_number
+from .cells import from_text, is_number, label_text
 from .coordinates import Coordinates, coordinate_count
 from .names import CHANNEL_NAMES, ID_NAMES, SENSOR_NAMES
 from .table import Column, Row, Table, matching_columns, open_table
@@ -97,7 +97,8 @@ def _id_column(table: Table, used: set[int]) -> Column | None:
             continue
         if column in named:
             return column
-        is_count = column.position == 0 and all(cell.isdecimal() for cell in cells)
+        is_index = column.position == 0 or not table.headings[column.position]
+        is_count = is_index and all(label_text(cell).isdecimal() for cell in cells)
         if is_count or not all(map(is_number, cells)):
             _log.info('%s: the ids are those in column %d', table.name, column.position + 1)
             return column

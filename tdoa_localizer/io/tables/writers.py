@@ -7,12 +7,15 @@ import re
 from collections.abc import Iterable
 from typing import TextIO
 
-from ...core import Estimate, MicrophoneArray
+from ...core import Estimate, FloatArray, MicrophoneArray
 from ...pipeline import Frame, Rejection, Result
+from ..geodetic import LocalFrame
 from ..message_fields import ANGLE_NAMES, angles_in_degrees, position_stddev, row_major, xyz
 from .cells import as_text, format_stamp
+from .frames import TableFrame
 
 REJECTED = 'rejected'
+GEODETIC_COLUMNS = ('latitude', 'longitude', 'altitude')
 ESTIMATE_COLUMNS = (
     *('stamp', 'status', 'x', 'y', 'z', 'bearing_x', 'bearing_y', 'bearing_z'),
     *('position_stddev', 'bearing_stddev', 'range_min', 'range_max', 'range_observable'),
@@ -22,6 +25,8 @@ ESTIMATE_COLUMNS = (
     *('cls_x', 'cls_y', 'cls_z', 'cls_case', 'cls_uniqueness', 'cls_certified', 'cls_margin'),
     *('cls_condition_number', 'cls_jacobian_condition', 'reason'),
     *ANGLE_NAMES,
+    *GEODETIC_COLUMNS,
+    'event',
 )
 _UPPER_TRIANGLE = (0, 1, 2, 4, 5, 8)
 _FORMULA_STARTS = ('=', '+', '-', '@', '\t', '\r')
@@ -30,10 +35,12 @@ _NEEDS_QUOTES = re.compile('[,;\t"\r\n]')
 
 
 class EstimateTable:
-    """Writes one row of `ESTIMATE_COLUMNS` for each frame."""
+    """Writes one row of `ESTIMATE_COLUMNS` for each frame. `place` is the frame of `array`."""
 
-    def __init__(self, file: TextIO, array: MicrophoneArray) -> None:
-        self._file, self._ids = file, array.ids
+    def __init__(
+        self, file: TextIO, array: MicrophoneArray, place: LocalFrame | None = None
+    ) -> None:
+        self._file, self._ids, self._place = file, array.ids, place
         write_row(file, ESTIMATE_COLUMNS)
 
     def write(self, frame: Frame, result: Result) -> None:
@@ -45,7 +52,12 @@ class EstimateTable:
         else:
             cells, angles = self._cells(result), number_cells(angles_in_degrees(result).values())
         reason = f"'{result.reason}" if result.reason.startswith(_FORMULA_STARTS) else result.reason
-        write_row(self._file, [stamp, *cells, _quoted(reason), *angles])
+        degrees = geodetic_cells(
+            self._place, None if isinstance(result, Rejection) else result.position
+        )
+        event = frame.event if isinstance(frame, TableFrame) else ''
+        label = event if re.fullmatch('0|[1-9][0-9]{0,14}', event) else text_cell(event)
+        write_row(self._file, [stamp, *cells, _quoted(reason), *angles, *degrees, label])
 
     def _cells(self, estimate: Estimate) -> list[str]:
         solution, covariance = estimate.cls, row_major(estimate.covariance)
@@ -88,6 +100,13 @@ def write_row(file: TextIO, cells: Iterable[str]) -> None:
 def number_cells(numbers: Iterable[float]) -> list[str]:
     """Return the shortest cells that read back as the same floats; empty for NaN."""
     return ['' if math.isnan(number) else repr(float(number)) for number in numbers]
+
+
+def geodetic_cells(place: LocalFrame | None, position: FloatArray | None) -> list[str]:
+    """Return the cells of `GEODETIC_COLUMNS`; empty unless both are known."""
+    if place is None or position is None:
+        return [''] * len(GEODETIC_COLUMNS)
+    return number_cells(place.to_degrees(position))
 
 
 def text_cell(text: str) -> str:

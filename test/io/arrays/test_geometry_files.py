@@ -68,7 +68,6 @@ def test_a_file_wins_over_positions_and_takes_the_pose(write):
         ('<robot/>', 'a.xml', 'but found <robot>'),
         ('<!DOCTYPE a [<!ENTITY e "1">]>' + HARK, 'a.xml', 'DOCTYPE'),
         (HARK + ' ' * 2**21, 'a.xml', 'exceeds the limit'),
-        (YAML.replace('    a', '  \u00a0 a'), 'a.yaml', r'line 3: .*no-break space \(U\+00A0'),
         (YAML + '    frame_id:\u00a0map\n    refine: on', 'a.yaml', 'line 4: .*no-break space'),
         (bytes(range(256)), 'a.csv', 'binary data'),
         (bytes(256), 'a.csv', 'binary data'),
@@ -83,9 +82,15 @@ def test_a_bad_file_is_named_with_the_cause(write, text, name, message):
         array_from_parameters({'array.file': str(path)})
 
 
-def test_a_no_break_space_in_a_comment_or_a_name_does_no_harm(write):
+def test_a_no_break_space_that_leaves_yaml_valid_gets_a_warning(write, caplog):
+    load_array(write(YAML + '    \u00a0temperature: 5.0', 'a.yaml'))
+    assert 'line 4: there is a no-break space (U+00A0)' in caplog.text
+
+
+def test_a_no_break_space_in_a_comment_or_a_name_does_no_harm(write, caplog):
     text = YAML + '    array.ids: [a\u00a0b, "\u00a0c"]  # 1\u00a0 m\n'
     assert load_array(write(text, 'a.yaml')).array.ids == ('a\u00a0b', '\u00a0c')
+    assert not caplog.text
 
 
 def test_a_file_cannot_name_itself(write, tmp_path):

@@ -140,7 +140,7 @@ def test_a_bad_detection_costs_only_itself(read):
     ('text', 'seconds'),
     [
         ('a,b\n0,1\n0,-1', [0, 1]),
-        ('event,a,b\n4,0,1\n9,0,-1', [4, 9]),
+        ('event,a,b\n4.0,0,1\n9.0,0,-1', [4, 9]),
         ('event,a,b\n4,2.5,2\n9,7,7.5', [2, 7]),
         ('event,mic,time\n10,a,0\n9,b,0\n9,a,1\n10,b,1', [9, 10]),
     ],

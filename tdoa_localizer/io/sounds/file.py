@@ -6,8 +6,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..core import ConfigurationError, FloatArray
-from .errors import require
+from ...core import ConfigurationError, FloatArray
+from ..errors import require
+from ..text import STANDARD_STREAM, peek
+from .sound import UNKNOWN_LENGTH, Sound
 
 _SUFFIXES = {'.wav', '.flac', '.w64', '.rf64', '.aif', '.aiff', '.caf', '.ogg', '.opus', '.mp3'}
 _SIGNATURE = re.compile(
@@ -19,26 +21,28 @@ _LOSSY_FORMATS = ('OGG', 'MP3')
 _PIECE = 4096
 # libsndfile shortens a cut-off file to what is there, and says so only in its log.
 _SHORTENED = re.compile(r'^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)', re.MULTILINE)
-# A recorder that writes to a pipe cannot know the length, and claims one of about 2 GiB or more.
-_UNKNOWN_LENGTH = 0x7F000000
+
+
+def has_sound_suffix(path: str | Path) -> bool:
+    """Return whether the name is that of a sound file."""
+    return Path(path).suffix.lower() in _SUFFIXES
 
 
 def is_sound_file(path: str | Path) -> bool:
     """Return whether the name, or else the first bytes, are those of a sound file."""
-    if Path(path).suffix.lower() in _SUFFIXES:
+    if has_sound_suffix(path):
         return True
-    if not Path(path).is_file():  # a pipe can be read only once
+    if str(path) != STANDARD_STREAM and (Path(path).is_dir() or not Path(path).exists()):
         return False
-    with open(path, 'rb') as stream:
-        return bool(_SIGNATURE.match(stream.read(_SIGNATURE_LENGTH)))
+    start = peek(path)
+    # A pipe may have only the first word of a header so far.
+    return bool(_SIGNATURE.match(start)) or (
+        len(start) < _SIGNATURE_LENGTH and start[:4] == b'RIFF'
+    )
 
 
-class SoundFile:
-    """A sound file's samples. Raises `ConfigurationError` if it cannot be opened.
-
-    Attributes:
-        damage: why the file ends before it should; empty if it does not, as far as it was read.
-    """
+class SoundFile(Sound):
+    """A sound file's samples. Raises `ConfigurationError` if it cannot be opened."""
 
     def __init__(self, path: str | Path) -> None:
         soundfile = require('soundfile', 'audio')
@@ -57,13 +61,6 @@ class SoundFile:
         self.length: int = self._file.frames
         self.is_lossy = self._file.format in _LOSSY_FORMATS
         self.position = 0
-        self.damage = ''
-
-    def __enter__(self) -> SoundFile:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     @property
     def progress(self) -> float:
@@ -80,12 +77,9 @@ class SoundFile:
         except RuntimeError as error:
             cause = getattr(error, 'error_string', str(error))
         sizes = _SHORTENED.search(self._file.extra_info)
-        shortened = sizes and int(sizes[2]) < int(sizes[1]) < _UNKNOWN_LENGTH
-        if cause or shortened or self.position < self.length < _UNKNOWN_LENGTH:
-            self.damage = (
-                f'{self.path}: the sound is cut off or damaged after '
-                f'{self.position / self.sample_rate:.3f} s' + (f' ({cause})' if cause else '')
-            )
+        shortened = sizes and int(sizes[2]) < int(sizes[1]) < UNKNOWN_LENGTH
+        if cause or shortened or self.position < self.length < UNKNOWN_LENGTH:
+            self.cut_off(self.position, cause)
 
     def rewind(self) -> None:
         """Go back to the first sample."""

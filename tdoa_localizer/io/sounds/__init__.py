@@ -1,0 +1,26 @@
+"""Sound: in one file, in a file for each microphone, as raw PCM, or through a pipe."""
+
+from .clock import Chunk, SampleClock
+from .file import SoundFile, is_sound_file
+from .matching import match_files, own_names
+from .pcm import sample_size, typed_samples, untyped_samples
+from .recorders import Recorders, sound_files_in
+from .sound import Sound
+from .stream import PcmFormat, SoundStream
+
+__all__ = [
+    'Chunk',
+    'PcmFormat',
+    'Recorders',
+    'SampleClock',
+    'Sound',
+    'SoundFile',
+    'SoundStream',
+    'is_sound_file',
+    'match_files',
+    'own_names',
+    'sample_size',
+    'sound_files_in',
+    'typed_samples',
+    'untyped_samples',
+]

@@ -1,0 +1,195 @@
+"""Each form of one recording gives the rows of its multichannel WAV file."""
+
+import os
+import select
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+soundfile = pytest.importorskip('soundfile')
+
+RATE, SOURCE = 16000, np.array([0.5, 2.0, 1.0])
+POSITIONS = np.array([[0, 0, 0], [2, 0, 1], [2, 3, 0], [0, 3, 2], [1, 1, 2.5]])
+IDS = 'ABCDE'
+START = 1000 * 10**9
+
+
+def recording(seconds):
+    size = int(seconds * RATE)
+    spectrum = np.fft.rfft(np.random.default_rng(1).normal(size=size))
+    delays = np.linalg.norm(POSITIONS - SOURCE, axis=1) / 343
+    shifts = np.exp(-2j * np.pi * np.outer(np.fft.rfftfreq(size, 1 / RATE), delays))
+    return (3000 * np.fft.irfft(spectrum[:, None] * shifts, size, axis=0)).astype('<i2')
+
+
+SAMPLES = recording(1.6)
+
+
+@pytest.fixture
+def run(command):
+    rows = [f'{name},{x},{y},{z}' for name, (x, y, z) in zip(IDS, POSITIONS)]
+    Path('five.csv').write_text('\n'.join(['id,x,y,z', *rows]))
+    soundfile.write('all.wav', SAMPLES, RATE)
+    return lambda inputs, name='locate': command(f'{name} {inputs} --array five.csv')
+
+
+def check(result, expected=SOURCE):
+    assert result.status == 0 and result.rows, result.err
+    for row in result.rows:
+        assert [float(row[axis]) for axis in 'xyz'] == pytest.approx(expected, abs=0.02)
+
+
+def split(pattern='{}.wav'):
+    for name, channel in zip(IDS, SAMPLES.T):
+        path = Path(pattern.format(name))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(str(path), channel, RATE)
+
+
+def test_mono_files_in_any_order_or_in_folders(run):
+    split()
+    split('site/{}/20240506_090000.wav')
+    whole = run('all.wav')
+    check(whole)
+    assert run('C.wav A.wav E.wav D.wav B.wav').out == whole.out
+    result = run('site')
+    assert (result.out, result.err.count('synchronized')) == (whole.out, 1)
+
+
+def test_a_short_file_ends_early_and_another_rate_is_refused(run):
+    split('set/{}.wav')
+    soundfile.write('set/B.wav', SAMPLES[:-700, 1], RATE)
+    check(run('set', 'track'))
+    soundfile.write('set/B.wav', SAMPLES[:, 1], 8000)
+    assert 'B.wav has 8000 Hz' in run('set').err
+
+
+def test_names_that_say_nothing_need_a_flag(run):
+    names = ['oak.wav', 'elm.wav', 'ash.wav', 'fir.wav', 'yew.wav']
+    for name, channel in zip(names, SAMPLES.T):
+        soundfile.write(name, channel, RATE)
+    refused = run(' '.join(names))
+    assert refused.status == 1 and '--in-order' in refused.err
+    check(run(' '.join(names) + ' --in-order'))
+
+
+def test_raw_pcm_needs_its_format(run):
+    Path('take').write_bytes(SAMPLES.tobytes())
+    refused = run('take --sample-rate 16000')
+    assert 'binary data' in refused.err and 'S16_LE) and --channel-count' in refused.err
+    check(run('take --sample-rate 16000 --sample-format S16_LE --channel-count 5'))
+
+
+def test_an_odas_file_describes_raw_pcm(run, command):
+    pytest.importorskip('libconf')
+    mics = ', '.join(f'{{ mu = ({x}, {y}, {z}); }}' for x, y, z in POSITIONS)
+    Path('odas.cfg').write_text(
+        'raw: { fS = 16000; nBits = 32; nChannels = 6; } mapping: { map: (6, 5, 4, 3, 2); }'
+        f'general: {{ mics = ({mics}); }}'
+    )
+    card = np.pad(SAMPLES[:, ::-1], ((0, 0), (1, 0))).astype('<i4') << 16
+    Path('mics.raw').write_bytes(card.tobytes())
+    check(command('locate mics.raw --array odas.cfg'))
+
+
+def test_rows_come_while_a_wav_still_flows_and_ctrl_c_ends_it(run):
+    soundfile.write('long.wav', recording(2.5), RATE)
+    data = bytearray(Path('long.wav').read_bytes())
+    data[40:44] = (2**31).to_bytes(4, 'little')  # as arecord writes to a pipe
+    arguments = [sys.executable, '-m', 'tdoa_localizer.cli', 'track', '-', '--array', 'five.csv']
+    environment = os.environ | {'PYTHONPATH': os.pathsep.join(sys.path), 'PYTHONUNBUFFERED': ''}
+    pipes = dict.fromkeys(('stdin', 'stdout', 'stderr'), subprocess.PIPE)
+    with subprocess.Popen(arguments, env=environment, **pipes) as process:
+        process.stdin.write(data)
+        process.stdin.flush()
+        text = b''
+        while text.count(b'\n') < 2:
+            assert select.select([process.stdout], [], [], 120)[0]
+            more = os.read(process.stdout.fileno(), 1 << 16)
+            assert more, process.stderr.read()
+            text += more
+        process.send_signal(signal.SIGINT)
+        assert process.wait(120) == 0
+    position = [float(cell) for cell in text.split(b'\n')[1].split(b',')[3:6]]
+    assert position == pytest.approx(SOURCE, abs=0.02)
+
+
+def write_bag(package, kind, samples=SAMPLES, lost=(), coding='wave'):
+    """Record the sound with the definitions of a real driver, on an array 10 m along odom's x."""
+    rosbag2 = pytest.importorskip('rosbags.rosbag2')
+    from rosbags import typesys
+
+    store = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
+    for path in (Path(__file__).parents[1] / 'ros/audio_fixtures' / package).glob('msg/*.msg'):
+        name = f'audio_common_msgs/msg/{path.stem}'
+        store.register(typesys.get_types_from_msg(path.read_text(), name))
+
+    def new(name, *fields):
+        folder, _, base = name.rpartition('/')
+        return store.types[f'{folder or "audio_common_msgs"}/msg/{base}'](*fields)
+
+    def header(stamp, frame):
+        return new('std_msgs/Header', new('builtin_interfaces/Time', *divmod(stamp, 10**9)), frame)
+
+    shift, turn = (
+        new('geometry_msgs/Vector3', 10, 0, 0),
+        new('geometry_msgs/Quaternion', 0, 0, 0, 1),
+    )
+    pose = new('geometry_msgs/Transform', shift, turn)
+    link = new('geometry_msgs/TransformStamped', header(0, 'odom'), 'ears', pose)
+    records = [('/tf_static', START, new('tf2_msgs/TFMessage', [link]))]
+    for index, chunk in enumerate(np.split(samples, len(samples) // 800)):
+        stamp, values = START + index * 50_000_000, chunk.ravel()
+        if package == 'mgonzs13':
+            lists = [np.zeros(0, kind) for kind in ('f4', 'i4', 'i1', 'u1')]
+            data = new('AudioData', *lists[:2], values, *lists[2:])
+            audio = new('Audio', data, new('AudioInfo', 8, 5, RATE, 800))
+        else:
+            audio = new('AudioData', values.view('u1'))
+        message = audio if kind == 'AudioData' else new(kind, header(stamp, 'ears'), audio)
+        records += [('/robot/audio', stamp + 50_000_000, message)] * (index not in lost)
+    if package == 'ros_drivers' and coding:
+        info = new('AudioInfo', 5, RATE, 'S16LE', 0, coding)
+        records.append(('/robot/audio_info', stamp + 10**9, info))
+    with rosbag2.Writer('bag', version=8) as writer:
+        connections = {}
+        for topic, time, message in records:
+            name = message.__msgtype__
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, name, typestore=store)
+            writer.write(connections[topic], time, store.serialize_cdr(message, name))
+
+
+@pytest.mark.parametrize(
+    ('package', 'kind', 'flags'),
+    [
+        ('ros_drivers', 'AudioDataStamped', ''),
+        ('ros_drivers', 'AudioData', '--frame-id ears'),
+        ('mgonzs13', 'AudioStamped', '--topic robot/audio'),
+    ],
+)
+def test_audio_in_a_bag_with_its_tf(run, package, kind, flags):
+    write_bag(package, kind)
+    result = run(f'bag --fixed-frame odom {flags}')
+    check(result, SOURCE + np.array([10, 0, 0]))
+    assert all(1000 < float(row['stamp']) < 1001.6 for row in result.rows)
+    assert 'warning' not in result.err
+
+
+def test_stamps_hold_after_lost_audio(run):
+    write_bag('mgonzs13', 'AudioStamped', recording(2.5), lost=range(16, 34))
+    result = run('bag')
+    check(result)
+    assert float(result.rows[-1]['stamp']) > 1001.7 and 'sound was lost' in result.err
+
+
+@pytest.mark.parametrize(('coding', 'message'), [('mp3', 'compressed'), ('', '--sample-format')])
+def test_bytes_in_a_bag_need_a_raw_format(run, coding, message):
+    write_bag('ros_drivers', 'AudioDataStamped', coding=coding)
+    assert message in run('bag').err
+    if not coding:
+        check(run('bag --sample-format s16le --sample-rate 16000 --channel-count 5', 'track'))
