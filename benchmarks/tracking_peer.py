@@ -38,11 +38,11 @@ class Tuning(NamedTuple):
 # The gate goes with the noise: together they must let a walker turn round.
 TUNINGS = [
     Tuning(*motion, *life)
-    for motion in ((0.1, 13.0), (0.3, 6.0), (0.3, 9.0), (1.0, 6.0), (3.0, 4.0))
+    for motion in ((0.03, 20.0), (0.1, 13.0), (0.1, 20.0), (0.3, 6.0), (0.3, 9.0), (1.0, 6.0))
     for life in itertools.product((2, 3), (0.9, 1.5))
 ]
 # What `--tune` finds among those: the best for GOSPA, and for id switches.
-TUNED = Tuning(0.3, 9.0, 2, 1.5), Tuning(1.0, 6.0, 3, 1.5)
+TUNED = Tuning(0.1, 13.0, 2, 0.9), Tuning(0.1, 13.0, 2, 1.5)
 
 
 def stone_soup_rows(steps: Sequence[Step], tuning: Tuning) -> list[Row]:

@@ -26,8 +26,6 @@ _CONFIRMED_SCORE, _TRIAL_TIME = 3.5, 60.0
 _BURST = SECOND
 # The score at which a source would need several more frames than a new one.
 _DISMISSED_SCORE = -6.0
-# Two frames may agree by repeating one fault, however unlikely that is by chance.
-_MIN_FRAMES = 3
 # Unconfirmed sources that are kept besides the tracks; the least likely makes room.
 _MAX_TENTATIVE = 16
 # One array's frames within these nanoseconds are of one window of sound. Only this share of such
@@ -38,6 +36,8 @@ _HEARING = SECOND
 # New sources are about this much rarer than clutter. So a frame that turns out not to be clutter
 # is of a track that has turned sharply, if that had this share of clutter's intensity there.
 _BIRTH_SHARE = 0.01
+# Two tracks contest a frame when they are up to about three standard deviations apart.
+_CONTESTED = 10.0
 
 
 class Sources:
@@ -84,9 +84,10 @@ class Sources:
 
     def _begin(self, measurement: Measurement, near: Sequence[Source]) -> Source:
         self._clutter.add(measurement.stamp)
-        self._trials.add(measurement.stamp)
+        if all(abs(measurement.stamp - item.first_stamp) >= _SAME_WINDOW for item in self.all):
+            self._trials.add(measurement.stamp)
         for source in self.all:
-            source.passed += 1
+            source.passed += abs(measurement.stamp - source.stamp) >= _SAME_WINDOW
         prospects = {item: item.score + _log_choice(item) for item in self.all if not item.id}
         for rank, source in enumerate(sorted(prospects, key=lambda item: -prospects[item]), 1):
             if rank >= _MAX_TENTATIVE or prospects[source] < _DISMISSED_SCORE:
@@ -100,7 +101,7 @@ class Sources:
 
     def _confirm(self, source: Source, stamp: int) -> Event:
         needed = _CONFIRMED_SCORE + math.log1p(self._trials.at(stamp))
-        if source.score < needed or source.count + 1 < _MIN_FRAMES:
+        if source.score < needed:
             return Event.UNCONFIRMED
         tracks = {item.id: item for item in self.all if item.id}
         lost = tracks.get(source.predecessor)
@@ -117,6 +118,15 @@ class Sources:
         self.all.remove(source)
         survivor.id = min(filter(None, (source.id, survivor.id)), default=0)
         survivor.first_stamp = min(source.first_stamp, survivor.first_stamp)
+
+
+def added_noise(source: Source, densities: dict[Source, float]) -> float:
+    """Return the variance to add to a frame that may be another track's, over the stated one.
+
+    Tracks then keep their course through a crossing, whichever of them is given each frame.
+    """
+    rivals = [density for other, density in densities.items() if other.id and other is not source]
+    return _CONTESTED * min(max(rivals, default=0.0) / densities[source], 1.0)
 
 
 def _rate(source: Source, array: int, stamp: int) -> float:

@@ -35,13 +35,15 @@ class Mode(NamedTuple):
     vertical: float
 
 
-# The figures describe people who talk, and were set on the benchmark's scenes. The straight walk is
-# what rivals a standing source on a drive. Few enter it later, as mixing would blur it.
+# The figures describe people who talk, and were set on simulated scenes and the Lund recordings.
+# The second mode is what rivals a standing source on a drive. Mixing would blur it, so it is
+# entered only often enough to stay near the others.
 _MODES = (
-    Mode(0.4, 60.0, (0.0, 0.0001, 0.5, 0.4999), 1.0, 0.0, 0.0),  # standing
-    Mode(0.15, 8.0, (0.0, 0.0, 0.2, 0.8), 1000.0, 0.15, 0.003),  # walking a straight line
-    Mode(0.4, 2.0, (0.05, 0.0001, 0.0, 0.9499), 10.0, 0.4, 0.2),  # wandering
-    Mode(0.05, 0.5, (0.1, 0.0, 0.9, 0.0), 0.5, 0.9, 0.2),  # starting, stopping or turning round
+    Mode(0.4, 60.0, (0.0, 1e-4, 0.0, 0.5, 0.4999), 1.0, 0.0, 0.0),  # standing
+    Mode(0.15, 8.0, (0.0, 0.0, 0.0, 0.2, 0.8), 1000.0, 0.15, 0.003),  # on one line from the start
+    Mode(0.2, 6.0, (0.0, 1e-4, 0.0, 0.1999, 0.8), 100.0, 0.4, 0.02),  # walking
+    Mode(0.2, 2.0, (0.01, 1e-4, 0.2, 0.0, 0.7899), 10.0, 0.4, 0.35),  # wandering, or carried
+    Mode(0.05, 0.5, (0.02, 0.0, 0.55, 0.43, 0.0), 0.5, 0.9, 0.2),  # starting, or turning round
 )
 # Seconds in which a moving source of unknown range may get to any other range.
 _RANGE_TIME = 5.0

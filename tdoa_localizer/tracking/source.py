@@ -21,7 +21,7 @@ _LOST_RANGE_ERROR = 0.5
 # Radians between two lines of sight, below which a range is not trusted however many frames agree.
 # A board's errors of a degree or two depend on the direction, and would be a tenth of it.
 _MIN_PARALLAX = math.radians(15.0)
-# So many frames must have shown the range, so that one false frame cannot.
+# So many frames, or all that there are, must have shown the range, so that one false frame cannot.
 _RANGE_FRAMES = 3
 # Seconds over which frames count towards a rate: about a phrase.
 _ACTIVITY_TIME = 1.5
@@ -77,7 +77,7 @@ class Source:
     @property
     def has_range(self) -> bool:
         """Whether its range has been measured, or seen from places far enough apart."""
-        return self._range_frames >= _RANGE_FRAMES
+        return self._range_frames >= min(_RANGE_FRAMES, self.count)
 
     def hear(self, measurement: Measurement, array: int) -> Noise:
         """Note that `array` has made this measurement of it, and return the parts of its error."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core import ConfigurationError, FrameError, Status
 from ..diagnostics import Finding
-from .association import SECOND, Sources
+from .association import SECOND, Sources, added_noise
 from .belief import stacked
 from .correction import Innovation, born
 from .events import Event, Events
@@ -129,7 +129,8 @@ class Tracker:
 
         noise = source.hear(measurement, array)
         if source in branches:
-            belief = innovation.corrected(branches[source], noise)
+            white = noise.white + added_noise(source, densities)
+            belief = innovation.corrected(branches[source], noise._replace(white=white))
         else:
             belief = born(measurement, noise, motion)
         source.take(belief, measurement, self._odometer.travel)

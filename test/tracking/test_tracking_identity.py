@@ -8,9 +8,9 @@ from tdoa_localizer.core import Status
 from tdoa_localizer.tracking import Tracker
 
 
-def test_a_source_is_confirmed_by_its_third_frame_and_ends_after_its_silence():
+def test_a_source_is_confirmed_by_a_few_frames_and_ends_after_its_silence():
     tracker = Tracker(max_silence=2)
-    tracks = rows([bearing(t, around(0)) for t in times(1)], tracker)
+    tracks = rows([bearing(t, around(0), stddev=0.05) for t in times(1)], tracker)
     assert [track and track.count for track in tracks] == [None, None, 3, 4]
     assert (tracks[-1].first_stamp, tracks[-1].stamp) == (0, 750_000_000)
     assert tracker.tracks(2_800_000_000) == []
@@ -43,6 +43,15 @@ def test_bearings_that_cross_keep_their_ids():
     ]
     tracks = rows(frames)
     assert [track.id for track in tracks[10:12]] == [track.id for track in tracks[-2:]] == [1, 2]
+
+
+def test_a_frame_that_two_tracks_contest_hardly_moves_either():
+    def shift(*places):
+        frames = [position(t, place) for t in times(3) for place in places]
+        last = position(3, (2, 0.24, 1), stddev=0.2)
+        return rows([*frames, last], max_speed=0)[-1].position[1]
+
+    assert 0 < shift((2, 0, 1), (2, 0.5, 1)) < 0.1 * shift((2, 0, 1))
 
 
 def test_a_walker_who_turns_round_unheard_keeps_the_id():

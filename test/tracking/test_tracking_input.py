@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,7 +37,7 @@ def test_a_message_gives_the_same_numbers_as_its_estimate(dimension):
 
 
 def test_time_that_jumps_back_starts_afresh_and_loses_no_frame():
-    tracker, frames = Tracker(), [bearing(t, around(10 * t)) for t in times(3)]
+    tracker, frames = Tracker(), [bearing(t, around(10 * t), stddev=0.05) for t in times(3)]
     first, again = rows(frames, tracker), rows(frames, tracker)
     assert ids(again) == {2} and [track.id for track in tracker.tracks()] == [2]
     assert [track and track.position.tolist() for track in again] == [
@@ -119,3 +120,11 @@ def test_settings_are_checked_and_their_flags_are_their_own():
     groups = TrackerSettings, Settings, AudioSettings, OutputSettings, SimulationSettings
     names = [item.name for group in groups for item in group.declarations()]
     assert len(names) == len(set(names))
+
+
+def test_the_example_in_the_manual_prints_what_it_says(capsys):
+    page = (Path(__file__).parents[2] / 'docs' / 'tracking.md').read_text('utf-8')
+    example = page.split('```python\n')[1].split('```')[0]
+    exec(example, {})
+    assert example.endswith(f'# {capsys.readouterr().out}')
+    assert all(f'`{item.parameter}`' in page for item in TrackerSettings.declarations())
