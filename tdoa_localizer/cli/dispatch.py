@@ -15,7 +15,7 @@ from typing import NoReturn
 from ..core import ConfigurationError
 from ..io import InputError, TruncatedError
 from ..version import VERSION
-from .commands import check, convert, locate, simulate, track
+from .commands import calibrate, check, convert, locate, simulate, track
 from .flags import readings
 from .reports import ReportError
 from .terminal import MessageHandler
@@ -23,6 +23,7 @@ from .terminal import MessageHandler
 _COMMANDS = {
     'locate': locate,
     'track': track,
+    'calibrate': calibrate,
     'convert': convert,
     'simulate': simulate,
     'check': check,

@@ -3,6 +3,7 @@
 from .building import array_from_parameters, preset_from_parameters
 from .loading import ArrayFile, load_array
 from .parameter_file import read_parameters
+from .parameter_writer import write_parameters
 from .parameters import (
     ARRAY_SETTINGS,
     is_unset,
@@ -22,4 +23,5 @@ __all__ = [
     'read_parameters',
     'settings_from',
     'understood',
+    'write_parameters',
 ]

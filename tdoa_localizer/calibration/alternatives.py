@@ -1,0 +1,78 @@
+"""Other models for the same delays.
+
+Free microphones absorb much of a wrong model, so a wrong array can leave small residuals. Only a
+better model shows it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from scipy.special import chdtri
+
+from .adjustment import Fit, adjust, anneal
+from .model import Prior, Scene, Sounds, width_of
+from .places import MOST_PLACES
+from .search import MOST_NOISE, NOISE_MARGIN, fits_of
+from .survey import FREE_SHARE, Survey
+
+# A model is better if it leaves at most this share of the noise: half of the variance.
+_BETTER_NOISE = 0.7
+# The chance that channels which are on time seem late.
+_FALSE_ALARM = 1e-5
+LATE_CHANNELS = 'Some channels seem to be later than others'
+
+
+def wrong_model(fit: Fit, survey: Survey, random: np.random.Generator) -> str:
+    """Return what explains the delays clearly better than this free fit does, if anything."""
+    rows = random.permutation(len(fit.sounds))[:MOST_PLACES]
+    fit = Fit(fit.sounds[rows], fit.scene[rows], fit.noise)
+    count, dimension = fit.scene.microphones.shape
+    # With fewer microphones, a height would use up all that is spare.
+    if dimension == 2 and count > 4 and _in_space(fit, random).noise < _BETTER_NOISE * fit.noise:
+        return (
+            'The sounds were not made in the plane of the microphones, which would distort an '
+            'array that is calibrated in 2D. Set `dimension` to 3.'
+        )
+    if fit.noise > NOISE_MARGIN * survey.noise:
+        negated = Sounds(-fit.sounds.paths, fit.sounds.precision)
+        if any(_is_better(other, fit) for other in islice(fits_of(negated, survey, random), 2)):
+            return 'The delays have the wrong sign: a later arrival must have the greater time.'
+    if not survey.has_free_offsets and _is_better(_with_offsets(fit, survey, random), fit):
+        return f'{LATE_CHANNELS}, which would distort the array. Use `estimate_offsets`.'
+    return ''
+
+
+def suggests_offsets(fit: Fit, survey: Survey) -> bool:
+    """Return whether small delay offsets explain a free fit better, by a likelihood-ratio test."""
+    if survey.has_free_offsets:
+        return False
+    prior = replace(survey, has_free_offsets=True).free_prior(fit.scene.microphones)
+    rows = np.flatnonzero(fit.inliers.any(axis=1))
+    sounds, loss = Sounds(fit.sounds.paths, fit.sounds.precision * fit.inliers)[rows], fit.loss
+    before, after = (
+        loss.cost(scene.residuals(sounds)).sum(axis=1) @ fit.shares[rows]
+        for scene in (fit.scene[rows], adjust(sounds, fit.scene[rows], prior, loss))
+    )
+    return bool(2 * (before - after) > chdtri(len(prior.mean) - 1, _FALSE_ALARM))
+
+
+def _with_offsets(fit: Fit, survey: Survey, random: np.random.Generator) -> Fit:
+    prior = replace(survey, has_free_offsets=True).free_prior(fit.scene.microphones)
+    return anneal(fit.sounds, fit.scene, prior, fit.noise, random)
+
+
+def _is_better(other: Fit, fit: Fit) -> bool:
+    is_good = other.noise < MOST_NOISE * width_of(fit.scene.microphones)
+    return is_good and other.noise < _BETTER_NOISE * fit.noise and other.excess(fit) < -1
+
+
+def _in_space(fit: Fit, random: np.random.Generator) -> Fit:
+    """Return the fit of a 2D array to sources that may be off its plane."""
+    reach = FREE_SHARE * width_of(fit.scene.microphones)
+    channels = np.insert(fit.scene.channels, 2, 0.0, axis=1)
+    scene = Scene(channels, np.insert(fit.scene.events, 2, reach, axis=1))
+    prior = Prior.around(channels, np.tile([reach, reach, 0.0, 0.0], (len(channels), 1)))
+    return anneal(fit.sounds, scene, prior, 2 * fit.noise, random)

@@ -1,0 +1,155 @@
+"""What a fit determines, and how well.
+
+The Fisher information at the fitted sources overstates it. Noise scatters those sources, and the
+scatter passes for variety: enough claps from one spot would seem to show the whole array. This is
+the errors-in-variables problem (Fuller, 1987). So the information that the sources' own errors
+would fake is computed too, and a direction is determined only where there is clearly more.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ..core import FloatArray
+from .adjustment import Fit
+from .alignment import free_motions
+from .model import Mask, Prior, Scene, Sounds, width_of
+from .sources import normal_matrices, stepped
+
+# By what factor the information must exceed the faked one. A fit seeks out the directions in
+# which chance fakes the most, about ten times the mean in simulations of 40 sounds.
+_FAKED_MARGIN = 16.0
+# Of the array's width. A direction with a larger stddev is beyond the linear model.
+_LARGEST_STDDEV = 0.04
+# Bounds the memory, as numbers in a batch of Jacobians.
+_BATCH_NUMBERS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The knowledge of the prior's coordinates u.
+
+    Attributes:
+        determined: orthonormal columns that span the directions which the sounds show.
+        open_count: how many other directions change more than the gauge.
+        covariance: that of the prior, along all but the determined directions.
+    """
+
+    prior: Prior
+    determined: FloatArray
+    open_count: int
+    covariance: FloatArray
+
+    @property
+    def restricted(self) -> Prior:
+        """The prior with all that is not determined held at its mean."""
+        return Prior(self.prior.mean, self.prior.basis @ self.determined)
+
+    @property
+    def channel_covariance(self) -> FloatArray:
+        """The covariance of the flattened channels, the pose included, in true metres."""
+        basis = self.prior.basis.copy()
+        if self.prior.scale_stddev:
+            basis[:, -1] = 0.0
+        return basis @ self.covariance @ basis.T
+
+    @property
+    def scale_stddev(self) -> float:
+        """The relative stddev of the speed of sound; 0 if that was not estimated."""
+        return self.prior.scale_stddev and self.prior.scale_stddev * self.covariance[-1, -1] ** 0.5
+
+
+def posterior(fit: Fit, prior: Prior) -> Posterior:
+    """Return what is known after this fit."""
+    basis = prior.basis
+    information, faked = (basis.T @ matrix @ basis / fit.noise**2 for matrix in _informations(fit))
+    least = basis.T @ basis / (_LARGEST_STDDEV * width_of(fit.scene.microphones)) ** 2
+    values, vectors = np.linalg.eigh(information - _FAKED_MARGIN * faked - least)
+    # Rounding decides the sign for a speed that positions can make up for.
+    determined = vectors[:, values > np.finfo(float).eps * len(values) * np.trace(information)]
+    kept = determined.T @ information @ determined
+    gain = determined @ np.linalg.solve(kept + np.eye(len(kept)), determined.T)
+    # What is held at the prior's mean stays wrong, and leaks into the rest.
+    remaining = np.eye(len(values)) - gain @ information
+    covariance = remaining @ remaining.T + gain @ information @ gain
+    open_count = unknown_count(fit.scene.channels, prior) - len(kept)
+    return Posterior(prior, determined, max(open_count, 0), covariance)
+
+
+def unknown_count(channels: FloatArray, prior: Prior) -> int:
+    """Return how many numbers sounds could show: those that the prior leaves, less the gauge."""
+    has_speed = prior.scale_stddev > 0
+    is_free = prior.basis[:, : -1 if has_speed else None].any(axis=1)
+    gauge = _leaving(free_motions(channels, has_speed), ~is_free)
+    return int(is_free.sum()) + has_speed - gauge.shape[1]
+
+
+def shape_covariance(channels: FloatArray, covariance: FloatArray) -> FloatArray:
+    """Return the covariance after a rigid fit to the truth that leaves fixed microphones in place.
+
+    Microphones that are far less certain than most count for less in that fit.
+    """
+    variances = np.diag(covariance)
+    motions = _leaving(free_motions(channels), variances == 0)
+    weights = np.ones(len(variances))
+    for _ in range(2):
+        fitted = np.linalg.pinv(motions * weights[:, None]) * weights if motions.size else motions.T
+        projection = np.eye(len(weights)) - motions @ fitted
+        result: FloatArray = projection @ covariance @ projection.T
+        each = np.sqrt(np.abs(np.diag(result)).reshape(channels.shape)[:, :-1].sum(axis=1))
+        cap = 3.0 * np.median(each) or 1.0
+        weights = np.repeat(cap / np.maximum(each, cap), channels.shape[1]) ** 2
+    return result
+
+
+def _leaving(motions: FloatArray, is_held: Mask) -> FloatArray:
+    """Return those combinations of the motions that leave the held numbers as they are."""
+    if not is_held.any():
+        return motions
+    combined: FloatArray = motions @ null_space(motions[is_held], 1e-6)
+    return combined
+
+
+def _informations(fit: Fit) -> tuple[FloatArray, FloatArray]:
+    """Return the information on the channels for a noise of 1, and what source errors fake."""
+    size = fit.scene.channels.size
+    information, faked = np.zeros((2, size, size))
+    shares = fit.shares
+    used = np.flatnonzero(shares)
+    batch = max(_BATCH_NUMBERS // (size * len(fit.scene.channels)), 1)
+    for rows in (used[start : start + batch] for start in range(0, len(used), batch)):
+        sounds, scene, inliers = fit.sounds[rows], fit.scene[rows], fit.inliers[rows]
+        root = np.sqrt(shares[rows])[:, None, None]
+        jacobian = _reduced_jacobians(sounds, scene, inliers)
+        information += _gram(root * jacobian)
+        for step in _source_errors(sounds, scene, inliers, fit.noise):
+            moved = stepped(sounds, scene, step, inliers)
+            faked += _gram(root * (_reduced_jacobians(sounds, moved, inliers) - jacobian))
+    return information, faked
+
+
+def _source_errors(sounds: Sounds, scene: Scene, inliers: FloatArray, noise: float) -> FloatArray:
+    """Return (dimension, sounds, dimension): a stddev along each axis of each source's error."""
+    covariances = np.linalg.inv(normal_matrices(scene.jacobians(sounds), inliers))[:, :-1, :-1]
+    variances, axes = np.linalg.eigh(covariances)
+    steps = (noise * axes * np.sqrt(np.abs(variances))[:, None]).transpose(2, 0, 1)
+    # Towards the array, where a distant source's wavefront changes the most.
+    outward = (steps * (scene.sources - scene.microphones.mean(axis=0))).sum(axis=2, keepdims=True)
+    return np.where(outward > 0, -steps, steps)
+
+
+def _reduced_jacobians(sounds: Sounds, scene: Scene, inliers: FloatArray) -> FloatArray:
+    """Return (sounds, microphones, channel numbers): the derivatives that no event can absorb."""
+    jacobians = scene.jacobians(sounds) * inliers[..., None]
+    inverses = np.linalg.inv(normal_matrices(jacobians, inliers))
+    projections = np.eye(inliers.shape[1]) - jacobians @ inverses @ jacobians.swapaxes(1, 2)
+    reduced: FloatArray = (projections[..., None] * jacobians[:, None]).reshape(*inliers.shape, -1)
+    return reduced
+
+
+def _gram(jacobians: FloatArray) -> FloatArray:
+    rows = jacobians.reshape(-1, jacobians.shape[2])
+    return rows.T @ rows

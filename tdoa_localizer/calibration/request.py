@@ -1,0 +1,209 @@
+"""The arguments of `calibrate`, checked, and turned into sounds and a survey."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import ArrayLike, ConfigurationError, FloatArray, MicrophoneArray, Settings
+from .alignment import principal_axes
+from .model import Sounds, distances, row_medians, width_of
+from .survey import Survey
+
+# Of the width: the stddev of rough positions if none is stated. That is 0.3 m in a room.
+ROUGH_SHARE = 0.05
+# The relative stddev of a speed of sound that is asked for: that of air from -40 to 100 degrees.
+_FREE_SPEED = 0.1
+# Given positions hold a known length if they give the size to this share: 2 m/s, or 3 degrees.
+_KNOWN_LENGTH = 0.006
+# No delay counts as more than this many times as precise as the typical one: the floor of real
+# errors, such as the size of a hand, is the same for all.
+_MOST_PRECISION = 3.0
+# Of the length: positions that are thinner than this are a line.
+_LINE = 1e-3
+# Metres. A longer path is an outlier either way, and its square must not overflow.
+_LONGEST_PATH = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What to calibrate.
+
+    Attributes:
+        origin: of the survey, in the user's frame.
+        heights: (count, 1) the given z of a 3D array that is calibrated in 2D, else (count, 0).
+        wants_speed: whether the speed of sound was asked for.
+    """
+
+    ids: tuple[str, ...]
+    settings: Settings
+    sounds: Sounds
+    survey: Survey
+    origin: FloatArray
+    heights: FloatArray
+    wants_speed: bool
+
+    def array(self, positions: FloatArray) -> MicrophoneArray:
+        """Return the array that has these positions in the survey's coordinates."""
+        return MicrophoneArray(np.hstack([positions + self.origin, self.heights]), self.ids)
+
+
+def checked_request(
+    delays: ArrayLike,
+    stddevs: ArrayLike | None,
+    rough: MicrophoneArray | None,
+    ids: Sequence[str] | None,
+    fixed: Collection[str],
+    above: str | None,
+    estimate_offsets: bool,
+    estimate_speed: bool,
+    settings: Settings,
+) -> Request:
+    """Return the request, or raise a `ConfigurationError`."""
+    times = _table(delays, 'delays')
+    count = times.shape[1]
+    if ids is None and rough is not None:
+        ids = rough.ids
+    if ids is not None and len(ids) != count:
+        raise ConfigurationError(f'got {count} delays a sound for {len(ids)} microphones')
+    dimension = settings.dimension or (rough.positions.shape[1] if rough else 3)
+    if count < dimension + 2:
+        raise ConfigurationError(
+            f'calibrating in {dimension}D needs {dimension + 2} microphones, not {count}: '
+            'with fewer, any array fits any sound'
+        )
+    names = MicrophoneArray(np.eye(count, 3), ids).ids
+    given, heights = np.full((count, dimension), np.nan), np.zeros((count, 0))
+    placement, origin = np.full(count, np.nan), np.zeros(dimension)
+    if rough is not None:
+        known = _indices(rough.ids, names, 'the given positions')
+        given[known] = rough.in_dimension(dimension).positions
+        _check_spread(given[known])
+        origin = given[known].mean(axis=0)
+        if rough.positions.shape[1] > dimension:
+            heights = np.zeros((count, 1))
+            heights[known, 0] = rough.positions[:, 2]
+        usual = (ROUGH_SHARE * width_of(given[known]),)
+        placement[known] = _each(
+            settings.microphone_stddev or usual, len(rough), 'microphone_stddev'
+        )
+    placement[_indices(fixed, rough.ids if rough else (), 'fixed', names)] = 0.0
+
+    noise = settings.speed * _each(settings.delay_stddev, count, 'delay_stddev')
+    each = noise if stddevs is None else _table(stddevs, 'stddevs', times.shape) * settings.speed
+    sounds = _sounds(times * settings.speed, each)
+    if settings.delay_offsets and len(settings.delay_offsets) != count:
+        raise ConfigurationError(f'delay_offsets needs {count} values, one per microphone')
+    offsets = settings.speed * np.array(settings.delay_offsets or np.zeros(count))
+    survey = Survey(
+        given - origin,
+        placement,
+        _with_gross_offsets(offsets, sounds, given) if estimate_offsets else offsets,
+        estimate_offsets,
+        _scale_stddev(given - origin, placement, settings, estimate_speed),
+        float(np.median(noise)) or settings.speed * Settings().delay_stddev[0],
+        _side(settings, origin),
+        None if above is None else _indices([above], names, 'above')[0],
+    )
+    return Request(names, settings, sounds, survey, origin, heights, estimate_speed)
+
+
+def _table(values: ArrayLike, name: str, shape: tuple[int, ...] | None = None) -> FloatArray:
+    try:
+        table = np.array(values, dtype=float)
+        table = table if shape is None else np.broadcast_to(table, shape)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ConfigurationError(f'{name} must be a regular table of numbers: {error}') from None
+    if table.ndim != 2:
+        raise ConfigurationError(f'{name} must have shape (sounds, microphones), not {table.shape}')
+    if np.isinf(table).any() or (shape is not None and (table < 0).any()):
+        kind = 'finite' if shape is None else 'finite and not negative'
+        raise ConfigurationError(f'{name} must be {kind}; NaN means missing')
+    return table
+
+
+def _indices(
+    wanted: Collection[str], allowed: Sequence[str], what: str, names: Sequence[str] | None = None
+) -> list[int]:
+    wanted = [wanted] if isinstance(wanted, str) else wanted
+    for name in wanted:
+        if name not in allowed:
+            lack = 'has no given position' if name in (names or ()) else 'is no microphone id'
+            raise ConfigurationError(f'{what}: {name!r:.60} {lack}')
+    return [(names or allowed).index(name) for name in wanted]
+
+
+def _each(values: tuple[float, ...], count: int, name: str) -> FloatArray:
+    if len(values) not in (1, count):
+        raise ConfigurationError(
+            f'{name} needs 1 value or {count}, one per microphone, not {len(values)}'
+        )
+    return np.broadcast_to(values, count)
+
+
+def _check_spread(given: FloatArray) -> None:
+    extents = principal_axes(given)[1]
+    if len(extents) == 3 and extents[1] <= _LINE * extents[2]:
+        raise ConfigurationError(
+            'the given positions are on one line, about which the array could turn at will. '
+            'Give a microphone off that line; or, for a straight array, set dimension to 2'
+        )
+
+
+def _sounds(paths: FloatArray, stddevs: FloatArray) -> Sounds:
+    is_heard = np.isfinite(paths)
+    stddevs = np.broadcast_to(stddevs, paths.shape)
+    is_stated = is_heard & (stddevs > 0)
+    precision = np.ones(paths.shape)
+    if is_stated.any():
+        typical = np.median(stddevs[is_stated])
+        precision = typical / np.maximum(
+            np.nan_to_num(stddevs, nan=typical), typical / _MOST_PRECISION
+        )
+    paths = np.clip(
+        np.nan_to_num(paths - row_medians(paths)[:, None]), -_LONGEST_PATH, _LONGEST_PATH
+    )
+    return Sounds(paths, precision * is_heard)
+
+
+def _with_gross_offsets(offsets: FloatArray, sounds: Sounds, given: FloatArray) -> FloatArray:
+    """Return the offsets to start from, where a channel is later than any position explains."""
+    is_shared = (sounds.precision > 0) & (sounds.precision[:, :1] > 0)
+    lags = sounds.paths - offsets
+    lags = lags - lags[:, :1]
+    columns = [lag[rows] if rows.any() else np.zeros(1) for lag, rows in zip(lags.T, is_shared.T)]
+    low, middle, high = np.transpose([np.quantile(lag, [0.15, 0.5, 0.85]) for lag in columns])
+    reach = np.fmax(distances(given[0], given), high - low)
+    return offsets + np.where(np.abs(middle) > reach, middle, 0.0)
+
+
+def _scale_stddev(
+    given: FloatArray, stddevs: FloatArray, settings: Settings, is_asked_for: bool
+) -> float:
+    """Return the relative stddev of the speed, or 0 unless the positions tell it better."""
+    stated = settings.speed_stddev / settings.speed
+    if is_asked_for and not settings.speed_of_sound_stddev:
+        stated = _FREE_SPEED
+    known = np.isfinite(stddevs)
+    if not known.any():
+        return 0.0
+    least = 1e-6 * width_of(given[known])  # stands for fixed
+    weights = np.maximum(stddevs[known], least) ** -2.0
+    offsets = given[known] - weights @ given[known] / weights.sum()
+    size_stddev = float(weights @ (offsets**2).sum(axis=1)) ** -0.5
+    return stated if size_stddev < min(stated, _KNOWN_LENGTH) else 0.0
+
+
+def _side(settings: Settings, origin: FloatArray) -> tuple[FloatArray, FloatArray | None] | None:
+    if settings.half_space is None:
+        return None
+    values, dimension = np.array(settings.half_space), len(origin)
+    size = 3 if len(values) % 3 == 0 else dimension
+    if len(values) not in (size, 2 * size) or not values[:dimension].any():
+        raise ConfigurationError(
+            'prior.half_space needs x, y, z of a normal that is not zero, and optionally of a point'
+        )
+    normal, *points = values.reshape(-1, size)[:, :dimension]
+    return normal / np.linalg.norm(normal), points[0] - origin if points else None

@@ -1,0 +1,171 @@
+"""The delays of all sounds in the inputs of `calibrate`, as one table."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..audio import AudioSettings, AudioSetup
+from ..calibration import clap_delays
+from ..core import ConfigurationError, FloatArray, FrameError, Localizer, MicrophoneArray, Settings
+from ..io import InputError, SoundFile, TruncatedError
+from ..io.arrays import ArrayFile
+from ..io.bags import BagReader
+from ..pipeline import Frame
+from . import flags
+from .sources import Kind, kind_of, open_source, open_table, with_flags_in_problem
+from .terminal import with_progress
+
+# Rough positions may understate the array's width, and the speed of sound may be a guess.
+_WIDTH_MARGIN = 1.3
+
+_log = logging.getLogger(__name__)
+
+
+class Recording:
+    """Reads every input, and keeps the frames that can be used.
+
+    Args:
+        loaded: rough positions of all microphones, if there are any.
+        uses_front_end: whether sound files go through the audio front end, or hold claps.
+
+    Attributes:
+        ids: those of `loaded`, or else as the inputs name them.
+        delays, stddevs: (sounds, microphones) seconds. The stddevs are NaN where none is given.
+        channels: the channel of each microphone in the sound files, if any were read.
+        damage: the error of an input that is cut off.
+    """
+
+    def __init__(
+        self,
+        options: argparse.Namespace,
+        loaded: ArrayFile | None,
+        settings: Settings,
+        uses_front_end: bool = False,
+    ) -> None:
+        self._options, self._loaded, self._settings = options, loaded, settings
+        self._uses_front_end = uses_front_end
+        self.channels: list[int] | None = None
+        self.damage: TruncatedError | None = None
+        frames = {name: self._read(name) for name in options.inputs}
+        self.ids = loaded.array.ids if loaded else _ids(f for each in frames.values() for f in each)
+        if len(self.ids) < 2:
+            raise InputError(f'{", ".join(frames)}: there is no sound with delays in the input')
+        array = MicrophoneArray(np.eye(len(self.ids), 3), self.ids)  # only to arrange by id
+        rows = [row for name, each in frames.items() for row in self._rows(name, each, array)]
+        self.delays, self.stddevs = np.reshape(rows, (-1, 2, len(array))).swapaxes(0, 1)
+
+    def _read(self, name: str) -> list[Frame]:
+        frames: list[Frame] = []
+        try:
+            for frame in self._frames(argparse.Namespace(**vars(self._options), input=name)):
+                frames.append(frame)
+        except TruncatedError as error:
+            self.damage = error
+        return frames
+
+    def _frames(self, options: argparse.Namespace) -> Iterable[Frame]:
+        kind = kind_of(options.input)
+        if kind is not Kind.TABLE and flags.units(options).delay != 's':
+            raise ConfigurationError(f'--delay-unit is for tables, and {options.input} is not one')
+        if kind is Kind.SOUND and not self._uses_front_end:
+            return self._claps(options)
+        if self._loaded:
+            localizer = Localizer(self._loaded.array, **_for_front_end(self._settings))
+            source = open_source(options, self._loaded, localizer)
+        elif kind is Kind.TABLE:
+            source = open_table(options, None)
+        else:
+            bag = BagReader(Path(options.input), options.topic)
+            return with_progress(bag, lambda _: bag.progress)
+        return with_progress(source.frames, source.share)
+
+    def _claps(self, options: argparse.Namespace) -> Iterator[Frame]:
+        loaded = self._loaded
+        if not loaded and not options.max_width:
+            raise ConfigurationError(
+                'a sound file needs rough positions (--array), or else the greatest distance '
+                'between two microphones (--max-width)'
+            )
+        width = options.max_width or (loaded.array.width if loaded else 0.0)
+        with SoundFile(options.input) as sound:
+            self.channels = channels = self._channels(options, sound)
+            pieces = (piece[:, channels] for piece in sound.pieces())
+            claps = clap_delays(
+                pieces, sound.sample_rate, _WIDTH_MARGIN * width / self._settings.speed
+            )
+            count = 0
+            for delays in with_progress(claps, lambda _: sound.progress):
+                count += 1
+                yield Frame(None, delays)
+        if sound.is_lossy:
+            _log.warning('%s: Lossy compression changes delays: record WAV or FLAC.', sound.path)
+        if not count:
+            _log.warning('%s: there is no clap in it that most channels heard', sound.path)
+        if sound.damage:
+            raise TruncatedError(sound.damage)
+
+    def _channels(self, options: argparse.Namespace, sound: SoundFile) -> list[int]:
+        loaded = self._loaded
+        if loaded is None:
+            count = len(options.channels or range(sound.channel_count))
+            if count < 2:
+                raise InputError(f'{sound.path}: each file needs a channel for every microphone')
+            loaded = ArrayFile(MicrophoneArray(np.eye(count, 3)))
+        section = replace(loaded, parameters={**loaded.parameters, **loaded.front_end_parameters})
+        audio = AudioSettings(**flags.keywords(AudioSettings, options, section))
+        try:
+            setup = AudioSetup(loaded.array, self._settings, audio, loaded.preset)
+            channels = setup.channel_map(sound.channel_count)
+        except ConfigurationError as error:
+            text = str(error).replace('audio.channels', 'audio.channels (--channels)')
+            raise ConfigurationError(f'{sound.path}: {text}') from None
+        return [int(channel) for channel in channels or range(len(loaded.array))]
+
+    def _rows(
+        self, name: str, frames: Sequence[Frame], array: MicrophoneArray
+    ) -> Iterator[FloatArray]:
+        problems = []
+        for number, frame in enumerate(frames, 1):
+            try:
+                yield _row(with_flags_in_problem(frame), array, self._settings.speed)
+            except FrameError as error:
+                problems.append(f'frame {number}: {error}')
+        if problems and len(problems) == len(frames):
+            raise InputError(f'{name}: no frame can be used. The first is {problems[0]}')
+        if problems:
+            text = '%s: leaving out %d of %d frames. The first is %s'
+            _log.warning(text, name, len(problems), len(frames), problems[0])
+
+
+def _for_front_end(settings: Settings) -> dict[str, object]:
+    return {'speed_of_sound': settings.speed, 'microphone_stddev': settings.microphone_stddev}
+
+
+def _ids(frames: Iterable[Frame]) -> tuple[str, ...]:
+    """Return the ids that frames name, in order, or else those of the node's default."""
+    named: dict[str, None] = {}
+    count = 0
+    for frame in frames:
+        named.update(dict.fromkeys(filter(None, frame.ids)))
+        count = count or len(frame.delays)
+    return tuple(named) or tuple(f'm{index}' for index in range(count))
+
+
+def _row(frame: Frame, array: MicrophoneArray, speed: float) -> FloatArray:
+    """Return a frame's delays and stddevs, as they would be at this speed of sound."""
+    if frame.problem:
+        raise FrameError(frame.problem)
+    row = np.full((2, len(array)), np.nan)
+    row[0] = array.arrange(frame.ids, frame.delays)
+    if len(frame.stddevs):
+        row[1] = array.arrange(frame.ids, frame.stddevs, 'stddevs')
+    if np.isinf(row).any() or (row[1] < 0).any() or not 0 <= frame.speed_of_sound < math.inf:
+        raise FrameError('a delay, a stddev or the speed of sound is infinite or negative')
+    return row * (frame.speed_of_sound / speed or 1.0)

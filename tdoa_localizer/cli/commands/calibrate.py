@@ -1,0 +1,256 @@
+"""Find the microphones' positions from claps or other sounds made around them."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...audio import AudioSettings
+from ...calibration import ROUGH_SHARE, Calibration, CalibrationError, calibrate
+from ...core import ConfigurationError, MicrophoneArray, Settings
+from ...io import STANDARD_STREAM, InputError, Staging
+from ...io.arrays import ArrayFile, load_array, write_parameters
+from ...io.tables import write_sensors
+from .. import flags
+from ..calibration_input import Recording
+from ..calibration_summary import summary_lines, with_calibration_flags
+from ..plots import check_picture_name, draw_calibration
+from ..sources import Kind, kind_of
+from ..terminal import flag
+
+_SETTINGS = (
+    *('dimension', 'speed_of_sound', 'temperature', 'speed_of_sound_stddev'),
+    *('delay_stddev', 'delay_offsets', 'half_space'),
+)
+_YAML_SUFFIXES = ('.yaml', '.yml')
+_ERASE_LINE = '\r\x1b[K'
+# Significant digits of a stddev, which is itself known to a few percent.
+_STDDEV_DIGITS = 3
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add('inputs', nargs='+', metavar='INPUT', help='frames tables, bags or sound files')
+    add(
+        '-o',
+        '--output',
+        default=STANDARD_STREAM,
+        help="the node's parameter file (.yaml), or a sensors table "
+        '[default: a table on standard output]',
+    )
+    add('--plot', metavar='FILE', help='draw the moves and residuals: .png, .svg or .pdf')
+    add('--topic', help='of the frames, where a bag has several')
+    add('--estimate-offsets', action='store_true', help='find how late each channel is, too')
+    add('--estimate-speed', action='store_true', help='find the speed; it needs a known length')
+    add('--seed', type=int, default=0, metavar='N', help='of the random starts [default: 0]')
+
+    flags.add_array(parser, required=False)
+    add = parser.add_argument_group('what is known; --array gives rough positions').add_argument
+    add('--known', metavar='FILE', help='a sensors table of some microphones, in place of --array')
+    add(
+        '--microphone-stddev',
+        type=flags.numbers,
+        metavar='N,...',
+        help='of each coordinate of the given positions, in metres: one value, or one each '
+        f"[default: as in the node's file, else {100 * ROUGH_SHARE:g} %% of their width]",
+    )
+    add('--fixed', metavar='ID,...', help="microphones that keep their given positions, or 'all'")
+    add('--above', metavar='ID', help='a microphone that is higher than in the mirror image')
+    add(
+        '--max-width',
+        type=flags.positive_number,
+        metavar='METRES',
+        help='for sound files with no --array: the greatest distance between two microphones',
+    )
+    add(
+        '--sounds',
+        choices=['claps', 'any'],
+        help="in sound files: claps are timed with no geometry, 'any' by the audio front end, "
+        'which needs --array [default: claps, and any if that fails]',
+    )
+    flags.add_units(parser)
+    flags.add_settings(parser, Settings, 'localizer', _SETTINGS)
+    flags.add_settings(parser, AudioSettings, 'sound file')
+
+
+def run(options: argparse.Namespace) -> None:
+    """Calibrate, write the array, and say how it went."""
+    if options.array and options.known:
+        raise ConfigurationError('give --array for all microphones or --known for some, not both')
+    if options.plot:
+        check_picture_name(options.plot)
+    loaded = flags.array_file(options) if options.array else None
+    known = load_array(options.known) if options.known else None
+    has_sound = Kind.SOUND in [kind_of(name) for name in options.inputs]
+    _check_flags(options, has_sound)
+    if any(given and given.local_frame for given in (loaded, known)):
+        _log.info('the result is in metres east, north and up, not in latitude and longitude')
+
+    sources = [*options.inputs, *(given.path for given in (loaded, known) if given)]
+    with Staging(sources) as staging:
+        picture = staging.path(options.plot) if options.plot else None
+        with staging.text(options.output) as file:
+            result, recording = _calibrated(options, loaded, known, has_sound)
+            if Path(options.output).suffix.lower() in _YAML_SUFFIXES:
+                values = _parameters(options, loaded, recording, result)
+                write_parameters(file, result.array, values, loaded, options.node)
+            else:
+                write_sensors(file, result.array)
+                _say_what_a_table_lacks(result)
+        staging.is_partial = recording.damage is not None or not _has_learnt(result)
+        staging.publish()  # The array is safe, whatever becomes of the picture.
+        print(*summary_lines(result), sep='\n', file=sys.stderr)
+        if picture:
+            draw_calibration(picture, result)
+    if not _has_learnt(result):
+        raise InputError('nothing was calibrated')
+    if recording.damage:
+        raise recording.damage
+
+
+def _check_flags(options: argparse.Namespace, has_sound: bool) -> None:
+    if Path(options.output).suffix.lower() in ('.bag', '.mcap', '.db3', '.xlsx', '.xml', '.cfg'):
+        raise ConfigurationError(f'{options.output}: the output is a .csv or a .yaml file')
+    if options.sounds == 'any' and not options.array:
+        raise ConfigurationError('--sounds any needs rough positions: --array')
+    if not has_sound:
+        unused = ['max_width', 'sounds', *flags.names_of(AudioSettings)]
+        flags.warn_if_given(options, unused, 'no input is a sound file')
+    if not options.array:
+        flags.warn_if_given(options, ['node'], 'there is no --array')
+    if not options.array and not options.known:
+        flags.warn_if_given(options, ['microphone_stddev'], 'no positions are given')
+    if Kind.BAG not in map(kind_of, options.inputs):
+        flags.warn_if_given(options, ['topic'], 'no input is a bag')
+
+
+def _calibrated(
+    options: argparse.Namespace, loaded: ArrayFile | None, known: ArrayFile | None, has_sound: bool
+) -> tuple[Calibration, Recording]:
+    """Calibrate from claps or, where those fail, from what the audio front end measures."""
+    given = loaded or known
+    rough = given.array if given else None
+    keywords = flags.keywords(Settings, options, loaded or ArrayFile(MicrophoneArray(np.eye(3))))
+    fixed = [name.strip() for name in (options.fixed or '').split(',') if name.strip()]
+    if rough and fixed == ['all'] and 'all' not in rough.ids:
+        fixed = list(rough.ids)
+
+    usual = dict(keywords)
+    if loaded:  # The front end must allow for as much as `calibrate` does.
+        usual.setdefault('microphone_stddev', ROUGH_SHARE * loaded.array.width)
+
+    def attempt(uses_front_end: bool) -> tuple[Calibration, Recording]:
+        recording = Recording(options, loaded, Settings(**usual), uses_front_end)
+        with _steps_shown() as progress:
+            result = calibrate(
+                recording.delays,
+                rough,
+                ids=recording.ids,
+                stddevs=recording.stddevs if np.isfinite(recording.stddevs).any() else None,
+                fixed=fixed,
+                above=options.above,
+                estimate_offsets=options.estimate_offsets,
+                estimate_speed=options.estimate_speed,
+                seed=options.seed,
+                progress=progress,
+                **keywords,
+            )
+        return result, recording
+
+    may_retry = bool(has_sound and loaded and options.sounds is None)
+    outcome: tuple[Calibration, Recording] | CalibrationError
+    try:
+        outcome = attempt(options.sounds == 'any')
+        may_retry &= not _has_learnt(outcome[0])
+    except CalibrationError as error:
+        outcome = error
+    second = None
+    if may_retry:
+        with suppress(CalibrationError, ConfigurationError), _no_warnings():
+            second = attempt(True)
+    if second and _has_learnt(second[0]):
+        _log.info('claps did not serve, so the delays are those of --sounds any')
+        return second
+    if isinstance(outcome, CalibrationError):
+        raise InputError(with_calibration_flags(str(outcome)))
+    return outcome
+
+
+def _has_learnt(result: Calibration) -> bool:
+    return bool(np.isfinite(result.sources).any())
+
+
+@contextmanager
+def _no_warnings() -> Iterator[None]:
+    """Keep quiet about inputs that are read for the second time, and only on trial."""
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+@contextmanager
+def _steps_shown() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows a step on the terminal, in place of the last."""
+
+    def show(step: str) -> None:
+        if sys.stderr.isatty():
+            print(_ERASE_LINE + step, end='', file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        show('')
+
+
+def _parameters(
+    options: argparse.Namespace, loaded: ArrayFile | None, recording: Recording, result: Calibration
+) -> dict[str, Any]:
+    """Return what the node needs beside the positions: the flags, and what was found."""
+    declarations = [*Settings.declarations(), *AudioSettings.declarations()]
+    values: dict[str, Any] = {item.name: getattr(options, item.name, None) for item in declarations}
+    values = {name: value for name, value in values.items() if value is not None}
+    found = result.settings
+    if result.speed_of_sound_stddev is not None:
+        values.pop('temperature', None)
+        if 'speed_of_sound_stddev' in {*values, *(loaded.parameters if loaded else ())}:
+            del found['speed_of_sound_stddev']  # The user's allows for the weather too.
+    for name in {'microphone_stddev', 'delay_stddev', 'speed_of_sound_stddev'} & found.keys():
+        rounded = [float(f'{value:.{_STDDEV_DIGITS}g}') for value in np.ravel(found[name])]
+        found[name] = rounded if np.ndim(found[name]) else rounded[0]
+    names = {item.name: item.parameter for item in declarations}
+    values = {names[name]: value for name, value in (values | found).items()}
+    if 'audio.channels' in values:
+        values['audio.channels'] = [int(channel) for channel in values['audio.channels']]
+    if loaded and (board := loaded.preset):  # What the preset said of the sound card.
+        stated = {*loaded.parameters, *loaded.front_end_parameters}
+        card: dict[str, Any] = {'input.sample_rate': board.sample_rate}
+        if recording.channels in (None, list(board.channels)):
+            card['audio.channels'] = list(board.channels)
+            card['input.channel_count'] = board.channel_count
+        values = {name: value for name, value in card.items() if name not in stated} | values
+    return values
+
+
+def _say_what_a_table_lacks(result: Calibration) -> None:
+    found = []
+    if result.delay_offsets is not None and result.offset_stddevs is not None:
+        offsets = ','.join(f'{offset:.6g}' for offset in result.delay_offsets)
+        found.append(f'{flag("delay_offsets")}={offsets}')
+    if result.speed_of_sound_stddev is not None:
+        found.append(f'{flag("speed_of_sound")} {result.speed_of_sound:.2f}')
+    if found:
+        _log.warning(
+            'a table holds positions alone. Use it with %s, or write a .yaml file', ' '.join(found)
+        )

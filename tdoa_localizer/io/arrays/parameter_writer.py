@@ -1,0 +1,148 @@
+"""The node's parameter file, written with a new array and all else as another file has it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TextIO
+
+import numpy as np
+import yaml
+
+from ...core import MicrophoneArray
+from ..text import open_text
+from .loading import ArrayFile
+from .parameter_file import ParameterFile
+
+_PARAMETERS_KEY = 'ros__parameters'
+_EMPTY_FILE = f'/**:\n  {_PARAMETERS_KEY}: {{}}\n'
+# The ways to describe an array. All but the first would win over new positions.
+_DESCRIPTIONS = ('array.positions', 'array.preset', 'array.file', 'array.frames')
+# Two ways to say one thing, of which the node takes only one.
+_SPEEDS = {'speed_of_sound', 'temperature'}
+_TAG = 'tag:yaml.org,2002:'
+# Decimals of a metre. A nanometre is beyond any calibration, and above rounding on a map's scale.
+_DECIMALS = 9
+
+
+def write_parameters(
+    file: TextIO,
+    array: MicrophoneArray,
+    values: Mapping[str, Any],
+    template: ArrayFile | None = None,
+    node: str | None = None,
+) -> None:
+    """Write a file that gives the localizer and its front end this array and these parameters.
+
+    Args:
+        file: where to.
+        array: with the template's pose applied, which stays in `array.translation` and `array.rpy`.
+        values: by dotted name; they replace those of the template.
+        template: if it is from a parameter file, all else in that is kept, except for comments.
+        node: the one that the template was loaded for.
+    """
+    parameters = template.parameters if template else {}
+    values = {
+        'array.ids': list(array.ids),
+        'array.positions': _unposed(array, parameters),
+        **values,
+    }
+    text, patterns = _EMPTY_FILE, ['/**']
+    if template and template.path and parameters:
+        with open_text(template.path) as source:
+            text = source.read()
+        patterns = ParameterFile(template.path).patterns('localizer', node)
+    root = yaml.compose(text, yaml.SafeLoader)
+    assert root is not None  # It has been read before.
+    sections = list(_sections(root, ''))
+    own = [section for pattern, section in sections if pattern in patterns]
+    homes = [section for section in own if _has_array(section)] or own[-1:]
+    superseded = {*values, *_DESCRIPTIONS, *(_SPEEDS if _SPEEDS & values.keys() else ())}
+    # Where the file has another array too, the sections before this one's may serve both.
+    if any(_has_array(section) for pattern, section in sections if pattern not in patterns):
+        own = own[own.index(homes[-1]) :]
+        homes = homes[-1:]
+        values = {name: '' for name in superseded if name in parameters} | values
+    for section in own:
+        _remove(section, superseded)
+    for section in homes:
+        for name, value in values.items():
+            _put(section, name, value)
+    # Wide, so that only the positions break, at one microphone a line.
+    text = yaml.serialize(root, Dumper=yaml.SafeDumper, width=1 << 20, allow_unicode=True)
+    file.write(_with_rows(text))
+
+
+def _unposed(array: MicrophoneArray, parameters: Mapping[str, Any]) -> list[float]:
+    """Return the flat positions that the parameters' pose turns into those of `array`."""
+    axes = MicrophoneArray(np.eye(3)).transformed(rpy=parameters.get('array.rpy', (0, 0, 0)))
+    offsets = array.in_dimension(3).positions - parameters.get('array.translation', (0, 0, 0))
+    positions: list[float] = (
+        (np.round(offsets @ axes.positions.T, _DECIMALS) + 0.0).ravel().tolist()
+    )
+    return positions
+
+
+def _with_rows(text: str) -> str:
+    """Return the file with each list of positions on a line for each microphone."""
+    lines = text.split('\n')
+    for index, line in enumerate(lines):
+        head, _, rest = line.partition('[')
+        numbers = rest.removesuffix(']').split(', ')
+        if head.strip() == 'positions:' and rest.endswith(']'):
+            rows = (', '.join(numbers[start : start + 3]) for start in range(0, len(numbers), 3))
+            lines[index] = head + '[' + (',\n ' + ' ' * len(head)).join(rows) + ']'
+    return '\n'.join(lines)
+
+
+def _sections(node: yaml.Node, prefix: str) -> Iterator[tuple[str, yaml.MappingNode]]:
+    """Yield each pattern of node names with its parameters."""
+    for key, value in node.value:
+        if not isinstance(value, yaml.MappingNode) or value is node:
+            continue
+        if key.value == _PARAMETERS_KEY:
+            yield prefix, value
+        else:
+            yield from _sections(value, f'{prefix}/{str(key.value).strip("/")}')
+
+
+def _entries(mapping: yaml.Node, prefix: str = '') -> Iterator[tuple[str, yaml.Node, Any]]:
+    """Yield each parameter's dotted name, the mapping that holds it, and its pair there."""
+    for pair in list(mapping.value):
+        key, value = pair
+        if isinstance(value, yaml.MappingNode):
+            yield from _entries(value, prefix if key.value == '<<' else f'{prefix}{key.value}.')
+        else:
+            yield f'{prefix}{key.value}', mapping, pair
+
+
+def _has_array(section: yaml.Node) -> bool:
+    return any(name in _DESCRIPTIONS and value.value for name, _, (_, value) in _entries(section))
+
+
+def _remove(section: yaml.Node, names: set[str]) -> None:
+    for name, mapping, pair in list(_entries(section)):
+        if name in names:
+            mapping.value.remove(pair)
+
+
+def _put(section: yaml.MappingNode, name: str, value: Any) -> None:
+    first, _, rest = name.partition('.')
+    section.flow_style = False
+    if not rest:
+        section.value.append((yaml.ScalarNode(f'{_TAG}str', name), _node(value)))
+        return
+    groups = [group for key, group in section.value if key.value == first]
+    if not groups or not isinstance(groups[-1], yaml.MappingNode):
+        groups.append(yaml.MappingNode(f'{_TAG}map', []))
+        section.value.append((yaml.ScalarNode(f'{_TAG}str', first), groups[-1]))
+    _put(groups[-1], rest, value)
+
+
+def _node(value: Any) -> yaml.Node:
+    """Return a value as rcl reads it: text in quotes, and a point in every decimal number."""
+    if isinstance(value, (list, tuple)):
+        return yaml.SequenceNode(f'{_TAG}seq', [_node(item) for item in value], flow_style=True)
+    if isinstance(value, str):
+        return yaml.ScalarNode(f'{_TAG}str', value, style='"')
+    node: yaml.Node = yaml.representer.SafeRepresenter().represent_data(value)
+    return node

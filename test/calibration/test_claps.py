@@ -1,0 +1,56 @@
+"""Claps are timed to a fraction of a sample, with echoes and with no geometry."""
+
+import numpy as np
+import pytest
+
+from benchmarks.audio_signals import clap, delayed
+from tdoa_localizer.calibration import clap_delays
+from tdoa_localizer.core import Localizer
+from tdoa_localizer.io import SoundFile
+from tdoa_localizer.io.tables import read_sensors
+
+RATE, CROSSING = 16000, 0.02
+
+
+def recording(random, noise=1e-3):
+    """Return the delays of three claps, and samples in which each has an echo as loud as itself."""
+    delays, parts = random.uniform(0, CROSSING, (3, 6)), []
+    for each in delays:
+        echoes = each + random.uniform(0.003, 0.02, 6)
+        both = delayed(clap(random, 0.3, RATE), np.append(each, echoes), RATE)
+        parts.append(both[:, :6] + both[:, 6:])
+    samples = np.concatenate(parts)
+    return delays, samples + noise * np.abs(samples).max() * random.standard_normal(samples.shape)
+
+
+@pytest.mark.parametrize(('noise', 'pieces'), [(1e-4, 1), (1e-3, 7), (1e-2, 500)])
+def test_each_clap_is_timed_once_however_the_stream_is_cut(noise, pieces):
+    delays, samples = recording(np.random.default_rng(0), noise)
+    found = np.array(list(clap_delays(np.array_split(samples, pieces), RATE, CROSSING)))
+    assert found.shape == delays.shape
+    errors = RATE * (found - delays)
+    assert np.abs(errors - errors.mean(axis=1, keepdims=True)).max() < 0.1
+
+
+def test_a_silent_or_broken_channel_has_no_delay():
+    _, samples = recording(np.random.default_rng(1))
+    samples[:, 1], samples[:, 4] = 0.0, np.nan
+    found = np.array(list(clap_delays([samples], RATE, CROSSING)))
+    assert np.isnan(found).tolist() == [[False, True, False, False, True, False]] * 3
+
+
+@pytest.mark.parametrize('length', [0, 5, RATE])
+def test_noise_holds_no_clap(length):
+    samples = 0.3 + np.random.default_rng(2).normal(0, 0.01, (length, 6))
+    assert not list(clap_delays([samples], RATE, CROSSING))
+
+
+def test_real_claps_are_timed_well_enough_to_locate_them(recordings):
+    folder = recordings / 'room20_claps'
+    localizer = Localizer(read_sensors(folder / 'sensors.csv'), microphone_stddev=0.05)
+    errors = []
+    for path in sorted(folder.glob('*.wav'))[::2]:
+        with SoundFile(path) as sound:
+            [delays] = clap_delays(sound.pieces(), sound.sample_rate, 0.03)
+        errors.append(np.linalg.norm(localizer.locate(delays).position - [2.9, 3.0, 1.24]))
+    assert np.median(errors) < 0.4  # The stated position itself is good to 0.2 m.
