@@ -77,6 +77,7 @@ def solve(free: Fit, placement: Placement, random: np.random.Generator) -> Solut
     fit = _fit_within(prior, Fit(free.sounds, placement.scene, free.noise), random)
     fit, open_places = settle_sides(fit, prior, random)
     known = posterior(fit, stated)
+    drift = np.zeros_like(stated.mean)
     if known.open_count:
         # That fit has drifted along what is open, to wherever it suits the noise and an outlier
         # or two. So what is open is judged again, on a fit that is held near the given positions.
@@ -87,9 +88,12 @@ def solve(free: Fit, placement: Placement, random: np.random.Generator) -> Solut
         known = posterior(tempered, stated)
         prior = known.restricted
         fit = _fit_within(prior, tempered, random)
+        drift = fit.scene.channels - tempered.scene.channels
 
     channels, covariance = fit.scene.channels, known.channel_covariance
     is_free = (np.diag(covariance) > 0).reshape(channels.shape)
+    # What moves with the weight of the prior is less certain than the linear model says.
+    covariance = covariance + np.diag((drift * is_free).ravel() ** 2)
     steps = []
     for index, places in open_places.items():
         ways = places - channels[index, :-1]

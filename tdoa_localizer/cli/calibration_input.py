@@ -14,12 +14,15 @@ import numpy as np
 from ..audio import AudioSettings, AudioSetup
 from ..calibration import clap_delays
 from ..core import ConfigurationError, FloatArray, FrameError, Localizer, MicrophoneArray, Settings
-from ..io import InputError, SoundFile, TruncatedError
+from ..io import InputError, TruncatedError
 from ..io.arrays import ArrayFile
 from ..io.bags import BagReader
+from ..io.sounds import Sound, own_names
 from ..pipeline import Frame
 from . import flags
-from .sources import Kind, kind_of, open_source, open_table, with_flags_in_problem
+from .inputs import Input, Kind, inputs_of
+from .samples import open_samples, pieces_of
+from .sources import open_source, open_table, with_flags_in_problem
 from .terminal import with_progress
 
 # Rough positions may understate the array's width, and the speed of sound may be a guess.
@@ -53,7 +56,7 @@ class Recording:
         self._uses_front_end = uses_front_end
         self.channels: list[int] | None = None
         self.damage: TruncatedError | None = None
-        frames = {name: self._read(name) for name in options.inputs}
+        frames = {one.name: self._read(one) for one in inputs_of(options)}
         self.ids = loaded.array.ids if loaded else _ids(f for each in frames.values() for f in each)
         if len(self.ids) < 2:
             raise InputError(f'{", ".join(frames)}: there is no sound with delays in the input')
@@ -61,32 +64,31 @@ class Recording:
         rows = [row for name, each in frames.items() for row in self._rows(name, each, array)]
         self.delays, self.stddevs = np.reshape(rows, (-1, 2, len(array))).swapaxes(0, 1)
 
-    def _read(self, name: str) -> list[Frame]:
+    def _read(self, one: Input) -> list[Frame]:
         frames: list[Frame] = []
         try:
-            for frame in self._frames(argparse.Namespace(**vars(self._options), input=name)):
+            for frame in self._frames(one, self._options):
                 frames.append(frame)
         except TruncatedError as error:
             self.damage = error
         return frames
 
-    def _frames(self, options: argparse.Namespace) -> Iterable[Frame]:
-        kind = kind_of(options.input)
-        if kind is not Kind.TABLE and flags.units(options).delay != 's':
-            raise ConfigurationError(f'--delay-unit is for tables, and {options.input} is not one')
-        if kind is Kind.SOUND and not self._uses_front_end:
-            return self._claps(options)
+    def _frames(self, one: Input, options: argparse.Namespace) -> Iterable[Frame]:
+        if Kind.TABLE not in one.kinds and flags.units(options).delay != 's':
+            raise ConfigurationError(f'--delay-unit is for tables, and {one.name} is not one')
+        if Kind.SOUND in one.kinds and not self._uses_front_end:
+            return self._claps(one, options)
         if self._loaded:
             localizer = Localizer(self._loaded.array, **_for_front_end(self._settings))
-            source = open_source(options, self._loaded, localizer)
-        elif kind is Kind.TABLE:
-            source = open_table(options, None)
+            source = open_source(one, options, self._loaded, localizer)
+        elif Kind.TABLE in one.kinds:
+            source = open_table(one.name, options, None, self._settings)
         else:
-            bag = BagReader(Path(options.input), options.topic)
+            bag = BagReader(Path(one.name), options.topic)
             return with_progress(bag, lambda _: bag.progress)
         return with_progress(source.frames, source.share)
 
-    def _claps(self, options: argparse.Namespace) -> Iterator[Frame]:
+    def _claps(self, one: Input, options: argparse.Namespace) -> Iterator[Frame]:
         loaded = self._loaded
         if not loaded and not options.max_width:
             raise ConfigurationError(
@@ -94,16 +96,19 @@ class Recording:
                 'between two microphones (--max-width)'
             )
         width = options.max_width or (loaded.array.width if loaded else 0.0)
-        with SoundFile(options.input) as sound:
-            self.channels = channels = self._channels(options, sound)
-            pieces = (piece[:, channels] for piece in sound.pieces())
+        ids = loaded.array.ids if loaded else own_names(one.files) if one.files else ()
+        with open_samples(one, options, loaded, ids) as sound:
+            channels = list(range(len(ids)))
+            if not one.files:
+                self.channels = channels = self._channels(options, sound)
+            pieces = (piece[:, channels] for piece in pieces_of(sound))
             claps = clap_delays(
                 pieces, sound.sample_rate, _WIDTH_MARGIN * width / self._settings.speed
             )
             count = 0
             for delays in with_progress(claps, lambda _: sound.progress):
                 count += 1
-                yield Frame(None, delays)
+                yield Frame(None, delays, ids)
         if sound.is_lossy:
             _log.warning('%s: Lossy compression changes delays: record WAV or FLAC.', sound.path)
         if not count:
@@ -111,7 +116,7 @@ class Recording:
         if sound.damage:
             raise TruncatedError(sound.damage)
 
-    def _channels(self, options: argparse.Namespace, sound: SoundFile) -> list[int]:
+    def _channels(self, options: argparse.Namespace, sound: Sound) -> list[int]:
         loaded = self._loaded
         if loaded is None:
             count = len(options.channels or range(sound.channel_count))

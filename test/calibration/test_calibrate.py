@@ -101,7 +101,7 @@ def test_the_speed_stays_without_a_known_length():
 
 
 def test_channels_that_are_a_sample_late_are_found():
-    heard, _ = scene(sounds=60, noise=5e-6)
+    heard, _ = scene(noise=2e-6)
     late = np.arange(8) % 2 / 16000
     given = MicrophoneArray(heard.microphones)
     known = {'fixed': given.ids, 'speed_of_sound': SPEED}

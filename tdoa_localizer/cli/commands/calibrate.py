@@ -18,11 +18,11 @@ from ...core import ConfigurationError, MicrophoneArray, Settings
 from ...io import STANDARD_STREAM, InputError, Staging
 from ...io.arrays import ArrayFile, load_array, write_parameters
 from ...io.tables import write_sensors
-from .. import flags
+from .. import flags, samples
 from ..calibration_input import Recording
 from ..calibration_summary import summary_lines, with_calibration_flags
+from ..inputs import Kind, kinds_of
 from ..plots import check_picture_name, draw_calibration
-from ..sources import Kind, kind_of
 from ..terminal import flag
 
 _SETTINGS = (
@@ -79,6 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         'which needs --array [default: claps, and any if that fails]',
     )
     flags.add_units(parser)
+    samples.add_arguments(parser)
     flags.add_settings(parser, Settings, 'localizer', _SETTINGS)
     flags.add_settings(parser, AudioSettings, 'sound file')
 
@@ -91,7 +92,7 @@ def run(options: argparse.Namespace) -> None:
         check_picture_name(options.plot)
     loaded = flags.array_file(options) if options.array else None
     known = load_array(options.known) if options.known else None
-    has_sound = Kind.SOUND in [kind_of(name) for name in options.inputs]
+    has_sound = Kind.SOUND in kinds_of(options)
     _check_flags(options, has_sound)
     if any(given and given.local_frame for given in (loaded, known)):
         _log.info('the result is in metres east, north and up, not in latitude and longitude')
@@ -124,13 +125,13 @@ def _check_flags(options: argparse.Namespace, has_sound: bool) -> None:
     if options.sounds == 'any' and not options.array:
         raise ConfigurationError('--sounds any needs rough positions: --array')
     if not has_sound:
-        unused = ['max_width', 'sounds', *flags.names_of(AudioSettings)]
+        unused = ['max_width', 'sounds', *samples.FLAGS, *flags.names_of(AudioSettings)]
         flags.warn_if_given(options, unused, 'no input is a sound file')
     if not options.array:
         flags.warn_if_given(options, ['node'], 'there is no --array')
     if not options.array and not options.known:
         flags.warn_if_given(options, ['microphone_stddev'], 'no positions are given')
-    if Kind.BAG not in map(kind_of, options.inputs):
+    if Kind.BAG not in kinds_of(options):
         flags.warn_if_given(options, ['topic'], 'no input is a bag')
 
 
@@ -167,7 +168,9 @@ def _calibrated(
             )
         return result, recording
 
-    may_retry = bool(has_sound and loaded and options.sounds is None)
+    # A pipe can be read only once.
+    are_stored = all(Path(name).is_file() or Path(name).is_dir() for name in options.inputs)
+    may_retry = bool(has_sound and loaded and options.sounds is None and are_stored)
     outcome: tuple[Calibration, Recording] | CalibrationError
     try:
         outcome = attempt(options.sounds == 'any')
