@@ -85,6 +85,8 @@ class ByColumn:
         }
         absent = [index for index in range(len(names)) if index not in present]
         self._reference = None if self._pairs else self._find_reference(names, absent, conventions)
+        if self._pairs and ids is not None and conventions.reference is not None:
+            _log.warning('%s: ignoring `reference`, as the pairs name theirs', table.name)
         missing = [self.ids[index] for index in absent if index != self._reference]
         check_coverage(table, missing, others.values(), 'column')
         self.has_stamps = stamp is not None

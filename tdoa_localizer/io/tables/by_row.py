@@ -180,6 +180,8 @@ class ByRow:
         if reference is not None and len(self._microphones) == 1:
             self._reference = reference_index(table, names, ids, reference)
             self.are_arrivals = False
+        elif reference is not None:
+            _log.warning('%s: ignoring `reference`, as the pairs name theirs', table.name)
         present = {*self._index.values(), self._reference}
         absent = [name for index, name in enumerate(ids) if index not in present]
         if found:

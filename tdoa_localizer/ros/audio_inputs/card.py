@@ -19,8 +19,10 @@ from rclpy.node import Node
 from ...core import ConfigurationError
 from ...diagnostics import Finding, Level
 from ...io import require
+from ...io.sounds import Chunk
+from ...io.tables import NANOSECONDS
 from . import capture
-from .stream import NANOSECONDS, Chunk, Listener
+from .stream import Listener
 
 _PERIOD = 0.02  # seconds
 _RETRY = 2.0  # seconds

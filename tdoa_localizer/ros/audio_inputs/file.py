@@ -10,7 +10,9 @@ from rclpy.node import Node
 from ...core import ConfigurationError
 from ...diagnostics import Finding, Level
 from ...io import SoundFile
-from .stream import NANOSECONDS, AudioInputSettings, Chunk, Listener
+from ...io.sounds import Chunk
+from ...io.tables import NANOSECONDS
+from .stream import AudioInputSettings, Listener
 
 _PERIOD = 0.02  # seconds
 # Nanoseconds. Further behind than this, playing goes on from now and does not catch up.

@@ -18,8 +18,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ...core import ConfigurationError, FrameError
 from ...diagnostics import Finding, Level
-from ...io.sounds import typed_samples, untyped_samples
-from .stream import NANOSECONDS, AudioInputSettings, Chunk, Listener
+from ...io.sounds import Chunk, typed_samples, untyped_samples
+from ...io.tables import NANOSECONDS
+from .stream import AudioInputSettings, Listener
 
 # Messages, of 10 ms or more as a rule: enough to outlast the 5 s between two AudioInfo.
 _DEPTH = 1000
