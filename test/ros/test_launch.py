@@ -3,12 +3,14 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from geometry_msgs.msg import PointStamped
 from numpy.testing import assert_allclose
 from rclpy.qos import ReliabilityPolicy
+from scipy.io import wavfile
 
 from scripts import tf_messages
 from scripts.room import CONFIG, SOURCE, coordinates, frame
@@ -112,6 +114,21 @@ def test_the_robot_demo_turns_a_bearing_into_a_position(ros):
     assert_allclose(coordinates(track.position), (1.5, 3.0, 1.5), atol=0.7)
     assert process.stop() == 0
     assert process.output.count('finished cleanly') == 3
+
+
+@pytest.mark.parametrize(
+    ('track', 'stated', 'count'), [('false', '', 1), ('true', '', 3), ('true', '2', 2)]
+)
+def test_a_tracker_makes_the_front_end_listen_for_several_sources(ros, track, stated, count):
+    path = ros.folder / 'audio.yaml'
+    wavfile.write(ros.folder / 'silence.wav', 48000, np.zeros((48000, 8), np.int16))
+    values = {'array.preset': 'uma8', 'input.file': 'silence.wav', 'input.loop': True}
+    values |= {'audio.max_sources': int(stated)} if stated else {}
+    path.write_text(yaml.safe_dump({'/**': {'ros__parameters': values}}))
+    file = LAUNCH / 'audio.launch.py'
+    process = launch(ros, file, params_file=path, namespace=ros.namespace, track=track)
+    assert ros.get_parameter('audio_frontend', 'audio.max_sources') == count
+    assert ('[tracker-' in process.output) == (track == 'true')
 
 
 def test_rviz_starts_with_the_nodes_or_nothing_does(ros):
