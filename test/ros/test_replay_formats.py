@@ -17,7 +17,7 @@ from tdoa_localizer.io.arrays import read_parameters
 from tdoa_localizer.io.bags import messages
 from tdoa_localizer.msg import ClsCertificate, SourceEstimate, TdoaFrame
 from tdoa_localizer.pipeline import Frame
-from tdoa_localizer.ros.conversion import estimate_message
+from tdoa_localizer.ros.conversion import filled
 
 # Ids of each length and empty lists move what follows them across every alignment.
 FRAMES = [
@@ -72,7 +72,7 @@ def test_estimates_cross_in_both_directions(dimension):
         assert set(fields['cls']) == set(ClsCertificate.get_fields_and_field_types())
     header = SourceEstimate().header
     header.stamp.nanosec, header.frame_id = 7, 'map'
-    message = estimate_message(header, fields)
+    message = filled(SourceEstimate(header=header), fields)
     ours = messages.serialize(messages.ESTIMATE, 7, 'map', fields)
     assert repr(deserialize_message(ours, SourceEstimate)) == repr(message)
     theirs = messages.deserialize(messages.ESTIMATE, serialize_message(message))
