@@ -188,7 +188,15 @@ class Localizer:
         ]
         cls_range = math.dist(cls.position.tolist(), self.array.centroid.tolist())
         unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
-        found = candidates(uncertainties, normalization, region, factor, cls_range, unbounded)
+        found = candidates(
+            uncertainties,
+            normalization,
+            region,
+            factor,
+            cls_range,
+            unbounded,
+            self._fitter.far_field.applies,
+        )
         result = to_cartesian(normalization, found, region, factor)
         # Only refinement can meet a height, or a prior that no CLS minimizer meets.
         if not self.settings.refine and self.settings.source_height is None:

@@ -192,7 +192,7 @@ def _consistency(estimates: list[Estimate]) -> Finding:
     if level is not Level.OK:
         message += (
             ' Check the positions and order of the microphones, the speed of sound, delay_stddev '
-            'and the priors; echoes do this too.'
+            'and the priors; echoes do this too. tdoa-localizer calibrate can measure the array.'
         )
     return Finding('consistency', level, message)
 

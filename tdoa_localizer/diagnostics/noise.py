@@ -92,7 +92,7 @@ def _advice(localizer: Localizer, frame: Observation, ratio: float) -> str:
     rough = math.sqrt((ratio**2 - 1.0) * total**2 + placement**2) * settings.speed
     return (
         f'{message}; if they are right, {remedy}. If the positions are rough, set '
-        f'microphone_stddev to about {rough:.1g} m instead.'
+        f'microphone_stddev to about {rough:.1g} m instead, or run tdoa-localizer calibrate.'
     )
 
 

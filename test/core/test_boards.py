@@ -146,6 +146,19 @@ def test_a_known_height_just_above_a_board_keeps_the_bearing_honest():
         assert angle_between(estimate.bearing, source) < 4 * estimate.bearing_stddev
 
 
+def test_of_two_exact_solutions_the_one_beside_a_small_array_comes_second():
+    array, random = (
+        MicrophoneArray(np.vstack([np.zeros(3), 0.25 * np.eye(3)])),
+        np.random.default_rng(0),
+    )
+    localizer, errors = Localizer(array, speed_of_sound=343, delay_stddev=3e-6), []
+    for _ in range(100):
+        source = towards(random.uniform(-180, 180), -15, random.uniform(3, 12))
+        estimate = localizer.locate(heard(array.positions, source, 3e-6, random))
+        errors.append(angle_between(estimate.bearing, source - array.centroid))
+    assert np.degrees(np.percentile(errors, 90)) < 2
+
+
 def test_azimuth_and_elevation_have_the_errors_that_they_state():
     found = estimates(
         preset('uma8'),

@@ -78,14 +78,18 @@ class FarField:
         most = min(AMBIGUITY_CHI_SQUARE, self._penalty(0.0) - AMBIGUITY_CHI_SQUARE)
         return distant.least.chi_square <= most
 
-    def weigh(self, near: Minima, distant: Minima, freedom: int) -> Minima:
+    def weigh(self, near: Minima, distant: Minima | None, freedom: int) -> Minima:
         """Return the candidates among both. The distant lead unless a near one clearly wins."""
         factor = _noise_factor(near.least, freedom)
-        margin, far = AMBIGUITY_CHI_SQUARE * factor, distant.least.chi_square
 
         def cost(fit: Fit) -> float:
             return fit.chi_square + factor * self._penalty(_distance(fit.point))
 
+        if distant is None:  # the delays sense range, so the prior only puts the minima in order
+            return near._replace(
+                fits=sorted(near.fits, key=lambda fit: round(cost(fit) / factor, 3))
+            )
+        margin, far = AMBIGUITY_CHI_SQUARE * factor, distant.least.chi_square
         winners = [fit for fit in near.fits if max(cost(fit), fit.chi_square + margin) < far]
         if winners:
             is_candidate = far <= min(map(cost, winners)) + margin

@@ -99,7 +99,8 @@ class RobustFitter(NamedTuple):
             minima = distant
         else:
             minima = find_minima(likelihood, subarray, starts, self.region, unbounded)
-            minima = far_field.weigh(minima, distant, subarray.freedom) if distant else minima
+            if far_field.applies:
+                minima = far_field.weigh(minima, distant, subarray.freedom)
         if far_field.applies and self.normalization.dimension == 2:
             likelihood, minima = far_field.elevated(likelihood, subarray, minima) or (
                 likelihood,

@@ -47,15 +47,17 @@ def candidates(
     factor: float,
     cls_range: float,
     unbounded: bool,
+    is_weighed: bool,
 ) -> list[Candidate]:
     """Return `uncertainties`, which come best first, in the order in which to report them.
 
     `cls_range` is the distance of the CLS solution in metres, and `unbounded` whether that is one
-    of an unbounded set. `factor` multiplies the stated variances.
+    of an unbounded set. `factor` multiplies the stated variances. If their order `is_weighed` by a
+    prior on range, it stays.
     """
     best = uncertainties[0]
     exact = best.fit.chi_square < EXACT_CHI_SQUARE
-    if math.isinf(best.far) and not (exact or best.fit.is_distant):
+    if math.isinf(best.far) and not (exact or is_weighed):
         # Noise often makes a plane wave from elsewhere fit a little better than the true position.
         limit = range_angle(best.fit.point) - RANGE_STEP
         for alternative in uncertainties[1:]:
