@@ -21,7 +21,7 @@ from ..io.bags import DEFAULT_TOPIC, BagReader, TfSink
 from ..io.tables import Conventions, is_workbook, read_frames
 from ..pipeline import Frame
 from . import flags
-from .inputs import Input, Kind, kinds_of
+from .inputs import Input, Kind
 from .samples import open_samples
 from .sound_input import sound_frames
 from .terminal import flag, with_flags
@@ -49,12 +49,6 @@ class Source:
     share: Callable[[int], float | None]
     topic: str
     is_sound: bool = False
-
-
-def kind_of(name: str) -> Kind:
-    """Return what one input is by itself, where a bag is a bag whatever it holds."""
-    alone = argparse.Namespace(inputs=[name], topic=None, sample_format=None)
-    return min(kinds_of(alone), key=lambda kind: kind.value)
 
 
 def open_source(

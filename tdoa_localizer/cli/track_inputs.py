@@ -21,9 +21,9 @@ from ..io.tables import NANOSECONDS
 from ..pipeline import Rejection, TfSettings, Transform
 from ..tracking import Observation, Tracker
 from . import flags, poses
+from .inputs import Kind, inputs_of, kinds_of
 from .replay import Replay
 from .reports import Reports
-from .sources import Kind, kind_of
 from .summary import Summary
 from .terminal import with_progress
 
@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 def has_estimates_only(options: argparse.Namespace) -> bool:
     """Return whether the inputs are to be read as estimates, and not as frames."""
-    others = [name for name in options.inputs if kind_of(name) is not Kind.BAG]
+    others = [one.name for one in inputs_of(options) if Kind.BAG not in one.kinds]
     if options.array is None:
         if others:
             raise ConfigurationError(f'{others[0]} needs --array. Only a bag of estimates does not')
@@ -58,13 +58,13 @@ class FrameInputs:
 
     def __init__(self, options: argparse.Namespace, tracker: Tracker, reports: Reports) -> None:
         loaded = flags.array_file(options, has_tf=True)
-        if any(kind_of(name) is Kind.SOUND for name in options.inputs):
+        if Kind.SOUND in kinds_of(options):
             stated = {**loaded.parameters, **loaded.front_end_parameters}
             if 'max_sources' not in flags.keywords(AudioSettings, options, stated):
                 options.max_sources = TRACKED_SOURCES
         self._replay, self._tracker, self._reports = Replay(options, loaded), tracker, reports
         self.kinds, self.topic = self._replay.kinds, self._replay.topic
-        self.frame_id = self._replay.frame_id
+        self.frame_id, self.place = self._replay.frame_id, self._replay.place
         self.dimension = self._replay.pipeline.localizer.dimension
         self.summaries = [Summary(self._replay.pipeline)]
         self.failure: InputError | None = None
@@ -112,6 +112,7 @@ class EstimateInputs:
         self._count = 0
         self._on_stdout = options.output == STANDARD_STREAM
         self.kinds, self.topic, self.dimension = {Kind.BAG}, DEFAULT_TOPIC, 3
+        self.place = None
         self.summaries: list[Summary] = []
         self.failure: InputError | None = None
 

@@ -37,7 +37,7 @@ def test_range_differences_against_a_reference_with_the_other_sign(command):
     assert 'warning' not in result.err and 'carry' not in result.err
 
 
-@pytest.mark.parametrize('name', ['locate'])
+@pytest.mark.parametrize('name', ['locate', 'track'])
 def test_results_in_latitude_and_longitude(command, name):
     pymap3d = pytest.importorskip('pymap3d')
 

@@ -14,9 +14,9 @@ from ...io.bags import TrackBag, open_bag
 from ...io.tables import TrackTable
 from ...tracking import Track, Tracker, TrackerSettings
 from .. import flags, outputs, replay
+from ..inputs import Kind
 from ..plots import TrackPlot
 from ..reports import Reports
-from ..sources import Kind
 from ..track_inputs import EstimateInputs, FrameInputs, has_estimates_only
 from ..track_reports import TrackSummary, TrackTruth
 
@@ -53,7 +53,12 @@ def run(options: argparse.Namespace) -> None:
     with Staging(used) as staging, ExitStack() as stack:
         truth = None
         if options.truth:
-            how = inputs.dimension, options.truth_tolerance, Kind.SOUND in inputs.kinds
+            how = (
+                inputs.dimension,
+                options.truth_tolerance,
+                Kind.SOUND in inputs.kinds,
+                inputs.place,
+            )
             truth = TrackTruth(options.truth, flags.units(options), *how)
             stack.enter_context(closing(truth))
         plot = TrackPlot(staging.path(options.plot)) if options.plot else None
@@ -97,7 +102,7 @@ def _writer(
     files: ExitStack,
 ) -> Callable[[int, Track | None], None]:
     if not outputs.wants_bag(options):
-        table = TrackTable(files.enter_context(staging.text(options.output)))
+        table = TrackTable(files.enter_context(staging.text(options.output)), inputs.place)
         return lambda stamp, track: table.write(stamp, track) if track else None
     path = staging.path(options.output, may_be_folder=True)
     bag = TrackBag(files.enter_context(open_bag(path, options.format)), inputs.topic)

@@ -7,9 +7,10 @@ from typing import TextIO
 import numpy as np
 
 from ...tracking import Track
+from ..geodetic import LocalFrame
 from ..track_fields import track_angles
 from .cells import format_stamp
-from .writers import number_cells, text_cell, write_row
+from .writers import GEODETIC_COLUMNS, geodetic_cells, number_cells, text_cell, write_row
 
 TRACK_COLUMNS = (
     *('stamp', 'track', 'status', 'x', 'y', 'z', 'bearing_x', 'bearing_y', 'bearing_z'),
@@ -17,14 +18,15 @@ TRACK_COLUMNS = (
     *('bearing_stddev', 'range_min', 'range_max', 'azimuth_deg', 'elevation_deg'),
     *('velocity_x', 'velocity_y', 'velocity_z', 'velocity_stddev'),
     *('centroid_x', 'centroid_y', 'centroid_z', 'estimate_count', 'reason'),
+    *GEODETIC_COLUMNS,
 )
 
 
 class TrackTable:
     """Writes one row of `TRACK_COLUMNS` for each update of a track."""
 
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
+    def __init__(self, file: TextIO, place: LocalFrame | None = None) -> None:
+        self._file, self._place = file, place
         write_row(file, TRACK_COLUMNS)
 
     def write(self, stamp: int, track: Track) -> None:
@@ -37,4 +39,5 @@ class TrackTable:
             *track.centroid,
         ]
         cells = [format_stamp(stamp), str(track.id), track.status.value, *number_cells(numbers)]
-        write_row(self._file, [*cells, str(track.count), text_cell(track.reason)])
+        degrees = geodetic_cells(self._place, track.position)
+        write_row(self._file, [*cells, str(track.count), text_cell(track.reason), *degrees])
