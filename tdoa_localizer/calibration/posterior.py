@@ -22,6 +22,8 @@ from .sources import normal_matrices, stepped
 # By what factor the information must exceed the faked one. A fit seeks out the directions in
 # which chance fakes the most, about ten times the mean in simulations of 40 sounds.
 _FAKED_MARGIN = 16.0
+# The share of the sounds that are heard in that test. A few vague sources would outweigh the rest.
+_FIRM_SHARE = 0.9
 # Of the array's width. A direction with a larger stddev is beyond the linear model.
 _LARGEST_STDDEV = 0.04
 # Bounds the memory, as numbers in a batch of Jacobians.
@@ -65,9 +67,9 @@ class Posterior:
 def posterior(fit: Fit, prior: Prior) -> Posterior:
     """Return what is known after this fit."""
     basis = prior.basis
-    information, faked = (basis.T @ matrix @ basis / fit.noise**2 for matrix in _informations(fit))
+    information, excess = (basis.T @ matrix @ basis / fit.noise**2 for matrix in _informations(fit))
     least = basis.T @ basis / (_LARGEST_STDDEV * width_of(fit.scene.microphones)) ** 2
-    values, vectors = np.linalg.eigh(information - _FAKED_MARGIN * faked - least)
+    values, vectors = np.linalg.eigh(excess - least)
     # Rounding decides the sign for a speed that positions can make up for.
     determined = vectors[:, values > np.finfo(float).eps * len(values) * np.trace(information)]
     kept = determined.T @ information @ determined
@@ -114,21 +116,27 @@ def _leaving(motions: FloatArray, is_held: Mask) -> FloatArray:
 
 
 def _informations(fit: Fit) -> tuple[FloatArray, FloatArray]:
-    """Return the information on the channels for a noise of 1, and what source errors fake."""
+    """Return the information on the channels for a noise of 1, and its excess over the faked."""
     size = fit.scene.channels.size
-    information, faked = np.zeros((2, size, size))
+    information, excess = np.zeros((2, size, size))
     shares = fit.shares
     used = np.flatnonzero(shares)
     batch = max(_BATCH_NUMBERS // (size * len(fit.scene.channels)), 1)
     for rows in (used[start : start + batch] for start in range(0, len(used), batch)):
         sounds, scene, inliers = fit.sounds[rows], fit.scene[rows], fit.inliers[rows]
         root = np.sqrt(shares[rows])[:, None, None]
-        jacobian = _reduced_jacobians(sounds, scene, inliers)
-        information += _gram(root * jacobian)
-        for step in _source_errors(sounds, scene, inliers, fit.noise):
-            moved = stepped(sounds, scene, step, inliers)
-            faked += _gram(root * (_reduced_jacobians(sounds, moved, inliers) - jacobian))
-    return information, faked
+        jacobian = root * _reduced_jacobians(sounds, scene, inliers)
+        information += _gram(jacobian)
+        changes = [
+            root * _reduced_jacobians(sounds, stepped(sounds, scene, step, inliers), inliers)
+            - jacobian
+            for step in _source_errors(sounds, scene, inliers, fit.noise)
+        ]
+        sizes = np.sum([(change**2).sum(axis=(1, 2)) for change in changes], axis=0)
+        is_firm = sizes <= np.quantile(sizes, _FIRM_SHARE)
+        excess += _gram(jacobian[is_firm])
+        excess -= _FAKED_MARGIN * _gram(np.concatenate([change[is_firm] for change in changes]))
+    return information, excess
 
 
 def _source_errors(sounds: Sounds, scene: Scene, inliers: FloatArray, noise: float) -> FloatArray:

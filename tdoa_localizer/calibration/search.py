@@ -14,8 +14,9 @@ import numpy as np
 from ..core import FloatArray, IndexArray
 from .adjustment import Fit, anneal, fit_from, polish
 from .alignment import shape_distance
+from .guess import guessed_positions, with_sources_inside
 from .mirrors import mirror_microphones, on_one_side
-from .model import Loss, Scene, Sounds, distances, width_of
+from .model import Loss, Sounds, width_of
 from .places import MOST_PLACES, without_repeats
 from .posterior import posterior
 from .sources import locate_sources
@@ -27,18 +28,16 @@ _AGREEING_WITH_ROUGH, _STARTS_WITH_ROUGH = 2, 8
 _AGREEING, _STARTS = 3, 40
 # The search begins anew if less than this share of the sounds is left without repeats.
 _VARIED = 0.7
+# A factor on the noise, with which all seeds give much the same array on the Lund recordings.
+_WIDER_GATE = 1.6
 # After so many starts that disagree, it is time to ask whether any could agree.
 _PATIENCE = 6
 # Of the width: the stddev of the first loss, and by how much a start is shaken.
 _FIRST_STDDEV, _SHAKE = 0.02, 0.08
 # Of the width: the stddev of the prior around a start that is a guess.
 _GUESS_STDDEV = 0.3
-# Of the width. Two fits that are nearer than this, or than a few times the noise, are one minimum.
+# Of the width. Two fits that are nearer than this, or than the noise, are one minimum.
 _SAME_SHAPE = 0.01
-# The share of the differences of two paths that is taken for outliers, at either end.
-_TRIMMED = 0.12
-# A distance over its trimmed span, for sounds that fill a room.
-_DISTANCE_PER_SPAN = 1.8
 # A microphone with fewer inliers than this share has not been found.
 LEAST_INLIER_SHARE = 0.3
 # By what factor the noise may exceed the expected one before it is suspect.
@@ -69,12 +68,12 @@ def find_shape(
     """Return the best free fit. Among equally good ones, it is that from the rough positions."""
     agreeing, most = _AGREEING, _STARTS
     progress('the first fit')
-    few = sounds[random.permutation(len(sounds))[:MOST_PLACES]]
-    starts = fits_of(few, survey, random)
+    few = random.permutation(len(sounds))[:MOST_PLACES]
+    starts = fits_of(sounds[few], survey, random)
     best = next(starts)
     if len(varied := _varied_rows(sounds, best, survey)) < _VARIED * len(sounds):
-        few = sounds[random.permutation(varied)[:MOST_PLACES]]
-        starts = fits_of(few, survey, random)
+        few = random.permutation(varied)[:MOST_PLACES]
+        starts = fits_of(sounds[few], survey, random)
         best = next(starts)
     if survey.is_complete:
         agreeing, most = _AGREEING_WITH_ROUGH, _STARTS_WITH_ROUGH * (not _is_open(best, survey))
@@ -93,9 +92,11 @@ def find_shape(
 
     rows = _varied_rows(sounds, best, survey)
     progress(f'fitting {len(rows):,} sounds')
-    scene, _ = locate_sources(sounds[rows], best.scene.channels, best.loss, random)
+    # Starts differ in which doubtful delays they keep. From a wider gate, they all keep the same.
+    loss = Loss(_WIDER_GATE * best.noise, is_final=True)
+    scene, _ = locate_sources(sounds[rows], best.scene.channels, loss, random)
     prior = survey.free_prior(scene.microphones)
-    best = on_one_side(polish(Fit(sounds[rows], scene, best.noise), prior, random), prior, random)
+    best = on_one_side(polish(Fit(sounds[rows], scene, loss.stddev), prior, random), prior, random)
     return Shape(best, rows, is_confirmed, rivals > 0)
 
 
@@ -131,15 +132,15 @@ def _rough_fit(sounds: Sounds, survey: Survey, random: np.random.Generator) -> F
 
 def _further_fits(sounds: Sounds, survey: Survey, random: np.random.Generator) -> Iterator[Fit]:
     """Yield the minima that ever new starts lead to: a guess, and any rough positions, shaken."""
-    guess = _DISTANCE_PER_SPAN * _classical_scaling(_spans(sounds), survey.positions.shape[1])
+    guess = guessed_positions(sounds, survey.positions.shape[1], 1e-3 * survey.noise)
     for number in count():
-        is_guess = not survey.is_complete or (number % 2 == 0 and guess.any())
+        is_guess = not survey.is_complete or number % 2 == 0
         positions = guess if is_guess else survey.positions
         width = width_of(positions)
         if number:
             positions = positions + random.normal(0.0, _SHAKE * width, positions.shape)
         prior = survey.free_prior(positions, _GUESS_STDDEV)
-        scene = _with_sources_inside(sounds, prior.mean)
+        scene = with_sources_inside(sounds, prior.mean)
         fit = anneal(sounds, scene, prior, _FIRST_STDDEV * width, random, mirror_microphones)
         yield on_one_side(fit, prior, random)
 
@@ -172,40 +173,3 @@ def _is_same(fit: Fit, best: Fit) -> bool:
         return False
     first, second = fit.scene.microphones[found], best.scene.microphones[found]
     return shape_distance(first, second) < max(_SAME_SHAPE * width_of(second), best.noise)
-
-
-def _spans(sounds: Sounds) -> FloatArray:
-    """Return (microphones, microphones) half the range of the difference of two paths.
-
-    That is at most their distance, whatever their delay offsets, and near it if sounds came from
-    all round.
-    """
-    paths = np.where(sounds.precision > 0, sounds.paths, np.nan)
-    differences = np.sort(paths[:, :, None] - paths[:, None], axis=0)  # NaN sorts last
-    last = np.maximum(np.isfinite(differences).sum(axis=0, keepdims=True) - 1, 0)
-    cut = (last * _TRIMMED).astype(int)
-    low, high = (np.take_along_axis(differences, index, axis=0)[0] for index in (cut, last - cut))
-    halves: FloatArray = np.nan_to_num(0.5 * (high - low))
-    return halves
-
-
-def _classical_scaling(lengths: FloatArray, dimension: int) -> FloatArray:
-    """Return points whose distances are about `lengths` (Torgerson, 1952)."""
-    centring = np.eye(len(lengths)) - 1.0 / len(lengths)
-    values, vectors = np.linalg.eigh(-0.5 * centring @ lengths**2 @ centring)
-    points: FloatArray = vectors[:, -dimension:] * np.sqrt(np.abs(values[-dimension:]))
-    return points
-
-
-def _with_sources_inside(sounds: Sounds, channels: FloatArray) -> Scene:
-    """Start each source amid the microphones, towards those that heard it first.
-
-    Sources that were located with so poor an array would be anywhere.
-    """
-    microphones = channels[:, :-1]
-    paths = np.where(sounds.precision > 0, sounds.paths - channels[:, -1], np.nan)
-    lead = np.nan_to_num(np.nanmedian(paths, axis=1, keepdims=True) - paths)
-    shares = np.exp(np.clip(lead / (_GUESS_STDDEV * width_of(microphones)), -3.0, 3.0))
-    sources = shares @ microphones / shares.sum(axis=1, keepdims=True)
-    emissions = np.nanmedian(paths - distances(sources, microphones), axis=1)
-    return Scene(channels, np.column_stack([sources, emissions]))
