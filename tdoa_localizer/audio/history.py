@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ..core import FloatArray
-from .dsp import ComplexArray, Whitener, background, levels_of, squared
+from .dsp import ComplexArray, Whitener, background, levels_of, line_bins, squared
 from .sizing import STEPS_PER_SLICE, Plan
-from .sounds import Arrivals
+from .sounds import Arrivals, Mask
 
 # A cell counts half where its power is this many times the background's: about 6 dB above steady
 # noise, since the background is a low quantile. So a talker outweighs a fan that is as loud.
@@ -17,6 +17,8 @@ _FOREGROUND = 10.0
 # Most cells of steady noise get this least gain, so a steady source loses none of them. In a live
 # room part of the background is the talker, so one source alone, or a spread array, does without.
 _BACKGROUND_GAIN = 0.3
+# A line that lasts so many steps (0.2 s) is a tone. A vowel's formants move sooner.
+_TONE_STEPS = 12 * STEPS_PER_SLICE
 
 
 class History:
@@ -39,6 +41,7 @@ class History:
         self.capacity = math.ceil(max(plan.window, needed) / plan.step)
         count, bins = len(plan.travel), len(plan.frequencies)
         self.start = self.stop = 0
+        self._muted_until = np.zeros(bins, np.intp)
         self.samples = np.zeros((count, 0))
         self.cells: ComplexArray = np.zeros((0, count, bins), np.complex64)
         self.power: FloatArray = np.zeros((0, count, bins), np.float32)
@@ -61,6 +64,9 @@ class History:
         self.quiet = background(self.power, has_dropouts=plan.wide)
         if plan.separates and not plan.spread:
             cells *= np.maximum(power / (power + _FOREGROUND * self.quiet), _BACKGROUND_GAIN)
+        if len(self.power) >= _TONE_STEPS:
+            self.mute(line_bins(plan, self.power[-_TONE_STEPS:]), 1)
+        cells[..., self._muted_until > self.stop - len(cells)] = 0.0
         self.cells = np.concatenate([self.cells, cells])[-self.capacity :]
         usual = squared(cells[..., : plan.usual_bins]).sum(axis=1)
         information = usual @ plan.frequencies[: plan.usual_bins] ** 2
@@ -71,6 +77,12 @@ class History:
                 np.sort(levels)[:, len(power) // 5, None], STEPS_PER_SLICE, axis=1
             )
         self.levels = np.hstack([self.levels, levels])[:, -self.capacity - STEPS_PER_SLICE :]
+
+    def mute(self, bins: Mask, steps: int = _TONE_STEPS) -> None:
+        """Keep a tone's `bins` from the search, now and for so many steps to come."""
+        self._muted_until[bins] = np.maximum(self._muted_until[bins], self.stop + steps)
+        if bins.any():
+            self.cells[..., bins] = 0.0
 
     def consume(self, step: float, arrivals: Arrivals | None) -> None:
         """Drop the cells before `step`, and what follows of a sound that has these `arrivals`."""

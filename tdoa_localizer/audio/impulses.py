@@ -50,10 +50,14 @@ class Impulses:
         seconds = (onset.step - self._last_step) * plan.step / plan.rate
         if cycles.level < self._last_level - _ECHO_LOSS - _ECHO_LOSS_RATE * seconds:
             return Sound(onset.step, None, Kind.ECHO)
+        # Across a room a voice's pulses are easily taken for each other.
+        has_cycles &= band.is_narrow or not plan.spread or cycles.is_bang()
         matched = cycles.arrivals() if has_cycles else None
         kind = Kind.PING if band.is_narrow else Kind.IMPULSE
-        if matched is not None and matched.usable[onset.heard].all():
-            sound = Sound(onset.step, matched, kind)
+        # On a board, the search may find a broad sound in more channels.
+        wanted = onset.heard | (not band.is_narrow and not plan.spread)
+        if matched is not None and matched.usable[wanted].all():
+            sound = Sound(onset.step, matched, kind, band.centre)
         elif (rises := self._rises(onset, cycles)) is not None:
             sound = Sound(onset.step, rises, Kind.ONSET)
         elif band.is_narrow and cycles.picks.usable.sum() >= plan.min_channels:
@@ -87,7 +91,7 @@ class Impulses:
         """Return when each channel gets loud, if that alone can place the sound."""
         plan, picks = self._plan, cycles.picks
         # Outdoors, distance smears a bang. Indoors, what swells is a voice, and has no one start.
-        if not (plan.wide or (plan.spread and cycles.is_dying())):
+        if not (plan.wide or (plan.spread and cycles.is_bang())):
             return None
         seconds = plan.step / plan.rate
         # At the start of a stretch there is nothing yet to rise above.

@@ -17,14 +17,15 @@ from .sounds import Arrivals
 # Crossings per second by which a delay drifts, for a source that turns by 25 degrees a second.
 # A tracker follows where several sources are asked for. It averages, and is best served by more
 # frames though they are rougher.
-_DRIFT, _DRIFT_FOR_TRACKS = 0.4, 1.0
-# A source that has drifted by less than this share of that stands still, and can be searched for at
-# the longest wait. That saves most of the work on a steady sound.
-_STILL = 0.2
+_DRIFT, _DRIFT_FOR_TRACKS = 0.4, 2.0
+# A source that drifts by less than this stands still, and is searched for at the longest wait. That
+# saves most of the work on a steady sound.
+_STILL = 0.06
 # Seconds. A larger array than this is held to the same delays, so that its size buys accuracy.
 _BOARD_CROSSING = 3e-4
-# A search comes after this share of a window at the latest: within 0.2 s by default.
-_LONGEST_WAIT = 0.375
+# A search comes after this share of a window at the latest: within 0.2 s by default, and for a
+# tracker, which needs three frames of a source before it reports it, within 0.13 s.
+_LONGEST_WAIT, _LONGEST_WAIT_FOR_TRACKS = 0.375, 0.25
 # A source this share of a window old, and searched for twice as long, is due however rough it is.
 _OLD = 0.28
 # After a search that gave no frame, the next waits for this many times the information.
@@ -37,8 +38,11 @@ class Schedule:
     def __init__(self, plan: Plan, history: History) -> None:
         self._plan, self._history = plan, history
         drift = _DRIFT if plan.max_sources == 1 else _DRIFT_FOR_TRACKS
+        share = _LONGEST_WAIT if plan.max_sources == 1 else _LONGEST_WAIT_FOR_TRACKS
+        self._longest_wait = share * plan.window / plan.step
         crossing = min(plan.crossing, _BOARD_CROSSING)
-        self._drift_per_step = drift * crossing * plan.step / plan.rate
+        self._crossings_per_step = crossing * plan.step / plan.rate
+        self._drift_per_step = drift * self._crossings_per_step
         self._answer: tuple[int, Arrivals] | None = None  # the last frame, and when it was given
         self._wanted, self._last = 0.0, 0
         self._resume = plan.hop // plan.step  # the first hop is short of a slice
@@ -52,7 +56,7 @@ class Schedule:
         if history.stop < self._resume or not len(gathered):
             return False
         middle = history.stop - len(gathered) + np.searchsorted(gathered, gathered[-1] / 2)
-        is_late = (history.stop - self._last) * plan.step >= _LONGEST_WAIT * plan.window
+        is_late = history.stop - self._last >= self._longest_wait
         return bool(middle < horizon and (is_late or gathered[-1] >= self._wanted))
 
     def is_due(self, step: float, arrivals: Arrivals) -> bool:
@@ -76,7 +80,7 @@ class Schedule:
         factor = min(factor, _MORE) if frames else _MORE
         if frames and best is not None:
             if self._stands_still(best):
-                factor = _LONGEST_WAIT * plan.window / plan.hop
+                factor = self._longest_wait / hop
             self._answer = history.stop, best
         self._wanted = factor * float(history.information.sum())
         # A hop for each frame keeps the work the same, however many sources there are.
@@ -87,7 +91,7 @@ class Schedule:
             return False
         when, last = self._answer
         changes = (arrivals.times - last.times)[arrivals.usable & last.usable]
-        allowed = _STILL * self._drift_per_step * (self._history.stop - when)
+        allowed = _STILL * self._crossings_per_step * (self._history.stop - when)
         return len(changes) > 1 and bool(changes.std() < allowed)
 
     def _steps_to_drift(self, arrivals: Arrivals) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core import FloatArray
-from .association import Pairs, Selection, Selector, needed_score
+from .association import Pairs, Selection, Selector, is_one_wave, needed_score
 from .dsp import AlignedCells, Correlator, CrossSpectra, squared
 from .history import History
 from .sizing import Plan
@@ -26,9 +26,6 @@ _UNMASKED_FACTOR = 1.5
 _LOG_SEARCHES = np.log(300)
 # A channel that correlates no better than chance, and only this share as well as the best, is deaf.
 _DEAF_SHARE = 0.3
-# A tone fills this many bins. With this share of the correlation in them, the bands that are
-# compared for a stddev are all one, and would agree however wrong an echo had made them.
-_LINE_BINS, _LINE_SHARE = 7, 0.8
 _TINY = 1e-30
 
 
@@ -76,7 +73,7 @@ class Search:
         aligned = AlignedCells(plan, pairs, cells, times, chosen.usable)
         spectra = aligned.spectra(self._baselines) if plan.spread else correlator.spectra
         usable, diffuse = self._verified(aligned, spectra, times, chosen)
-        if usable.sum() < plan.min_channels or _is_line(aligned.evidence):
+        if usable.sum() < plan.min_channels:
             raise StopIteration
         own = aligned.own_spectra(spectra, is_alone=not plan.separates)
         live = pairs.among(usable)
@@ -89,6 +86,11 @@ class Search:
         arrivals = Arrivals.of(pairs.count, self._order[usable], times[usable], stddevs[usable])
         self._found.append(times)
         self._last = aligned
+        if plan.separates and not plan.spread and not is_one_wave(plan, arrivals):
+            self.end = Drop.AMBIGUOUS  # some channels have the time of another source
+            if len(self._found) > plan.max_sources:
+                raise StopIteration
+            return next(self)
         return Sound(self._start + aligned.middle(), arrivals, coherence=aligned.coherence())
 
     def _select(self, correlator: Correlator) -> Selection | Drop:
@@ -121,9 +123,3 @@ class Search:
         each = pairs.totals(scores[0]) / np.maximum(pairs.totals(live.astype(float)), 1)
         least = min(_DEAF_SHARE * each.max(), needed_score(1.0, self._plan.threshold))
         return chosen.usable & (each > least), diffuse
-
-
-def _is_line(evidence: FloatArray) -> bool:
-    by_bin = evidence.sum(axis=1)
-    lines = np.convolve(by_bin, np.ones(_LINE_BINS))
-    return bool(len(by_bin) > 2 * _LINE_BINS and lines.max() > _LINE_SHARE * by_bin.sum())

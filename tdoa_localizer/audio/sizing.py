@@ -45,6 +45,7 @@ _WIDE_CROSSING, _WIND_ERROR = 0.08, 0.005
 _RANGE_SPREAD = 0.25
 # A board is searched this often in a window's length: every 64 ms, in which a talker who walks past
 # turns by about the 2 degrees that a bearing is good to.
+# A spread array is searched twice, or four times for several sources, which then get more turns.
 _COMPACT_HOPS = 8
 
 
@@ -88,7 +89,8 @@ class Plan:
         self.slice = STEPS_PER_SLICE * self.step
         self.window = 2 * self.step * math.ceil(self._window(settings) / 2 / self.step - 1e-9)
         steps = self.window // self.step
-        self.hop = self.step * max(steps // (2 if self.spread else _COMPACT_HOPS), STEPS_PER_SLICE)
+        hops = (4 if self.separates else 2) if self.spread else _COMPACT_HOPS
+        self.hop = self.step * max(steps // hops, STEPS_PER_SLICE)
         spacing, (low, high) = rate / self.slice, self._band(settings)
         self.bins = slice(math.ceil(low / spacing), math.floor(high / spacing) + 1)
         self.frequencies: FloatArray = spacing * np.r_[self.bins]

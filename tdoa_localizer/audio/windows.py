@@ -15,7 +15,7 @@ import numpy as np
 from ..core import FloatArray
 from .association import Pairs, is_from
 from .drops import Drops
-from .dsp import steady_tone
+from .dsp import bins_near, steady_tone
 from .history import History
 from .impulses import Impulses
 from .schedule import Schedule
@@ -76,6 +76,7 @@ class Windows:
                 self._history.consume(sound.step + _IMPULSE_STEPS, sound.arrivals)
             if sound.kind is Kind.PING:
                 # The rest of a beep is mixed with its echoes, and would give worse frames.
+                self._history.mute(bins_near(self._plan, sound.frequency))
                 self._tone_due = self._history.stop + 2 * self._window
             if sound.outcome is not None:
                 yield sound

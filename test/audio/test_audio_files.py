@@ -18,6 +18,7 @@ soundfile = pytest.importorskip('soundfile')
 BOARD, PRESET = ARRAYS['respeaker_4mic'], PRESETS['respeaker_4mic']
 MICROPHONES = 0.1 * heard(BOARD, seconds=1.5)
 CARD = np.pad(MICROPHONES, ((0, 0), (1, 1)))
+NOISE = 0.1 * np.random.default_rng(0).standard_normal((RATE, 6))
 
 
 def saved(path, samples, **options):
@@ -143,6 +144,9 @@ def test_a_recording_made_through_a_pipe_is_not_called_damaged(tmp_path):
     [
         (np.zeros((RATE, 6)), 'No sound stands out'),
         (np.zeros((0, 6)), 'No sound stands out'),
+        (NOISE, 'Only steady noise'),
+        (NOISE * np.where(np.arange(RATE) // 800 == 9, 1, 0.03)[:, None], 'A sound was heard and'),
+        (NOISE / 100 + 0.3 * np.sin(np.arange(RATE) * 2 * np.pi * 7 / 16)[:, None], 'at 7000 Hz'),
         (CARD * [1, 1, 0, 1, 1, 1], 'No signal at all from m1 (channel 2)'),
         (CARD[:, [1] * 6], 'The same samples come from m0 (channel 1), m1'),
     ],

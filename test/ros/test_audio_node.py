@@ -6,7 +6,7 @@ import signal
 import numpy as np
 import pytest
 from ament_index_python.packages import get_packages_with_prefixes
-from audio_rig import RATE, SOURCE, WARNING, FrontEndRig, card_sound, seconds_of
+from audio_rig import ARRIVALS, RATE, SOURCE, WARNING, FrontEndRig, card_sound, seconds_of
 from geometry_msgs.msg import Vector3Stamped
 
 from scripts.room import coordinates
@@ -61,6 +61,23 @@ def test_a_dead_channel_is_named(ros):
     samples = card_sound(1) * [1, 1, 1, 0, 1, 1]
     rig = FrontEndRig(ros, {'input.file': saved(ros, samples), 'input.loop': True})
     assert rig.await_diagnosis('No signal at all from m2 (channel 3)')[1] == WARNING
+
+
+def test_a_dropped_sound_is_counted_with_its_reason(ros):
+    parameters = {'input.file': saved(ros, card_sound(1)), 'input.loop': True}
+    rig = FrontEndRig(ros, {**parameters, 'audio.ignore_directions': [-27.0, 20.0, 15.0]})
+    rig.await_diagnosis('gave no frame: it came from one of audio.ignore_directions')
+    assert not rig.frames
+
+
+def test_the_set_up_errors_reach_the_search(ros):
+    samples, late = card_sound(1), 40 / RATE
+    samples[:, 2] = np.roll(samples[:, 2], 40)
+    offsets = {'delay_offsets': [0.0, late, 0.0, 0.0], 'microphone_stddev': 0.001}
+    rig = FrontEndRig(ros, {'input.file': saved(ros, samples), **offsets})
+    ros.wait(lambda: len(rig.frames) >= 2, 'two frames')
+    assert np.ptp(rig.frames[1].delays - ARRIVALS - offsets['delay_offsets']) < 5e-6
+    assert max(rig.frames[1].stddevs) < 3e-6  # the localizer adds a stated error itself
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,7 @@ def play(ros, built, monkeypatch):
     ('shape', 'options'),
     [
         ('ros_drivers', {}),
+        ('ros_drivers', {'latched': True}),
         ('ros_drivers', {'dtype': '>f4', 'sample_format': 'F32BE', 'chunk': 160}),
         *[('mgonzs13', {'dtype': name}) for name in ('float32', 'int32', 'int16', 'int8', 'uint8')],
     ],

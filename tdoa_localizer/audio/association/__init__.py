@@ -3,7 +3,7 @@
 from .gating import Selection, Selector, needed_score
 from .integer_ambiguity import Options, resolve
 from .loop_closure import Pairs, PairScores
-from .plane_wave import is_from
+from .plane_wave import is_from, is_one_wave
 
 __all__ = [
     'Options',
@@ -12,6 +12,7 @@ __all__ = [
     'Selection',
     'Selector',
     'is_from',
+    'is_one_wave',
     'needed_score',
     'resolve',
 ]

@@ -5,10 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import FloatArray
+from ..sizing import Plan
 from ..sounds import Arrivals
 
 # An array has no extent along an axis on which it is this much thinner than on its widest.
 _FLAT = 0.02
+# Share of the crossing by which a wave from two widths away departs from a plane.
+_NEAR_CURVATURE = 0.02
+# Chi-square for each channel that one wave hardly exceeds, with echoes.
+_MAX_MISFIT = 4.0
 
 
 def _axes(positions: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -30,6 +35,15 @@ def misfits(positions: FloatArray, times: FloatArray, stddev: float) -> FloatArr
     leverage = np.linalg.norm(direction / sizes, axis=1) / length + 1e-12 / sizes.max(initial=1e-12)
     squares = (centred**2).sum(axis=1) - (parts**2).sum(axis=1) + (excess / leverage) ** 2
     return np.asarray(squares / stddev**2)
+
+
+def is_one_wave(plan: Plan, arrivals: Arrivals) -> bool:
+    """Return whether one source, not very near, can have caused all of these times."""
+    usable = arrivals.usable
+    noise = np.median(arrivals.stddevs[usable])
+    stddev = float(np.linalg.norm([noise, plan.model_stddev, _NEAR_CURVATURE * plan.crossing]))
+    misfit = misfits(plan.positions[usable], arrivals.times[None, usable], stddev)[0]
+    return bool(misfit < _MAX_MISFIT * usable.sum())
 
 
 def is_from(directions: FloatArray, positions: FloatArray, arrivals: Arrivals) -> bool:

@@ -6,7 +6,7 @@ from .masks import AlignedCells
 from .onsets import Onset, background, levels_of, onsets
 from .phat import ComplexArray, Whitener, squared
 from .spectra import CrossSpectra
-from .tones import steady_tone
+from .tones import bins_near, line_bins, steady_tone
 
 __all__ = [
     'AlignedCells',
@@ -18,7 +18,9 @@ __all__ = [
     'Onset',
     'Whitener',
     'background',
+    'bins_near',
     'levels_of',
+    'line_bins',
     'onsets',
     'squared',
     'steady_tone',

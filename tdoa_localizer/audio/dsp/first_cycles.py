@@ -29,6 +29,8 @@ _FOOT, _SHOULDER, _LEVELS = 1 / 12, 0.4, 8
 _NOISE_PEAK = 3.5
 # A Rayleigh envelope stays under this share of its root mean square for a fifth of the time.
 _RAYLEIGH_QUINTILE = 0.472
+# Decibels from the noise to the peak of a bang: the foot of its rise is then clear of the noise.
+_CONTRAST = 30.0
 # Periods that are compared at first. The first echo in a room comes about that late at 3 kHz.
 _FIRST_PERIODS = 6
 # Squared coherence of two channels that hear the same waveform; a room's echoes leave less.
@@ -90,8 +92,10 @@ class FirstCycles:
         self._starts, self._spans = _edges(envelope, self._noise)
         self.picks = Arrivals(origins + self._starts / plan.rate, self._spans / plan.rate)
 
-    def is_dying(self) -> bool:
-        """Return whether most channels are loudest at first, as in a bang but not a voice."""
+    def is_bang(self) -> bool:
+        """Return whether the sound comes out of quiet and is loudest at first, unlike a voice."""
+        if self.level - 20 * math.log10(np.median(self._noise) + _TINY) < _CONTRAST:
+            return False
         step = self._plan.step
         steps = self._sound.shape[1] // step
         energy = (np.abs(self._sound[:, : steps * step]) ** 2).reshape(-1, steps, step).sum(axis=2)
@@ -149,6 +153,7 @@ class FirstCycles:
             at = np.flatnonzero((phases[:-1] <= 0) & (phases[1:] > 0) & (np.diff(phases) < np.pi))
             places = at + phases[at] / (phases[at] - phases[at + 1])
             index = np.arange(len(match))
+            places = places[np.interp(places, index, likeness) > _ALIKE / 2]
             loss = likeness[top] - np.interp(places, index, likeness)
             # Twice the log-likelihood, and twice again as half of the error is the reference's.
             misses = np.sign(places - top) * np.sqrt(4 * values * np.maximum(loss, 0) / unlike)

@@ -22,8 +22,9 @@ _REDUNDANCY = 3.0
 # A tenth of the power of steady noise's cells. A sound that only dies away is fainter still, and is
 # judged against this.
 _FAINT = 1e-4
-# From this coherence on, a cell is wholly a source's own.
-_OWN_COHERENCE = 0.8
+# From this coherence on, a cell is wholly a source's own. Across a room, echoes leave far less
+# of it, and so does chance.
+_OWN_COHERENCE, _OWN_COHERENCE_IF_SPREAD = 0.8, 0.2
 _TINY = 1e-30
 
 
@@ -39,6 +40,7 @@ class AlignedCells:
         self, plan: Plan, pairs: Pairs, cells: ComplexArray, times: FloatArray, usable: Mask
     ) -> None:
         self._pairs, self._cells = pairs, cells
+        self._own = _OWN_COHERENCE_IF_SPREAD if plan.spread else _OWN_COHERENCE
         self._omega: FloatArray = 2 * np.pi * plan.frequencies[: len(cells)]
         late = np.where(usable, times - times[usable].min(), 0.0)
         self._shifts = np.rint(late * plan.rate / plan.step).astype(np.intp)
@@ -102,12 +104,8 @@ class AlignedCells:
         return chance
 
     def remainder(self) -> ComplexArray:
-        """Return the window's cells without the source's, nor those that its echoes come in."""
-        owned = np.minimum(self._coherence / _OWN_COHERENCE, 1)
-        held = owned.copy()
-        for lag in range(1, STEPS_PER_SLICE + 1):
-            np.maximum(held[:, lag:], owned[:, :-lag], out=held[:, lag:])
-        kept = 1 - held**2
+        """Return the window's cells without the source's, and so without its early echoes."""
+        kept = 1 - np.square(np.minimum(self._coherence / self._own, 1))
         if not self._shifts.any():
             return self._cells * kept[:, None]
         rest = self._cells.copy()

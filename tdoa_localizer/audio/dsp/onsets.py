@@ -17,7 +17,7 @@ from ..association import Pairs, PairScores
 from ..sizing import STEPS_PER_SLICE, Plan
 from ..sounds import Mask
 
-# Decibels by which the loudest level so far is forgotten per crossing of the array, or per slice.
+# Decibels by which the loudest level so far is forgotten per crossing, or per half slice.
 _FORGETTING = 10.0
 # An onset rises within one slice by this many decibels, plus this many times the lower quartile of
 # the changes over a slice, which is small in hiss and large in wind and traffic.
@@ -90,7 +90,7 @@ def onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterato
     first, last = wanted.start - start, wanted.stop - start
     steps = np.arange(levels.shape[1])
     crossing = plan.crossing * plan.rate / plan.step
-    fading = _FORGETTING / max(crossing, STEPS_PER_SLICE) * steps
+    fading = _FORGETTING / max(crossing, STEPS_PER_SLICE / 2) * steps
     loudest = np.maximum.accumulate(levels + fading, axis=1) - fading
     rises = _over_a_slice(loudest)
     changes = np.sort(np.abs(_over_a_slice(levels))[:, STEPS_PER_SLICE:])

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...core import FloatArray
 from ..association import Options, resolve
-from ..sizing import Plan
-from ..sounds import Arrivals, Drop
+from ..sizing import STEPS_PER_SLICE, Plan
+from ..sounds import Arrivals, Drop, Mask
 
 # A line stands 15 dB above the bins this far to either side, which its own leakage does not reach.
 _PROMINENCE, _FLANK = 30.0, 5
@@ -30,10 +30,7 @@ def steady_tone(
     Args:
         quiet: (count, bins) the power that has been there all along.
     """
-    spectrum = np.median(quiet, axis=0)
-    flanks = np.pad(spectrum, _FLANK, 'reflect')
-    prominence = spectrum / np.maximum(flanks[: -2 * _FLANK], flanks[2 * _FLANK :])
-    prominence[plan.frequencies < _LOWEST_TONE] = 0.0
+    prominence = _prominence(plan, np.median(quiet, axis=0))
     if prominence.max() < _PROMINENCE * plan.threshold:
         return None
     frequencies = fft.rfftfreq(samples.shape[1], 1 / plan.rate)
@@ -63,3 +60,26 @@ def steady_tone(
     if times is None:
         return Drop.TONE, frequency
     return Arrivals.of(len(samples), heard, times, stddev), frequency
+
+
+def line_bins(plan: Plan, power: FloatArray) -> Mask:
+    """Return (bins,) which bins a tone fills all through (steps, count, bins) `power`.
+
+    The search for sources does without them: noise would pick among the tone's periods.
+    """
+    lasting = power[::STEPS_PER_SLICE].mean(axis=1).min(axis=0)
+    lines: Mask = ndimage.maximum_filter1d(_prominence(plan, lasting) > _PROMINENCE / 3, _FLANK + 2)
+    return lines
+
+
+def bins_near(plan: Plan, frequency: float) -> Mask:
+    """Return (bins,) which bins a tone of this frequency fills."""
+    return np.abs(plan.frequencies - frequency) < (_FLANK - 1) * plan.rate / plan.slice
+
+
+def _prominence(plan: Plan, spectrum: FloatArray) -> FloatArray:
+    index, last = np.arange(len(spectrum)), len(spectrum) - 1
+    flanks = np.maximum(
+        spectrum[np.maximum(index - _FLANK, 0)], spectrum[np.minimum(index + _FLANK, last)]
+    )
+    return np.where(plan.frequencies < _LOWEST_TONE, 0.0, spectrum / flanks)

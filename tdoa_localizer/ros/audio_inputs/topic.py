@@ -14,7 +14,8 @@ from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import SubscriptionEventCallbacks
 
 from ...core import ConfigurationError, FrameError
 from ...diagnostics import Finding, Level
@@ -57,7 +58,7 @@ class TopicInput:
             beside = posixpath.join(posixpath.dirname(self._topic), 'audio_info')
             self._info_topic = settings.info_topic or beside
             if self._needs_info:
-                node.create_subscription(messages.AudioInfo, self._info_topic, self._on_info, qos)
+                self._subscribe_to_info(messages.AudioInfo)
         except InvalidTopicNameException as error:
             raise ConfigurationError(str(error)) from None
 
@@ -78,6 +79,18 @@ class TopicInput:
 
     def close(self) -> None:
         """Do nothing: the subscriptions end with the node."""
+
+    def _subscribe_to_info(self, kind: Any) -> None:
+        """Hear a latched message at once, and one that is only repeated too.
+
+        No one subscription matches both kinds of publisher, so a mismatch is nothing to warn of.
+        """
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        for qos in (latched, QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)):
+            quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+            self._node.create_subscription(
+                kind, self._info_topic, self._on_info, qos, event_callbacks=quiet
+            )
 
     def _why_silent(self) -> str:
         wanted = f'audio_common_msgs/msg/{self._kind.__name__}'

@@ -12,7 +12,7 @@ import time
 import numpy as np
 import rclpy
 from audio_common_msgs import msg
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 
@@ -26,6 +26,7 @@ OPTIONS = {
     'sample_format': 'S16LE',
     'coding_format': 'wave',
     'stamped': True,
+    'latched': False,  # AudioInfo comes once, before anyone can have subscribed
 }
 PORTAUDIO_FORMATS = {'float32': 1, 'int32': 2, 'int16': 8, 'int8': 16, 'uint8': 32}
 LIFETIME = 300  # seconds
@@ -69,7 +70,13 @@ def main():
     else:
         kind = msg.AudioDataStamped if options['stamped'] else msg.AudioData
         audio = node.create_publisher(kind, 'mic/audio', 10)
-        build, infos = untyped_message, node.create_publisher(msg.AudioInfo, 'mic/audio_info', 1)
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        qos = latched if options['latched'] else 1
+        build, infos = untyped_message, node.create_publisher(msg.AudioInfo, 'mic/audio_info', qos)
+        fields = {name: options[name] for name in ('sample_format', 'coding_format')}
+        info = msg.AudioInfo(channels=values.shape[1], sample_rate=options['rate'], **fields)
+        if options['latched']:
+            infos.publish(info)
     while not audio.get_subscription_count() and time.monotonic() < end:
         time.sleep(0.05)
     time.sleep(MATCH_DELAY)
@@ -79,9 +86,8 @@ def main():
         message.header.stamp = Time(nanoseconds=options['start'] + first * 10**9 // rate).to_msg()
         if index not in options['drop']:
             audio.publish(message)
-        if infos and index % 20 == 10:  # late and seldom, like the driver's
-            fields = {name: options[name] for name in ('sample_format', 'coding_format')}
-            infos.publish(msg.AudioInfo(channels=values.shape[1], sample_rate=rate, **fields))
+        if infos and index % 20 == 10 and not options['latched']:  # late and seldom
+            infos.publish(info)
         time.sleep(chunk / rate)
     time.sleep(max(end - time.monotonic(), 0))
 

@@ -1,0 +1,104 @@
+"""Several sources at once, directions to ignore, and how soon a board answers."""
+
+import numpy as np
+import pytest
+from audio_cases import ARRAYS, RATE, SOURCE, errors, frames_of, heard, hiss
+
+from benchmarks.audio_signals import SPEED_OF_SOUND, delayed, motor, speech, with_noise
+from benchmarks.audio_talkers import Talkers
+from tdoa_localizer.audio import Drop, FrontEnd
+from tdoa_localizer.core import ConfigurationError, preset
+
+BOARD = preset('respeaker_6mic')
+OTHER, THIRD = np.array([-0.5, 2.5, 0.9]), np.array([-1.0, -2.0, 1.5])
+INSIDE = np.array([4.4, 3.6, 1.6])
+
+
+def owners(frames, array, sources, tolerance):
+    """How many frames each source has. Each must be of one, within its stddevs and `tolerance`."""
+    misses = np.array(
+        [
+            [np.nanmax(np.abs(errors(one, array, at)) - 2 * one.stddevs) for at in sources]
+            for one in frames
+        ]
+    )
+    assert misses.min(axis=1).max() < tolerance
+    return np.bincount(misses.argmin(axis=1), minlength=len(sources))
+
+
+@pytest.mark.parametrize(
+    ('array', 'sources'),
+    [(BOARD, [SOURCE, OTHER, THIRD]), (ARRAYS['room'], [SOURCE, INSIDE])],
+    ids=['board', 'room'],
+)
+def test_each_talker_gets_frames_and_none_lies_between(array, sources):
+    samples = sum(heard(array, speech, 2.0, source=at, seed=k) for k, at in enumerate(sources))
+    assert owners(frames_of(array, samples, max_sources=3), array, sources, 4e-5).min() >= 4
+
+
+@pytest.mark.parametrize('array', [BOARD, ARRAYS['room']], ids=['board', 'room'])
+def test_an_echo_is_no_second_source_and_one_source_is_not_found_twice(array):
+    random, image = np.random.default_rng(0), SOURCE * [-1, 1, 1] - [1, 0, 0]
+    ranges = np.linalg.norm(array.positions - np.array([SOURCE, image])[:, None], axis=2)
+    paths = delayed(speech(random, 2.0, RATE), (ranges + np.c_[0:2]).ravel() / SPEED_OF_SOUND, RATE)
+    samples = with_noise(random, paths[:, : len(array)] + 0.5 * paths[:, len(array) :], 20)
+    frames = frames_of(array, samples, max_sources=3)
+    assert owners(frames, array, [SOURCE], 5e-5)[0] >= 5
+    assert np.diff([frame.stamp for frame in frames]).min() > 1e7
+
+
+def test_a_talker_is_found_beside_a_louder_steady_source():
+    samples = heard(BOARD, speech, 2.0) + 1.5 * heard(BOARD, motor, 2.0, source=OTHER, seed=1)
+    assert owners(frames_of(BOARD, samples, max_sources=2), BOARD, [SOURCE, OTHER], 6e-5).min() >= 4
+
+
+@pytest.mark.parametrize('elevation', [20, -20])  # a flat array cannot tell them apart
+def test_an_ignored_direction_gives_no_frames_and_hides_nothing(elevation):
+    samples = heard(BOARD, speech, 2.0) + heard(BOARD, motor, 2.0, source=OTHER, seed=1)
+    front_end = FrontEnd(BOARD, RATE, ignore_directions=[101, elevation, 25])
+    assert owners(front_end.push(samples), BOARD, [SOURCE], 6e-5)[0] >= 4
+    assert front_end.drops.counts[Drop.IGNORED] >= 4
+
+
+def test_a_solid_array_ignores_only_the_side_that_is_named():
+    array, samples = ARRAYS['cube'], heard(ARRAYS['cube'], seconds=0.3)
+    assert not frames_of(array, samples, ignore_directions=[37, 24, 10])
+    assert frames_of(array, samples, ignore_directions=[37, -24, 10])
+
+
+@pytest.mark.parametrize('values', [[0, 0], [0, 100, 10], [0, 0, 0]])
+def test_bad_directions_are_refused(values):
+    with pytest.raises(ConfigurationError, match='an azimuth, an elevation'):
+        FrontEnd(BOARD, RATE, ignore_directions=values)
+
+
+@pytest.mark.parametrize('quiet', [0.6, 0.7, 0.8])
+@pytest.mark.parametrize('sound', [hiss, speech])
+def test_a_clear_sound_has_a_frame_within_a_quarter_of_a_second(sound, quiet):
+    def late(random, seconds, rate):
+        return np.pad(sound(random, seconds, rate), (int(quiet * rate), 0))
+
+    assert FrontEnd(BOARD, RATE).push(heard(BOARD, late, seconds=0.25))
+
+
+def test_a_steady_source_that_stands_still_is_searched_for_less_often():
+    assert 9 <= len(frames_of(BOARD, heard(BOARD, seconds=2.0))) <= 16  # of 31 hops
+
+
+def test_real_talkers_are_tracked(recordings):
+    pytest.importorskip('soundfile')
+    figures = Talkers(recordings, []).recorded(2)
+    assert figures['found'] >= 95 and figures['false'] <= 10
+
+
+def test_two_talkers_in_a_room_are_tracked(recordings):
+    pytest.importorskip('pyroomacoustics')
+    run = Talkers(recordings, [0], seconds=5.0)
+    figures = run.round_a_board(2, times=[0.3])
+    assert figures['held'] >= 95 and figures['false'] <= 3
+    assert run.in_a_room()['all held'] >= 80
+
+
+def test_a_walking_talker_is_followed_closely(recordings):
+    pytest.importorskip('soundfile')
+    assert Talkers(recordings, range(3), seconds=6.0).walking(0.0)['median error, degrees'] <= 4

@@ -1,0 +1,88 @@
+"""Tones, pings and short calls, against the delays that the geometry gives."""
+
+import numpy as np
+import pytest
+from audio_cases import ARRAYS, RATE, errors, frames_of, heard, hiss
+from scipy import signal
+
+from benchmarks import audio_tones
+from benchmarks.audio_tones import HYDROPHONES, WATER, burst, ping_scene
+from tdoa_localizer.audio import Drop, FrontEnd
+from tdoa_localizer.core import MicrophoneArray
+
+
+def tone(frequency):
+    return lambda _, seconds, rate: np.sin(2 * np.pi * frequency * np.arange(seconds * rate) / rate)
+
+
+@pytest.mark.parametrize(
+    ('name', 'frequency'), [('respeaker_4mic', 2800), ('uma8', 1000), ('uma8', 4300)]
+)
+def test_a_steady_tone_gives_its_delays_where_the_phase_is_unique(name, frequency):
+    frames = frames_of(ARRAYS[name], heard(ARRAYS[name], tone(frequency)))
+    assert len(frames) >= 3
+    assert max(np.abs(errors(frame, ARRAYS[name])).max() for frame in frames) < 3e-6
+
+
+@pytest.mark.parametrize(
+    ('name', 'frequency'), [('pair', 3000), ('respeaker_4mic', 7000), ('room', 1000)]
+)
+def test_an_ambiguous_tone_is_named_and_not_guessed(name, frequency):
+    front_end = FrontEnd(ARRAYS[name], RATE)
+    assert not front_end.push(heard(ARRAYS[name], tone(frequency), seconds=1.5)[RATE // 10 :])
+    assert front_end.drops.counts[Drop.TONE]
+    assert front_end.drops.tone == pytest.approx(frequency, abs=5)
+
+
+def test_a_tone_with_an_echo_has_a_stddev_that_covers_it():
+    array = ARRAYS['respeaker_4mic']
+    samples = heard(array, tone(2000)) + 0.4 * heard(array, tone(2000), source=np.array([1, -3, 0]))
+    frames = frames_of(array, samples, min_stddev=0)
+    assert frames
+    assert all((np.abs(errors(frame, array)) < 3 * frame.stddevs).all() for frame in frames)
+
+
+def test_each_beep_gives_one_frame():
+    figures = audio_tones.beeps(range(3), 0.0)
+    assert figures['frames a beep'] == 1
+    assert figures['median error, degrees'] <= 3
+
+
+@pytest.mark.parametrize(('seed', 'rate'), [(0, 96000), (1, 192000), (2, 192000), (3, 1000000)])
+def test_a_ping_gives_one_frame_from_before_its_echoes(seed, rate):
+    samples, source = ping_scene(seed, 25.0, rate)
+    (frame,) = frames_of(HYDROPHONES, samples, rate, speed_of_sound=WATER)
+    assert (
+        np.ptp(frame.delays - np.linalg.norm(HYDROPHONES.positions - source, axis=1) / WATER) < 3e-6
+    )
+
+
+@pytest.mark.parametrize('seed', range(3))
+def test_a_ping_that_swells_too_slowly_to_count_its_periods_is_not_guessed(seed):
+    random, rate = np.random.default_rng(seed), 192000
+    sound = audio_tones.repeated(burst(35e3, 0.004, 0.002, rate), [0.1], 0.2, rate)
+    samples = audio_tones.by_paths(sound, HYDROPHONES, random.normal(0, 9, (1, 3)), WATER, rate)
+    front_end = FrontEnd(HYDROPHONES, rate, WATER)
+    assert (
+        not front_end.push(samples + 0.3 * random.standard_normal(samples.shape))
+        + front_end.flush()
+    )
+    assert front_end.drops.counts == {Drop.TONE: 1}
+
+
+def test_calls_in_quick_succession_give_a_frame_each():
+    figures = audio_tones.calls([0])
+    assert figures['OK'] == figures['calls']
+    assert figures['worst error, m'] < 0.01 and figures['worst, in stddevs'] < 3
+
+
+@pytest.mark.parametrize('settings', [{}, {'min_frequency': 5000, 'max_frequency': 8000}])
+def test_a_wide_array_hears_treble(settings):
+    def treble(random, seconds, rate):
+        band = signal.butter(8, [5000, 8000], 'band', fs=rate, output='sos')
+        return signal.sosfilt(band, hiss(random, seconds, rate))
+
+    array = MicrophoneArray(ARRAYS['field'].positions[:6])
+    frames = frames_of(array, heard(array, treble, 1.2, 24000), 24000, **settings)
+    assert frames
+    assert max(np.abs(errors(frame, array)).max() for frame in frames) < 2e-5
