@@ -4,6 +4,7 @@ from .fixed import Pipeline
 from .frame import Frame, Outcome, Rejection, Result, internal_error
 from .mounting import Mounting, TfSettings
 from .moving import MovingPipeline
+from .shape import TfShape
 from .transform_queue import Transform, TransformQueue
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     'Rejection',
     'Result',
     'TfSettings',
+    'TfShape',
     'Transform',
     'TransformQueue',
     'internal_error',

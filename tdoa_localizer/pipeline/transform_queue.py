@@ -99,6 +99,10 @@ class TransformQueue(Generic[_Item]):
         while self._settled:
             yield self._settled.popleft()
 
+    def latest(self, target: str, source: str) -> Pose:
+        """Return the newest pose of `source` in `target`, or raise a `TransformError`."""
+        return self._buffer.lookup(target, source, None)
+
     def findings(self) -> list[Finding]:
         """Return how TF has served the latest items."""
         total, failures = len(self._failures), [text for text in self._failures if text]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -78,8 +77,9 @@ class TfBroadcaster:
 
 def _message_type() -> Any:
     try:
-        return importlib.import_module('tf2_msgs.msg').TFMessage
+        from tf2_msgs.msg import TFMessage
     except ImportError:
         raise ConfigurationError(
             'TF needs the ROS package tf2_msgs, which is not installed'
         ) from None
+    return TFMessage

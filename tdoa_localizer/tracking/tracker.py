@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import ConfigurationError, FrameError, Status
+from ..core import FrameError, Status
 from ..diagnostics import Finding
 from .association import SECOND, Sources, added_noise
 from .belief import stacked
@@ -40,9 +40,6 @@ class Tracker:
     """
 
     def __init__(self, **settings: Any) -> None:
-        known = [item.name for item in TrackerSettings.declarations()]
-        for name in settings.keys() - known:
-            raise ConfigurationError(f'unknown setting {name!r}; there are {", ".join(known)}')
         self.settings = TrackerSettings(**settings)
         self._motions = {size: Motion(self.settings, size) for size in (2, 3)}
         self._ids = itertools.count(1)

@@ -74,8 +74,8 @@ def _from_positions(parameters: Mapping[str, Any]) -> MicrophoneArray:
     positions = _numbers(parameters, 'array.positions')
     if not positions and _items(parameters, 'array.frames'):
         raise ConfigurationError(
-            'array.frames needs TF, and serves the localizer alone: '
-            'this needs array.positions, array.file or array.preset too'
+            'array.frames needs TF, which is not read here: '
+            'give array.positions, array.file or array.preset too'
         )
     if not positions:
         raise ConfigurationError(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from collections import Counter, deque
-from collections.abc import Mapping
 from typing import Any
 
 from rclpy.time import Time
@@ -13,14 +13,10 @@ from std_msgs.msg import Header
 from ...audio import SHARED_SETTINGS, AudioPipeline, AudioSettings, AudioSetup, DelayFrame, Drop
 from ...core import ConfigurationError, Settings
 from ...diagnostics import Finding, Level
-from ...io import OutputSettings
-from ...io.arrays import (
-    ARRAY_SETTINGS,
-    array_from_parameters,
-    preset_from_parameters,
-    settings_from,
-)
+from ...io import OutputSettings, array_or_stand_in, has_positions, microphone_frames
+from ...io.arrays import ARRAY_SETTINGS, preset_from_parameters, settings_from
 from ...msg import TdoaFrame
+from ...pipeline import TfSettings, TfShape, TransformQueue
 from ..audio_inputs import (
     AudioInputSettings,
     CardInput,
@@ -33,8 +29,9 @@ from ..audio_inputs import (
 from ..diagnostics import Diagnostics, Report, log_finding
 from ..frame_input import TOPIC
 from ..input_qos import RELIABLE_DEPTH
-from ..parameters import ConfiguredNode
+from ..parameters import ConfiguredNode, Values
 from ..runner import run
+from ..tf import TfListener
 
 # The localizer's parameters that matter here too, so that one file serves both nodes.
 _SHARED = ('frame_id', *SHARED_SETTINGS)
@@ -55,6 +52,7 @@ class AudioFrontEndNode(ConfiguredNode):
         self._gap_times: deque[float] = deque(maxlen=_MOST_EVENTS)
         self._drop_counts: deque[tuple[float, Counter[Drop]]] = deque()  # at each report
         self._logged: set[Finding] = set()
+        self._shape: TfShape | None = None  # where only array.frames describes the array
         shared = [*Settings.declarations(), *OutputSettings.declarations()]
         fixed = [*ARRAY_SETTINGS, *AudioInputSettings.declarations()]
         self.declare_settings(
@@ -65,10 +63,15 @@ class AudioFrontEndNode(ConfiguredNode):
         self._input = self._open(self._input_settings)
         Diagnostics(self, self._report)
 
-    def configure(self, values: Mapping[str, Any]) -> None:
+    def configure(self, values: Values) -> None:
         """Build a front end for the input's format, if that is known, and then replace the old."""
+        array = (self._shape and self._shape.array) or array_or_stand_in(values)
+        if self._shape is None and not has_positions(values):
+            queue: TransformQueue[Any] = TransformQueue(TfSettings().max_gap)
+            TfListener(self, queue, lambda: None).start()
+            self._shape = TfShape(queue, microphone_frames(values), array.ids)
         setup = AudioSetup(
-            array_from_parameters(values),
+            array,
             settings_from(Settings, values),
             settings_from(AudioSettings, values),
             preset_from_parameters(values),
@@ -78,10 +81,13 @@ class AudioFrontEndNode(ConfiguredNode):
         else:
             self._format = None  # the next chunk tries the new settings
         self._setup, self._frame_id = setup, values['frame_id']
+        self._stated_frame_id = values.stated.get('frame_id', '')
         self._input_settings = settings_from(AudioInputSettings, values)
 
     def hear(self, chunk: Chunk) -> None:
         """Take the input's next chunk."""
+        if not self._has_shape():
+            return
         if (chunk.sample_rate, chunk.samples.shape[1]) != self._format:
             self._format, self._misfit = (chunk.sample_rate, chunk.samples.shape[1]), ''
             try:
@@ -114,7 +120,7 @@ class AudioFrontEndNode(ConfiguredNode):
         if settings.topic:
             return TopicInput(self, settings, self)
         if settings.file:
-            player = FileInput(self, settings, self, self._frames.get_subscription_count)
+            player = FileInput(self, settings, self, self._is_ready)
             try:
                 AudioPipeline(self._setup, player.file.sample_rate, player.file.channel_count)
             except ConfigurationError as error:
@@ -125,6 +131,19 @@ class AudioFrontEndNode(ConfiguredNode):
         if rate:
             AudioPipeline(self._setup, rate, count)  # settings that cannot work stop the start
         return CardInput(self, settings.device, count, rate, self)
+
+    def _is_ready(self) -> bool:
+        return self._has_shape() and bool(self._frames.get_subscription_count())
+
+    def _has_shape(self) -> bool:
+        if self._shape and self._shape.array is None:
+            self._follow_shape()
+        return self._shape is None or self._shape.array is not None
+
+    def _follow_shape(self) -> None:
+        if self._shape and self._shape.update(self._stated_frame_id) and self._shape.array:
+            self._setup = dataclasses.replace(self._setup, array=self._shape.array)
+            self._format = None  # the next chunk starts a front end for it
 
     def _use(self, pipeline: AudioPipeline | None) -> None:
         self.interrupt(lost=False)
@@ -147,7 +166,12 @@ class AudioFrontEndNode(ConfiguredNode):
             self._frame_times.append(time.monotonic())
 
     def _report(self) -> Report:
+        # A new shape breaks the sound off, so it is not looked for more often than this.
+        self._follow_shape()
         lasting = [self._input.finding()]
+        if self._shape and self._shape.problem:
+            text = f'TF does not describe the array: {self._shape.problem}.'
+            lasting.append(Finding('tf', Level.WARNING, text))
         if self._misfit:
             lasting.append(Finding('format', Level.ERROR, f'Cannot use the sound: {self._misfit}.'))
         elif self._pipeline is not None and self._sample_clock is not None:
