@@ -28,6 +28,8 @@ _BOARD_CROSSING = 3e-4
 _LONGEST_WAIT, _LONGEST_WAIT_FOR_TRACKS = 0.375, 0.25
 # A source this share of a window old, and searched for twice as long, is due however rough it is.
 _OLD = 0.28
+# The same after a window with no frame: a robot should turn to a new sound at once.
+_OLD_IF_FIRST = 0.14
 # After a search that gave no frame, the next waits for this many times the information.
 _MORE = 1.5
 
@@ -65,7 +67,8 @@ class Schedule:
         One that lacks a channel which the last frame had is given time to gain it.
         """
         age, waited = self._history.stop - step, len(self._history.information)
-        if self._plan.spread or min(age, waited / 2) >= _OLD * self._plan.window / self._plan.step:
+        old = (_OLD_IF_FIRST if self._is_first() else _OLD) * self._plan.window / self._plan.step
+        if self._plan.spread or min(age, waited / 2) >= old:
             return True
         expected = self._answer[1].usable.sum() if self._answer else len(arrivals.times)
         is_whole = arrivals.usable.sum() >= expected
@@ -78,6 +81,8 @@ class Schedule:
         # Variance falls as information grows, and a hop's sound is a hop and a half old when used.
         factor = _MORE if best is None else (self._steps_to_drift(best) / (1.5 * hop)) ** 2
         factor = min(factor, _MORE) if frames else _MORE
+        if best is not None and not frames and self._is_first():
+            factor = 0.0
         if frames and best is not None:
             if self._stands_still(best):
                 factor = self._longest_wait / hop
@@ -85,6 +90,10 @@ class Schedule:
         self._wanted = factor * float(history.information.sum())
         # A hop for each frame keeps the work the same, however many sources there are.
         self._last, self._resume = history.stop, history.stop + frames * hop
+
+    def _is_first(self) -> bool:
+        since = self._history.stop - (self._answer[0] if self._answer else 0)
+        return since * self._plan.step > self._plan.window
 
     def _stands_still(self, arrivals: Arrivals) -> bool:
         if self._answer is None:

@@ -185,3 +185,13 @@ def test_a_bang_whose_waveform_differs_at_each_microphone_is_timed_by_its_onset(
     for frame in frames:
         assert np.isnan(frame.delays[5])
         assert np.abs(errors(frame, array)[:5]).max() < 0.004
+
+
+def test_a_faint_earlier_peak_that_may_be_the_direct_sound_widens_the_stddev():
+    array = ARRAYS['four']
+    samples = heard(array)
+    samples[:, 1] = 0.7 * samples[:, 1] + 1.3 * np.roll(samples[:, 1], 45)
+    frames = frames_of(array, samples)
+    assert frames
+    for frame in frames:
+        assert np.ptp(errors(frame, array)) < 1.5 * frame.stddevs.max()
