@@ -77,6 +77,8 @@ class Search:
             raise StopIteration
         own = aligned.own_spectra(spectra, is_alone=not plan.separates)
         live = pairs.among(usable)
+        if not plan.separates:  # a mask would leave the diffuse field another shape
+            own.refit(times, live)
         times = own.refined(own.refined(times, live, table_step), live, table_step)
         factor = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS)
         scatter = np.maximum(
