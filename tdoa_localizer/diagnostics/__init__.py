@@ -1,6 +1,6 @@
 """Findings in plain words: what an array can observe, and what is wrong with a stream."""
 
-from .cramer_rao import cramer_rao_bounds, path_stddevs
+from .cramer_rao import cramer_rao_bounds
 from .finding import Finding, Level
 from .health import WINDOW, HealthMonitor
 from .observability import allowed_by_priors, ambiguous_regions, describe_array
@@ -14,5 +14,4 @@ __all__ = [
     'ambiguous_regions',
     'cramer_rao_bounds',
     'describe_array',
-    'path_stddevs',
 ]
