@@ -47,6 +47,12 @@ def test_an_echo_is_no_second_source_and_one_source_is_not_found_twice(array):
     assert np.diff([frame.stamp for frame in frames]).min() > 1e7
 
 
+def test_two_equal_sources_in_a_room_do_not_silence_each_other():
+    array, sources = ARRAYS['room'], [SOURCE, INSIDE]
+    samples = sum(heard(array, hiss, 2.0, source=at, seed=k) for k, at in enumerate(sources))
+    assert owners(frames_of(array, samples), array, sources, 4e-5).sum() >= 6
+
+
 def test_a_talker_is_found_beside_a_louder_steady_source():
     samples = heard(BOARD, speech, 2.0) + 1.5 * heard(BOARD, motor, 2.0, source=OTHER, seed=1)
     assert owners(frames_of(BOARD, samples, max_sources=2), BOARD, [SOURCE, OTHER], 6e-5).min() >= 4

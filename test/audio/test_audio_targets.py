@@ -27,6 +27,13 @@ def test_positions_in_a_reverberant_room(seconds, seeds):
     assert np.mean(np.array(errors) > 0.5) <= 0.05
 
 
+def test_a_source_is_believed_though_an_echo_is_nearly_as_good():
+    scene = audio_rooms.spread_scene(0.3, 119)  # In one window a rival has 87 % of its score.
+    errors = [np.linalg.norm(one.position - scene.source) for one in estimates(scene, 119)]
+    assert len(errors) >= 6
+    assert max(errors) < 0.05
+
+
 @pytest.mark.parametrize('name', ['respeaker_4mic', 'respeaker_6mic'])
 def test_bearings_in_a_reverberant_room_are_close_and_honest(name):
     angles, stddevs = [], []
