@@ -2,8 +2,6 @@
 
 import json
 import os
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -11,6 +9,7 @@ import numpy as np
 import pytest
 from audio_rig import ERROR, WARNING, FrontEndRig, card_sound, seconds_of
 
+from scripts.message_packages import installed
 from tdoa_localizer.core import FrameError
 from tdoa_localizer.io.sounds.pcm import decoded
 from tdoa_localizer.ros.audio_inputs import Chunk, SampleClock
@@ -20,35 +19,16 @@ SHAPES = ('ros_drivers', 'mgonzs13')
 START = 1_700_000_000
 
 
-@pytest.fixture(scope='session')
-def built(tmp_path_factory):
-    """Returns the prefix that a shape's package is installed in, building it the first time."""
-    prefixes = {}
-
-    def build(shape):
-        if shape not in prefixes:
-            folder = tmp_path_factory.mktemp(shape)
-            shutil.copytree(FIXTURES / shape, folder / 'source')
-            shutil.copy(FIXTURES / 'CMakeLists.txt', folder / 'source')
-            shutil.copy(FIXTURES / 'manifest.xml.in', folder / 'source' / 'package.xml')
-            options = [f'-DCMAKE_INSTALL_PREFIX={folder}/install', '-DBUILD_TESTING=OFF']
-            options.append(f'-DPython3_EXECUTABLE={sys.executable}')
-            for step in (['-S', 'source', '-B', 'build', *options], ['--build', 'build', '-j2']):
-                _cmake(folder, step)
-            _cmake(folder, ['--install', 'build'])
-            prefixes[shape] = folder / 'install'
-        return prefixes[shape]
-
-    return build
-
-
-def _cmake(folder, arguments):
-    result = subprocess.run(['cmake', *arguments], cwd=folder, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
+def built(shape):
+    """Returns the prefix that a shape's package is installed in."""
+    files = {f'msg/{path.name}': path for path in (FIXTURES / shape / 'msg').iterdir()}
+    files['CMakeLists.txt'] = FIXTURES / 'CMakeLists.txt'
+    files['package.xml'] = FIXTURES / 'manifest.xml.in'
+    return installed('audio_common_msgs', {name: path.read_text() for name, path in files.items()})
 
 
 @pytest.fixture
-def play(ros, built, monkeypatch):
+def play(ros, monkeypatch):
     """Starts the node, and a driver that publishes `samples` (if any) with `options`."""
 
     def start(shape, samples, **options):
