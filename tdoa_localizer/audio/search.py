@@ -85,6 +85,10 @@ class Search:
             factor * own.scatter(times, live), _UNMASKED_FACTOR * spectra.scatter(times, live)
         )
         stddevs = np.hypot(scatter, chosen.doubts * table_step)
+        # Where a channel's correlations have no peak after all, its stddev has no bound.
+        usable = usable & (stddevs < plan.window / plan.rate)
+        if usable.sum() < plan.min_channels:
+            raise StopIteration
         arrivals = Arrivals.of(pairs.count, self._order[usable], times[usable], stddevs[usable])
         self._found.append(times)
         self._last = aligned

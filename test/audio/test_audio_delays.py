@@ -5,6 +5,7 @@ import pytest
 from audio_cases import ARRAYS, RATE, ROOM, SOURCE, arrivals, errors, frames_of, heard, hiss
 
 from benchmarks.audio_signals import clap, delayed, motor, speech, with_noise
+from tdoa_localizer.audio.dsp import CrossSpectra
 from tdoa_localizer.core import Localizer, MicrophoneArray, Status
 
 
@@ -195,3 +196,12 @@ def test_a_faint_earlier_peak_that_may_be_the_direct_sound_widens_the_stddev():
     assert frames
     for frame in frames:
         assert np.ptp(errors(frame, array)) < 1.5 * frame.stddevs.max()
+
+
+def test_a_channel_whose_stddev_has_no_bound_is_unusable(monkeypatch):
+    scatter = CrossSpectra.scatter
+    monkeypatch.setattr(
+        CrossSpectra, 'scatter', lambda *given: scatter(*given) + 1e30 * (np.arange(7) == 2)
+    )
+    frames = frames_of(ARRAYS['uma8'], heard(ARRAYS['uma8']))
+    assert {tuple(np.flatnonzero(np.isnan(frame.delays))) for frame in frames} == {(2,)}
