@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from audio_rig import ARRAY, RATE, WARNING, FrontEndRig, card_sound
-from tf_rig import LEVEL, Broadcaster
+from audio_rig import ARRAY, ARRIVALS, RATE, WARNING, FrontEndRig, card_sound
+from tf_rig import LEVEL, Broadcaster, await_finding
 
 soundfile = pytest.importorskip('soundfile')
 
@@ -24,16 +24,14 @@ def test_it_waits_for_the_shape_and_follows_a_change(ros):
     assert level == WARNING
     assert not rig.frames
 
-    tf.send(None, *links(ARRAY.positions))
-    rig.await_frames(3)
+    def has_true_delays():
+        return any(np.ptp(frame.delays - ARRIVALS) < 5e-6 for frame in rig.frames)
 
-    # The sound's delays are too long for an array a tenth of the size.
-    too_long = max(rig.frames[-1].delays) / 2
+    # They are too long to be looked for in an array a tenth of the size.
     tf.send(None, *links(ARRAY.positions / 10))
+    await_finding(ros, 'source', 'Playing')
+    ros.spin(2.0)
+    assert not has_true_delays()
 
-    def has_stopped():
-        rig.frames.clear()
-        ros.spin(1.5)
-        return all(np.nanmax(frame.delays) < too_long for frame in rig.frames)
-
-    assert any(has_stopped() for _ in range(20))
+    tf.send(None, *links(ARRAY.positions))
+    ros.wait(has_true_delays, 'the true delays')
