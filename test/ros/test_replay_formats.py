@@ -12,7 +12,7 @@ from ament_index_python.packages import get_package_share_directory
 from rclpy.serialization import deserialize_message, serialize_message
 
 from tdoa_localizer.core import Localizer, preset
-from tdoa_localizer.io import message_fields
+from tdoa_localizer.io import frame_from, message_fields
 from tdoa_localizer.io.arrays import read_parameters
 from tdoa_localizer.io.bags import messages
 from tdoa_localizer.msg import ClsCertificate, SourceEstimate, TdoaFrame
@@ -56,7 +56,7 @@ def test_frames_cross_in_both_directions(frame):
     message.header.stamp.sec, message.header.stamp.nanosec = divmod(frame.stamp, 10**9)
     assert repr(deserialize_message(messages.serialize_frame(frame), TdoaFrame)) == repr(message)
     message.header.frame_id = 'odd'
-    back = messages.deserialize_frame(serialize_message(message))
+    back = frame_from(messages.deserialize(messages.FRAME, serialize_message(message)))
     np.testing.assert_equal(content(back), content(frame))
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...pipeline import Frame
 from ..errors import InputError, require
-from ..message_contents import frame_from
 from ..tables import NANOSECONDS
 
 FRAME = 'tdoa_localizer/msg/TdoaFrame'
@@ -87,11 +86,6 @@ def serialize_frame(frame: Frame) -> bytes:
         'speed_of_sound': frame.speed_of_sound,
     }
     return serialize(FRAME, frame.stamp or 0, frame.frame_id, fields)
-
-
-def deserialize_frame(data: bytes, received: int | None = None) -> Frame:
-    """Return the frame in a `TdoaFrame`'s CDR."""
-    return frame_from(deserialize(FRAME, data), received)
 
 
 def _message(message_type: str, values: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import yaml
 
-from tdoa_localizer.io import InputError, TruncatedError
+from tdoa_localizer.io import InputError, TruncatedError, frame_from
 from tdoa_localizer.io.bags import BagReader, messages, open_bag, salvage
 from tdoa_localizer.pipeline import Frame
 
@@ -284,7 +284,7 @@ def test_the_metadata_has_what_humble_and_jazzy_decode(tmp_path, storage):
 @pytest.mark.parametrize('surplus', [4, 8])
 def test_padding_that_fast_dds_leaves_after_a_message(surplus):
     padded = frame_bytes(0, 8) + bytes(surplus)
-    assert indices([messages.deserialize_frame(padded)]) == [0]
+    assert indices([frame_from(messages.deserialize(messages.FRAME, padded))]) == [0]
 
 
 def test_a_chunk_with_a_wrong_checksum_gives_no_frame(tmp_path):
