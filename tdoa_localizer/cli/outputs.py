@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Collection
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import TypeVar
 
-from ..io import STANDARD_STREAM, InputError
+from ..io import STANDARD_STREAM, InputError, LocalFrame
 from ..io.bags import STORAGE_OF_SUFFIX, STORAGES
 from . import flags
 from .inputs import Kind
 from .plots import check_picture_name
-from .truth import DEFAULT_TOLERANCE, SOUND_TOLERANCE
+from .truth import DEFAULT_TOLERANCE, SOUND_TOLERANCE, TruthTable
+
+_Truth = TypeVar('_Truth', bound=TruthTable)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +57,22 @@ def check(options: argparse.Namespace, kinds: Collection[Kind]) -> None:
         flags.warn_if_given(options, ['truth_tolerance'], 'there is no --truth')
     if not (options.truth or options.poses or Kind.TABLE in kinds):
         flags.warn_if_given(options, ['stamp_unit'], 'it is for tables, and none is read')
+
+
+def open_truth(
+    scorer: type[_Truth],
+    options: argparse.Namespace,
+    dimension: int,
+    kinds: Collection[Kind],
+    place: LocalFrame | None,
+    stack: ExitStack,
+) -> _Truth | None:
+    """Return a `scorer` of --truth that `stack` closes, or None without that flag."""
+    if not options.truth:
+        return None
+    units, is_sound = flags.units(options), Kind.SOUND in kinds
+    truth = scorer(options.truth, units, dimension, options.truth_tolerance, is_sound, place)
+    return stack.enter_context(closing(truth))
 
 
 def wants_bag(options: argparse.Namespace) -> bool:

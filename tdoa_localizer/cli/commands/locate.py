@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 from ...io import OutputSettings, Staging
 from ...io.bags import EstimateBag, open_bag
 from ...io.tables import EstimateTable
 from ...pipeline import MovingPipeline, Outcome
 from .. import flags, outputs, replay
-from ..inputs import Kind
 from ..plots import RunPlot
 from ..replay import Replay
 from ..reports import Reports
@@ -47,15 +46,9 @@ def run(options: argparse.Namespace) -> None:
 
     used = [*options.inputs, loaded.path, options.truth, options.poses]
     with Staging(used) as staging, ExitStack() as stack:
-        truth = None
-        if options.truth:
-            how = (
-                localizer.dimension,
-                options.truth_tolerance,
-                Kind.SOUND in inputs.kinds,
-                inputs.place,
-            )
-            truth = stack.enter_context(closing(Truth(options.truth, flags.units(options), *how)))
+        truth = outputs.open_truth(
+            Truth, options, localizer.dimension, inputs.kinds, inputs.place, stack
+        )
         plot = RunPlot(localizer, staging.path(options.plot)) if options.plot else None
         with ExitStack() as files:
             write = _writer(options, inputs, staging, files)

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from ...io import InputError, OutputSettings, Staging
-from ...io.arrays import read_parameters
+from ...io.arrays import is_parameter_file, read_parameters
 from ...io.bags import TrackBag, open_bag
 from ...io.tables import TrackTable
 from ...tracking import Track, Tracker, TrackerSettings
 from .. import flags, outputs, replay
-from ..inputs import Kind
 from ..plots import TrackPlot
 from ..reports import Reports
 from ..track_inputs import EstimateInputs, FrameInputs, has_estimates_only
@@ -51,16 +50,9 @@ def run(options: argparse.Namespace) -> None:
 
     used = [*options.inputs, options.array, options.truth, options.poses]
     with Staging(used) as staging, ExitStack() as stack:
-        truth = None
-        if options.truth:
-            how = (
-                inputs.dimension,
-                options.truth_tolerance,
-                Kind.SOUND in inputs.kinds,
-                inputs.place,
-            )
-            truth = TrackTruth(options.truth, flags.units(options), *how)
-            stack.enter_context(closing(truth))
+        truth = outputs.open_truth(
+            TrackTruth, options, inputs.dimension, inputs.kinds, inputs.place, stack
+        )
         plot = TrackPlot(staging.path(options.plot)) if options.plot else None
         with ExitStack() as files:
             write = _writer(options, inputs, tracker, staging, files)
@@ -83,8 +75,8 @@ def run(options: argparse.Namespace) -> None:
 def _parameters(options: argparse.Namespace) -> dict[str, Any]:
     """Return what --array gives to the tracker node, where it is a parameter file."""
     path = Path(options.array or '')
-    if not path.is_file() or b'ros__parameters' not in path.read_bytes().replace(b'\0', b''):
-        return {}  # Without its zero bytes, UTF-16 reads as ASCII.
+    if not (path.is_file() and is_parameter_file(path)):
+        return {}
     # A tracker that serves several localizers is not beside the one that --node names.
     parameters = read_parameters(path, 'tracker', options.node)
     if options.node is not None:

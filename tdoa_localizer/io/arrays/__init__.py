@@ -1,6 +1,7 @@
 """Descriptions of an array and its settings, one file for each format."""
 
 from .building import array_from_parameters, preset_from_parameters
+from .formats import is_parameter_file
 from .loading import ArrayFile, load_array
 from .parameter_file import read_parameters
 from .parameter_writer import write_parameters
@@ -16,6 +17,7 @@ __all__ = [
     'ARRAY_SETTINGS',
     'ArrayFile',
     'array_from_parameters',
+    'is_parameter_file',
     'is_unset',
     'load_array',
     'misspellings',
