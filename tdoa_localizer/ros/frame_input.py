@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.subscription import Subscription
 
 from ..core import ConfigurationError, Declared, setting
 from ..diagnostics import Finding, Level
@@ -21,13 +23,22 @@ TOPIC = 'tdoa'
 _TYPE_NAME = 'tdoa_localizer/msg/TdoaFrame'
 # Seconds for which waiting frames are served in a row, before timers and services get a turn.
 _TIME_SLICE = 0.05
-# The node is overloaded when it spends more than this share of its time on frames.
-_OVERLOAD = 0.9
+# The node is overloaded when it spends more than this share of its time on frames,
+_MAX_BUSY_SHARE = 0.9
+# or drops more than this share of them: on a busy machine, its queue overflows while it waits for
+# the processor. A wireless link that works loses a few per cent.
+_MAX_DROPPED_SHARE = 0.1
+# Drops are counted for up to this many publishers, which bounds the work for each frame.
+_MAX_PUBLISHERS = 16
+# Humble gives a callback the message alone, with no sequence number.
+_HAS_MESSAGE_INFO = hasattr(Subscription, 'CallbackType')
 # Background work gets this share of the latest gap between frames, so that it has ended before the
 # next frame even if that comes early. Gaps count up to these seconds, as services wait meanwhile.
 _BACKGROUND_SHARE, _LONGEST_GAP = 0.25, 1.0
 # Seconds without a frame after which no stream is under way: the slowest send a few a second.
 _SILENCE = 0.5
+
+_Info = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,34 @@ class InputSettings(Declared):
         minimum=0.0,
         maximum=1e9,
     )
+
+
+class _DropCounter:
+    """Counts the gaps in the publishers' sequence numbers.
+
+    rclpy does not say whose a number is, so it is taken to follow the nearest one below it.
+    """
+
+    def __init__(self) -> None:
+        self._latest: deque[int] = deque(maxlen=_MAX_PUBLISHERS)  # of each publisher so far
+        self._publishers = self._dropped = 0
+
+    def note(self, info: _Info) -> None:
+        """Note a frame that was received."""
+        if (number := info.get('publication_sequence_number')) is None:  # as on some middleware
+            return
+        previous = max([latest for latest in self._latest if latest < number], default=None)
+        # While a publisher has not been heard, a jump may be its first frame.
+        if previous and (previous == number - 1 or len(self._latest) >= self._publishers):
+            self._latest.remove(previous)
+            self._dropped += number - previous - 1
+        self._latest.append(number)
+
+    def take(self, publishers: int) -> int:
+        """Return how many frames were dropped since the last call; 0 if the publishers changed."""
+        dropped = self._dropped if publishers == self._publishers <= _MAX_PUBLISHERS else 0
+        self._publishers, self._dropped = publishers, 0
+        return dropped
 
 
 class FrameInput:
@@ -77,7 +116,7 @@ class FrameInput:
             self._subscription = node.create_subscription(
                 TdoaFrame,
                 TOPIC,
-                self._on_frame,
+                self._on_frame if _HAS_MESSAGE_INFO else lambda frame: self._on_frame(frame, {}),
                 RELIABLE_DEPTH,
                 qos_overriding_options=QoSOverridingOptions.with_default_policies(),
             )
@@ -85,6 +124,7 @@ class FrameInput:
             message = f'cannot subscribe to {self._topic}; check its qos_overrides: {error}'
             raise ConfigurationError(message) from None
         self._total = self._count = 0
+        self._drops = _DropCounter()
         self._served_at = time.monotonic()
         self._busy = self._silence = 0.0
         self._steady_start, self._ros_start = time.monotonic(), 0
@@ -95,7 +135,8 @@ class FrameInput:
         if gap > _SILENCE:
             self._work_in_background(gap)
 
-    def _on_frame(self, frame: TdoaFrame) -> None:
+    def _on_frame(self, frame: TdoaFrame, info: _Info) -> None:
+        self._drops.note(info)
         gap = time.monotonic() - self._served_at
         self._serve_waiting(frame)
         self._work_in_background(gap)  # just after a frame, the next one is farthest off
@@ -122,7 +163,11 @@ class FrameInput:
     def _take(self) -> TdoaFrame | None:
         with self._subscription.handle:  # rclpy has no public call that takes a waiting message
             taken = self._subscription.handle.take_message(TdoaFrame, False)
-        return taken and taken[0]
+        if taken is None:
+            return None
+        frame, info = taken
+        self._drops.note(info)
+        return frame
 
     def findings(self, timeout: float, away: float) -> list[Finding]:
         """Say how the input stood since the last call, `away` seconds of which went to reports."""
@@ -137,7 +182,9 @@ class FrameInput:
             rate = self._flowing(self._count / elapsed)
         else:
             rate = self._silent(timeout, is_paused=passed == 0.0)
-        findings = [rate, _load(self._busy / max(elapsed - away, self._busy, 1e-9))]
+        busy_share = self._busy / max(elapsed - away, self._busy, 1e-9)
+        dropped = self._drops.take(self._node.count_publishers(self._topic))
+        findings = [rate, _load(busy_share, self._count, dropped)]
         self._count, self._busy = 0, 0.0
         self._steady_start, self._ros_start = steady_now, ros_now
         return findings
@@ -172,11 +219,18 @@ class FrameInput:
         return 'Its publisher is silent. If that is normal between sounds, set input.timeout to 0.'
 
 
-def _load(share: float) -> Finding:
-    if share <= _OVERLOAD:
-        return Finding('load', Level.OK, f'Frames take {share:.0%} of the time.')
-    message = (
-        'Overloaded: frames arrive faster than they can be served, so some are dropped or late. '
-        'Publish fewer frames, or fewer microphones.'
-    )
+def _load(busy_share: float, served: int, dropped: int) -> Finding:
+    if busy_share > _MAX_BUSY_SHARE:
+        message = (
+            'Overloaded: frames arrive faster than they can be served, so some are dropped or '
+            'late. Publish fewer frames, or fewer microphones.'
+        )
+    elif dropped > _MAX_DROPPED_SHARE * (served + dropped):
+        message = (
+            f'Overloaded: {dropped} of the last {served + dropped} frames were dropped. They come '
+            'in bursts, or the computer or the network is busy. Publish fewer frames, or turn '
+            'input.reliable on.'
+        )
+    else:
+        return Finding('load', Level.OK, f'Frames take {busy_share:.0%} of the time.')
     return Finding('load', Level.WARNING, message)
