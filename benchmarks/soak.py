@@ -53,10 +53,14 @@ def steady(ros: Harness, seconds: float = 60.0) -> Iterator[Check]:
     ros.node.destroy_subscription(node.points.subscription)
     frames = [room.frame(row) for row in room.noisy_delays(1000)]
     stamps: list[int] = []
+    warm = 0.0
 
     def received() -> int:
+        nonlocal warm
         stamps.extend(map(stamp_of, node.estimates))
         node.estimates.clear()
+        if not warm and len(stamps) > count // 4:
+            warm = _megabytes(node.process)
         return len(stamps)
 
     start = time.monotonic()
@@ -66,8 +70,6 @@ def steady(ros: Harness, seconds: float = 60.0) -> Iterator[Check]:
         node.frames.publish(frame)
         ros.spin(start + (index + 1) / RATE - time.monotonic())
         received()
-        if index == count // 4:
-            warm = _megabytes(node.process)
     rate = count / (time.monotonic() - start)
     ros.wait(lambda: received() and stamps[-1] == count - 1, 'the last estimate')
     growth = _megabytes(node.process) - warm
@@ -105,16 +107,16 @@ def overload(ros: Harness, seconds: float = 20.0) -> Iterator[Check]:
     yield Check('latency', figure, worst <= MAX_LATENCY)
     gap = np.diff([stamp_of(report) for report in reports]).max() * 1e-9
     yield Check('longest gap in the diagnostics', f'{gap:.2f} s', gap <= MAX_DIAGNOSTICS_GAP)
-    shown = sum(map(_shows_overload, reports))
+    shown = sum(map(shows_overload, reports))
     yield Check('reports of the overload', f'{shown} in {seconds:g} s', shown >= seconds / 2)
 
     start = time.monotonic()
-    ros.wait(lambda: not _shows_overload(reports[-1]), 'the overload to clear')
+    ros.wait(lambda: not shows_overload(reports[-1]), 'the overload to clear')
     recovery = time.monotonic() - start
     yield Check('overload cleared', f'after {recovery:.1f} s', recovery <= 2 * MAX_DIAGNOSTICS_GAP)
     node.estimates = ros.subscribe(SourceEstimate, 'source/estimate')
     ros.connect(node.estimates)
-    yield _good_frame(node)
+    yield good_frame(node)
 
 
 def bad_input(ros: Harness, count: int = 100_000, seed: int = 0) -> Iterator[Check]:
@@ -159,7 +161,7 @@ def bad_input(ros: Harness, count: int = 100_000, seed: int = 0) -> Iterator[Che
     faults |= set(re.findall(r'(?:\S+ \w*Warning:|internal error).*', node.process.output))
     yield Check('internal errors and warnings', '; '.join(sorted(faults)) or 'none', not faults)
     ros.set_atomically('localizer', good)
-    yield _good_frame(node)
+    yield good_frame(node)
 
 
 def restart(ros: Harness, rounds: int = 5) -> Iterator[Check]:
@@ -213,14 +215,16 @@ def _capacity(ros: Harness) -> float:
     return len(frames) / (times[-1] - start)
 
 
-def _good_frame(node: RunningLocalizer) -> Check:
+def good_frame(node: RunningLocalizer) -> Check:
+    """Check that an exact frame gives its source."""
     estimate = node.ask()
     error = np.linalg.norm(coordinates(estimate.position) - room.SOURCE)
     is_right = estimate.status == estimate.STATUS_OK and error <= MAX_ERROR
     return Check('a good frame afterwards', f'off by {error:.1g} m', is_right)
 
 
-def _shows_overload(report: Any) -> bool:
+def shows_overload(report: Any) -> bool:
+    """Return whether a `DiagnosticArray` names an overload."""
     return any(part.level != part.OK and 'Overloaded' in part.message for part in report.status)
 
 

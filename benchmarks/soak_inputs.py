@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import random
+import signal
 import struct
 import sys
+import threading
 import time
 from typing import Any
 
 import rclpy
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
+from rclpy.signals import SignalHandlerOptions
 
 from scripts import room
 from tdoa_localizer.msg import TdoaFrame
@@ -94,8 +97,13 @@ def _odd_list(draw: random.Random, items: Any) -> list[Any]:
 
 
 def flood(topic: str, rate: float, seconds: float) -> None:
-    """Publish best-effort frames stamped with the time, and print the rate that was reached."""
-    rclpy.init(args=[])
+    """Publish best-effort frames stamped with the time, and print the rate that was reached.
+
+    Ctrl-C ends it early.
+    """
+    stop = threading.Event()
+    signal.signal(signal.SIGINT, lambda *_: stop.set())
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     publisher = rclpy.create_node('flood').create_publisher(
         TdoaFrame, topic, qos_profile_sensor_data
     )
@@ -105,7 +113,7 @@ def flood(topic: str, rate: float, seconds: float) -> None:
     while not publisher.get_subscription_count() and time.monotonic() < give_up:
         time.sleep(0.05)
     start, sent = time.monotonic(), 0
-    while (elapsed := time.monotonic() - start) < seconds:
+    while (elapsed := time.monotonic() - start) < seconds and not stop.is_set():
         if sent > rate * elapsed:
             time.sleep(0.001)
             continue
@@ -113,7 +121,7 @@ def flood(topic: str, rate: float, seconds: float) -> None:
         _STAMP.pack_into(frame, _STAMP_OFFSET, *divmod(time.time_ns(), 10**9))
         publisher.publish(bytes(frame))
         sent += 1
-    print(sent / seconds)
+    print(sent / elapsed)
 
 
 if __name__ == '__main__':

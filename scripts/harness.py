@@ -31,7 +31,7 @@ from typing import Any
 import rclpy
 import yaml
 from ament_index_python.packages import get_package_prefix
-from rcl_interfaces.srv import GetParameters, SetParameters, SetParametersAtomically
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters, SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 
@@ -41,8 +41,10 @@ DEPTH = 10_000
 # Domains up to 101 have ports below Linux's ephemeral range; people's own tend to be low.
 _DOMAINS = range(40, 100)
 _POLL = 0.02  # seconds
-# Seconds for a match that one side has seen to reach the other side too.
-_MATCH_DELAY = 0.3
+# Seconds after which a request is sent again, while discovery may still lose it or its answer.
+_RESEND = 0.5
+# What rmw calls the node of an endpoint until it has learned its name.
+_UNKNOWN_NODE = '_NODE_NAME_UNKNOWN_'
 # On Linux, this ends a child even if this process is killed.
 _TETHER = ['setpriv', '--pdeathsig', 'INT'] if shutil.which('setpriv') else []
 
@@ -204,11 +206,14 @@ class Harness:
         return self.node.create_publisher(kind, topic, qos)
 
     def connect(self, *ends: Any) -> None:
-        """Wait until each publisher, subscription or inbox has someone at its other end."""
+        """Wait until each publisher, subscription or inbox is matched, as both sides see it."""
+        nodes: set[str] = set()
         for given in ends:
             end = getattr(given, 'subscription', given)
-            self.wait(lambda end=end: self._is_matched(end), f'the other end of {end.topic_name}')
-        self.spin(_MATCH_DELAY)
+            what = f'the other end of {end.topic_name}'
+            nodes |= self.wait(lambda end=end: self._nodes_opposite(end), what)
+        for node in sorted(nodes - {self.node.get_fully_qualified_name()}):
+            self._await_discovery_by(node)
 
     def wait(self, condition: Callable[[], Any], what: str, timeout: float = DEADLINE) -> Any:
         """Spin until `condition` returns something true, and return that. A crash ends the wait."""
@@ -231,7 +236,7 @@ class Harness:
         if service not in self._clients:
             self._clients[service] = self.node.create_client(kind, service)
             self.wait(self._clients[service].service_is_ready, f'the service {service}')
-            self.spin(_MATCH_DELAY)
+            self._await_discovery_by(service.rpartition('/')[0])
         future = self._clients[service].call_async(kind.Request(**request))
         self.wait(future.done, f'an answer from {service}')
         return future.result()
@@ -255,10 +260,36 @@ class Harness:
         content = getattr(value, f'{kind.name.lower()}_value')
         return list(content) if kind.name.endswith('ARRAY') else content
 
-    def _is_matched(self, end: Any) -> bool:
-        if hasattr(end, 'get_subscription_count'):
-            return bool(end.get_subscription_count())
-        return bool(self.node.count_publishers(end.topic_name))
+    def _nodes_opposite(self, end: Any) -> set[str]:
+        """Return the full names of the nodes at the other end; none until all are known."""
+        if not hasattr(end, 'get_subscription_count'):
+            infos = self.node.get_publishers_info_by_topic(end.topic_name)
+        elif end.get_subscription_count():
+            infos = self.node.get_subscriptions_info_by_topic(end.topic_name)
+        else:
+            infos = []
+        if any(info.node_name == _UNKNOWN_NODE for info in infos):
+            return set()
+        return {f'{info.node_namespace.rstrip("/")}/{info.node_name}' for info in infos}
+
+    def _await_discovery_by(self, node: str) -> None:
+        """Wait until a node spins, and knows all of the probe's endpoints.
+
+        DDS announces endpoints in order, so a node that answers a new client knows the older ones.
+        """
+        client = self.node.create_client(ListParameters, f'{node}/list_parameters')
+        self.wait(client.service_is_ready, f'the services of {node}')
+        futures, resend_at = [], 0.0
+
+        def has_answered() -> bool:
+            nonlocal resend_at
+            if time.monotonic() > resend_at:
+                futures.append(client.call_async(ListParameters.Request()))
+                resend_at = time.monotonic() + _RESEND
+            return any(future.done() for future in futures)
+
+        self.wait(has_answered, f'an answer from {node}')
+        self.node.destroy_client(client)
 
 
 def _messages(values: Mapping[str, Any]) -> list[Any]:

@@ -13,6 +13,8 @@ from scripts import room
 from scripts.room import frame, stamp_of
 from tdoa_localizer.msg import SourceEstimate, TdoaFrame
 
+OK, TROUBLE = [DiagnosticStatus.OK], [DiagnosticStatus.WARN, DiagnosticStatus.ERROR]
+
 
 @pytest.fixture
 def reports(ros):
@@ -21,17 +23,16 @@ def reports(ros):
 
 @pytest.fixture
 def said(ros, reports):
-    """Waits for a new report in which a part has these words, and returns that status."""
+    """Waits for a new report in which a part has these words and level, and returns that status."""
 
-    def wait(part, words):
+    def wait(part, words, levels=OK + TROUBLE):
         start = len(reports)
-        matches = ros.wait(
-            lambda: [
-                status for status in statuses(reports[start:], part) if words in status.message
-            ],
-            f'{words!r} about the {part}',
-        )
-        return matches[0]
+
+        def matches():
+            new = statuses(reports[start:], part)
+            return [item for item in new if words in item.message and item.level in levels]
+
+        return ros.wait(matches, f'{words!r} about the {part}, at a level of {levels}')[0]
 
     return wait
 
@@ -69,8 +70,7 @@ def test_silence_names_the_topic_and_its_cause(ros, said):
     publisher.publish(frame())
     assert said('input', ' s. Its publisher is silent').level == DiagnosticStatus.WARN
     ros.set_parameters('localizer', {'input.timeout': 0})
-    said('input', 'No frame')
-    assert said('input', 'No frame').level == DiagnosticStatus.OK
+    said('input', 'No frame', OK)
 
 
 def test_a_best_effort_publisher_is_heard_by_default(ros):
@@ -106,6 +106,7 @@ def test_a_replay_that_is_paused_and_looped(ros, start, reports, said):
         return estimates
 
     first = play()
+    ros.wait(lambda: reports and stamp_of(reports[-1]) == 1009 * 10**9, 'the last time')
     said('input', 'stands still')
     reports.clear()
     ros.wait(lambda: len(reports) >= 3, 'reports during the pause')
@@ -136,7 +137,7 @@ def test_lasting_trouble_is_named(start, said, spoil, words):
     node = start()
     for delays in room.noisy_delays(40):
         node.frames.publish(frame(spoil(delays)))
-    assert said('estimates', words).level != DiagnosticStatus.OK
+    said('estimates', words, TROUBLE)
 
 
 def test_what_the_geometry_cannot_observe_is_said_at_start_up(ros, start, said):

@@ -65,20 +65,24 @@ def test_frames_wait_for_tf_and_come_out_in_order_in_the_fixed_frame(ros, start,
     await_finding(ros, 'stamps', 'were 0')
     tf.send(1, odometry(1))
     tf.send(3, odometry(3))
-    ros.spin(0.5)
+    latest = pytest.approx(in_odom(SOURCE, 3), abs=1e-6)
+    ros.wait(lambda: coordinates(node.ask(frame()).position) == latest, 'the new transforms')
     position = node.ask(frame(stamp=2 * SECOND)).position
     assert_allclose(coordinates(position), in_odom(SOURCE, 2), atol=1e-6)
 
 
 def test_a_missing_link_is_named_and_a_change_of_parameters_loses_no_frame(ros, start, tf):
     node = start(ON_ROBOT | {'tf.max_gap': 1.0})
-    assert "no transform links 'board' to 'odom'" in node.ask(frame(stamp=SECOND)).reason
-    await_finding(ros, 'tf', "'board' leads up to 'base'")
+    words = "'board' leads up to 'base'"
+    ros.wait(lambda: words in node.ask(frame(stamp=SECOND)).reason, 'the static link')
+    assert "no transform links 'board' to 'odom'" in node.estimates[-1].reason
+    await_finding(ros, 'tf', words)
 
+    node.estimates.clear()
     ros.get_parameter('localizer', 'fixed_frame')  # so that the next call is quick
     node.frames.publish(frame(stamp=2 * SECOND))
     assert ros.set_atomically('localizer', {'fixed_frame': 'base'}).successful
-    ros.wait(lambda: len(node.estimates) == 2, 'the frame that waited')
+    ros.wait(lambda: len(node.estimates) == 1, 'the frame that waited')
     estimate = node.ask(frame(stamp=3 * SECOND))
     assert (estimate.header.frame_id, stamp_of(estimate)) == ('base', 3 * SECOND)
     assert_allclose(coordinates(estimate.position), (2.0, 1.5, 2.2), atol=1e-6)
@@ -87,7 +91,7 @@ def test_a_missing_link_is_named_and_a_change_of_parameters_loses_no_frame(ros, 
 def test_microphones_come_from_tf_and_may_move(ros, start, tf):
     names = [f'mic{index}' for index in range(8)]
     tf.send(None, *(('map', name, place, LEVEL) for name, place in zip(names[1:], POSITIONS[1:])))
-    node = start({'array.positions': '', 'array.frames': names})
+    node = start({'array.positions': '', 'array.frames': names, 'tf.max_gap': 60.0})
     ros.connect(tf.moving)
     for seconds in (1, 2):
         places = POSITIONS.copy()

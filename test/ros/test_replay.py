@@ -14,6 +14,7 @@ from rosbags.rosbag2 import Reader
 from rosgraph_msgs.msg import Clock
 
 from scripts.harness import executable
+from scripts.room import stamp_of
 from tdoa_localizer.io.bags import BagReader, messages, open_bag
 from tdoa_localizer.msg import SourceDirection, SourceEstimate, TdoaFrame
 
@@ -125,8 +126,12 @@ def test_replay_with_a_pause_and_a_jump_back_equals_locate(ros):
     def pause(time):
         """Hold the clock for longer than the input's timeout, as a paused player does."""
         reports.clear()
-        ros.wait(lambda: tick(time) or len(reports) > TIMEOUT + 2, 'diagnostics during the pause')
-        assert Time.from_msg(reports[-1].header.stamp).nanoseconds == time
+
+        def has_lasted():
+            tick(time)
+            return sum(stamp_of(report) == time for report in reports) > TIMEOUT + 2
+
+        ros.wait(has_lasted, 'diagnostics during the pause')
         (status,) = (item for item in reports[-1].status if item.name.endswith('input'))
         assert status.level == DiagnosticStatus.OK, status.message
 

@@ -23,10 +23,13 @@ def test_frames_are_those_of_the_moving_truth(ros, frames):
     given = {'noise_stddev': 0, 'rate': 50, 'speed_of_sound': 300, 'frame_id': 'room'}
     given['delay_offsets'] = offsets = (1e-4 * np.arange(8)).tolist()
     ros.start('simulator', given, ['--params-file', str(room.CONFIG)])
-    ros.wait(lambda: min(len(frames), len(truths)) >= 20, 'frames and truths')
-    places = {stamp_of(truth): coordinates(truth.point) for truth in truths}
-    pairs = [(item, places[stamp_of(item)]) for item in frames if stamp_of(item) in places]
 
+    def paired():
+        places = {stamp_of(truth): coordinates(truth.point) for truth in truths}
+        return [(item, places[stamp_of(item)]) for item in frames if stamp_of(item) in places]
+
+    ros.wait(lambda: len(paired()) >= 20, 'frames with their truths')
+    pairs = paired()
     assert np.linalg.norm(pairs[-1][1] - pairs[0][1]) > 0.01
     for item, place in pairs:
         assert item.header.frame_id == 'room'

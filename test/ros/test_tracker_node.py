@@ -1,10 +1,12 @@
 """The installed tracker, alone and behind the simulator and the localizer."""
 
 import csv
+import itertools
 import math
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from numpy.testing import assert_allclose
 from rclpy.serialization import serialize_message
@@ -30,6 +32,19 @@ def estimate(seconds, frame_id='map', source=TALKER):
     found = BOARD.locate(delays_from(source, BOARD.array.positions))
     message = SourceEstimate(header=header_at(round(seconds * SECOND), frame_id))
     return filled(message, estimate_fields(found, BOARD.array))
+
+
+def time_of(message):
+    return stamp_of(message.transforms[0] if hasattr(message, 'transforms') else message)
+
+
+def hold_clock(ros, clock, stamp, inboxes):
+    """Publish a time, which is best-effort, until each inbox ends with a message of that time."""
+    message = Clock(clock=header_at(stamp, '').stamp)
+    timer = ros.node.create_timer(0.1, lambda: clock.publish(message))
+    clock.publish(message)
+    ros.wait(lambda: all(inbox and time_of(inbox[-1]) == stamp for inbox in inboxes), 'the time')
+    ros.node.destroy_timer(timer)
 
 
 @pytest.fixture
@@ -74,12 +89,12 @@ def test_tracks_end_with_silence_or_a_jump_back_and_outlast_bad_input(ros, track
         ros.publisher(Clock, 'clock'),
     )
     poses = ros.subscribe(PoseWithCovarianceStamped, 'source/pose')
+    reports = ros.subscribe(DiagnosticArray, 'diagnostics')
     ros.start('tracker', {'use_sim_time': True})
-    ros.connect(estimates, clock, tracks)
+    ros.connect(estimates, clock, tracks, poses)
 
     def set_clock(seconds):
-        clock.publish(Clock(clock=header_at(seconds * SECOND, '').stamp))
-        ros.spin(0.5)
+        hold_clock(ros, clock, seconds * SECOND, [reports])
 
     def talk(start):
         count = len(tracks)
@@ -117,21 +132,28 @@ def test_a_live_drive_equals_the_command_on_a_bag_of_it(ros, tracks):
     heard = {topic: ros.subscribe(kind, topic) for topic, kind in kinds.items()}
     poses = ros.subscribe(PoseWithCovarianceStamped, 'source/pose')
     clock, arguments = ros.publisher(Clock, 'clock'), ['--params-file', str(CONFIG)]
+    given = {'use_sim_time': True, 'input.reliable': True, 'seed': 1, 'tracking.max_silence': 99.0}
     for name in ('tracker', 'localizer', 'simulator'):
-        ros.start(name, {'use_sim_time': True, 'input.reliable': True}, arguments)
-    ros.connect(*heard.values(), tracks, poses)
-    ros.wait(lambda: clock.get_subscription_count() == 3, 'the clocks of the nodes')
-    ros.spin(2.0)  # The nodes find each other as they found the probe. Until /clock, none acts.
-    for step in range(1, 1000):  # at the simulator's rate, and as fast as the nodes can follow
-        count = len(tracks)
-        clock.publish(Clock(clock=header_at(SECOND * (400 + step) // 4, '').stamp))
-        ros.spin(0.05)
-        if count:
-            ros.wait(lambda count=count: len(tracks) > count, 'the next tracks')
-        if len(tracks) >= 40:
-            break
-    ros.spin(0.5)
-    ros.wait(lambda: all(len(inbox) == len(tracks) for inbox in heard.values()), 'all messages')
+        ros.start(name, given, arguments)
+    inboxes = [*heard.values(), tracks]
+    ros.connect(*inboxes, poses, clock)
+    stamps = itertools.count(100 * SECOND, SECOND // 4)  # at the simulator's rate
+
+    # The first tracks show that the nodes have found each other. Then the drive starts afresh.
+    timer = ros.node.create_timer(
+        0.1, lambda: clock.publish(Clock(clock=header_at(next(stamps), '').stamp))
+    )
+    ros.wait(lambda: tracks, 'the first tracks')
+    ros.node.destroy_timer(timer)
+    hold_clock(ros, clock, next(stamps), inboxes)
+    assert ros.set_atomically('simulator', {'seed': None}).successful
+    assert ros.set_atomically('tracker', {'tracking.max_silence': None}).successful
+    start = next(stamps)
+    for stamp in (start, *itertools.islice(stamps, 39)):
+        hold_clock(ros, clock, stamp, inboxes)
+    for inbox in (*inboxes, poses):
+        inbox[:] = [message for message in inbox if time_of(message) >= start]
+    ros.wait(lambda: poses and stamp_of(poses[-1]) == stamp, 'the last pose')
 
     types = {'tdoa': messages.FRAME, 'tf': messages.TF, 'source/estimate': messages.ESTIMATE}
     with open_bag(ros.folder / 'run') as bag:

@@ -12,6 +12,7 @@ import time
 import numpy as np
 import rclpy
 from audio_common_msgs import msg
+from rcl_interfaces.srv import ListParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
@@ -30,8 +31,6 @@ OPTIONS = {
 }
 PORTAUDIO_FORMATS = {'float32': 1, 'int32': 2, 'int16': 8, 'int8': 16, 'uint8': 32}
 LIFETIME = 300  # seconds
-# Seconds for a match that one side has seen to reach the other side too.
-MATCH_DELAY = 1.0
 
 
 def encoded(samples, dtype):
@@ -57,6 +56,16 @@ def untyped_message(values, _):
     return msg.AudioDataStamped(audio=msg.AudioData(data=values.tobytes()))
 
 
+def await_discovery(node, end):
+    """Wait until the front end answers a new client: it then knows the older publishers too."""
+    client = node.create_client(ListParameters, 'audio_frontend/list_parameters')
+    client.wait_for_service(max(end - time.monotonic(), 0))
+    futures = []
+    while not any(future.done() for future in futures) and time.monotonic() < end:
+        futures.append(client.call_async(ListParameters.Request()))
+        rclpy.spin_until_future_complete(node, futures[-1], timeout_sec=0.5)
+
+
 def main():
     options = {**OPTIONS, **json.loads(sys.argv[2])}
     values = encoded(np.load(sys.argv[1]), np.dtype(options['dtype']))
@@ -79,7 +88,7 @@ def main():
             infos.publish(info)
     while not audio.get_subscription_count() and time.monotonic() < end:
         time.sleep(0.05)
-    time.sleep(MATCH_DELAY)
+    await_discovery(node, end)
     chunk, rate = options['chunk'], options['rate']
     for index, first in enumerate(range(0, len(values), chunk)):
         message = build(values[first : first + chunk], options)
