@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 from ...core.geometry import MAX_COORDINATE
 from ..errors import InputError
-from .cells import CellError, number_text
+from .cells import CellError, is_number, number_text
 from .table import Column, Row, Table, matching_columns
-from .units import LENGTH_UNITS
+from .units import PER_METRE
 
 
 def _spellings(axis: str) -> tuple[str, ...]:
@@ -37,7 +37,6 @@ _HEIGHT_NAMES = (
     *_spellings('z'),
     *('elevation', 'elev', 'ele', 'altitude', 'alt', 'height', 'up', 'depth'),
 )
-_PER_METRE = {'': 1, **LENGTH_UNITS}
 _DEGREE_UNITS = ('', '°', 'deg', 'degrees', 'decimal degrees', 'dd', 'dms', 'wgs84', 'wgs 84')
 # What spreadsheets and people call a row that sums up the others.
 _SUMMARY_ROWS = frozenset({'total', 'totals', 'grand total', 'sum', 'mean', 'average'})
@@ -86,7 +85,7 @@ class Coordinates:
         self._up = -1 if height in depths else 1
         for index, (position, unit) in enumerate(self._axes):
             is_angle = self.is_geodetic and index < 2
-            if unit not in (_DEGREE_UNITS if is_angle else _PER_METRE):
+            if unit not in (_DEGREE_UNITS if is_angle else PER_METRE):
                 fix = 'degrees. Convert it' if is_angle else 'm, cm or mm. Convert it to metres'
                 raise InputError(
                     f'{table.header_place}: column {table.headings[position]!r} is not in {fix}'
@@ -95,11 +94,13 @@ class Coordinates:
     def warn_of_others(self, also_used: set[int]) -> None:
         """Name the columns that are not read."""
         table, used = self._table, self.used | also_used
-        others = [text for index, text in enumerate(table.headings) if text and index not in used]
+        others = {i: text for i, text in enumerate(table.headings) if text and i not in used}
         why = 'only the key and the coordinates are read'
-        if len(self._axes) == 2:
+        if len(self._axes) == 2 and any(
+            is_number(row.cell(i)) for row in table.sample for i in others
+        ):
             why = 'there is no z column, so if that is the height, rename it to z'
-        table.warn_of_unused(others, why)
+        table.warn_of_unused(list(others.values()), why)
 
     def rows(self, key: Column | None) -> Iterator[tuple[Row, list[float]]]:
         """Yield each row but one of totals, and its metres or degrees; NaN for an empty cell."""
@@ -121,7 +122,7 @@ class Coordinates:
         position, unit = self._axes[axis]
         if self.is_geodetic and axis < 2:
             return _degrees(row.cells[position], self._table.mark, is_latitude=axis == 0)
-        value = float(number_text(row.cells[position], self._table.mark)) / _PER_METRE[unit]
+        value = float(number_text(row.cells[position], self._table.mark)) / PER_METRE[unit]
         if abs(value) > MAX_COORDINATE:
             raise CellError(f'a coordinate exceeds {MAX_COORDINATE:g} m')
         return value * self._up if axis == 2 else value

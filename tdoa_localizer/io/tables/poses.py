@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
-from itertools import chain, pairwise
+from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from ...core import ConfigurationError, Pose
 from ..errors import InputError
-from ..text import open_text
-from .cells import CellError, format_stamp, number_text, parse_stamp
+from .cells import CellError, format_stamp, is_number, number_text, parse_stamp
 from .names import STAMP_NAMES
-from .table import Column, Row, Table, matching_columns
+from .table import Column, Row, Table, matching_columns, open_table
 from .times import SECONDS, TimeUnits, check_time_unit
+from .units import PER_METRE
 
-_HEADER = 'stamp x y z qx qy qz qw'
+_HEADINGS = ('stamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw')
 # The names of each column: ours, TUM's, and those of a ROS message.
 _NAMES = (
     *((axis, f't{axis}', f'p{axis}', f'position.{axis}') for axis in 'xyz'),
     *((f'q{axis}', f'q {axis}', f'orientation.{axis}') for axis in 'xyzw'),
 )
-_PER_METRE = {'': 1, 'm': 1, 'cm': 100, 'mm': 1000}
-_NUMBERS = re.compile(r'[-+.\d][-+.\deE]*(?:([,;\t ])\s*[-+.\d][-+.\deE]*){7}')
 
 
 def read_poses(path: str | Path, units: TimeUnits = SECONDS) -> list[tuple[int, Pose]]:
@@ -30,19 +27,20 @@ def read_poses(path: str | Path, units: TimeUnits = SECONDS) -> list[tuple[int, 
 
     A file with no header has the columns in the order above, as TUM's format has.
     """
-    with open_text(path) as text:
-        table = _table(str(path), iter(text))
+    names = ', '.join(_HEADINGS)
+    wanted = f'a header with {names}, or the eight numbers of a TUM trajectory'
+    with open_table(path, _score, wanted, _assumed_headings) as table:
         stamp = table.column(*STAMP_NAMES)
-        columns = [column for names in _NAMES if (column := table.column(*names))]
+        columns = [column for each in _NAMES if (column := table.column(*each))]
         assert stamp is not None  # These are what made the line the header.
         check_time_unit(table, stamp, units.stamp, 'stamp_unit')
         for position, unit in columns:
-            if unit not in _PER_METRE:
+            if unit not in PER_METRE:
                 heading = table.headings[position]
                 raise InputError(f'{table.header_place}: column {heading!r} is not in m, cm or mm')
         used = {column.position for column in (stamp, *columns)}
         others = [name for index, name in enumerate(table.headings) if name and index not in used]
-        table.warn_of_unused(others, f'only {_HEADER.replace(" ", ", ")} are read')
+        table.warn_of_unused(others, f'only {names} are read')
         rows = [(*_pose(table, row, stamp, columns, units), row.line) for row in table]
     if not rows:
         raise InputError(f'{path}: there are no poses below the header')
@@ -53,26 +51,9 @@ def read_poses(path: str | Path, units: TimeUnits = SECONDS) -> list[tuple[int, 
     return [(when, pose) for when, pose, _ in rows]
 
 
-def _table(name: str, lines: Iterator[str]) -> Table:
-    """Return the table. One that starts with numbers gets a header, which counts as line 0."""
-    start = []
-    for line in lines:
-        start.append(line)
-        if line.strip() and not line.lstrip().startswith('#'):
-            break
-    wanted = f'a header with {_HEADER.replace(" ", ", ")}, or the eight numbers of a TUM trajectory'
-    try:
-        Table(name, start, _score, wanted)
-    except InputError:
-        if start and (numbers := _NUMBERS.fullmatch(start[-1].strip())):
-            header = _HEADER.replace(' ', numbers[1])
-            return _Headless(name, chain([header], start, lines), _score, wanted)
-    return Table(name, chain(start, lines), _score, wanted)
-
-
-class _Headless(Table):
-    def place(self, line: int) -> str:
-        return super().place(max(line - 1, 1))
+def _assumed_headings(rows: Sequence[list[str]]) -> list[str] | None:
+    is_tum = len(rows[0]) == len(_HEADINGS) and all(map(is_number, rows[0]))
+    return list(_HEADINGS) if is_tum else None
 
 
 def _score(headings: list[str]) -> int:
@@ -89,7 +70,7 @@ def _pose(
         when = parse_stamp(row.cells[stamp.position], table.mark, units.per_second(units.stamp))
         what = ''
         values = [
-            float(number_text(row.cells[position], table.mark)) / _PER_METRE[unit]
+            float(number_text(row.cells[position], table.mark)) / PER_METRE[unit]
             for position, unit in columns
         ]
         return when, Pose(values[:3], values[3:])

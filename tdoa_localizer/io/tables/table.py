@@ -236,7 +236,8 @@ class Table:
         # Commas come last, as they may be decimal marks.
         for delimiter in ';\t| ,':
             rows = [_split(line.rstrip(_PADDING + delimiter), delimiter) for _, line in lines]
-            if len(set(map(len, rows))) == 1 and (headings := assume(rows)):
+            # A row of another length than the first is reported later, with its line.
+            if rows and (headings := assume([row for row in rows if len(row) == len(rows[0])])):
                 _log.info(
                     '%s: there is no header, so it is read as %s', self.name, ','.join(headings)
                 )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 # Units of length, and how many of them make a metre.
 LENGTH_UNITS = {'m': 1, 'cm': 100, 'mm': 1000}
+# The same for a coordinate, whose heading need not state one.
+PER_METRE = {'': 1, **LENGTH_UNITS}
 
 # Units of speed, and how many metres a second each is.
 SPEED_UNITS = {

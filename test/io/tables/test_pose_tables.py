@@ -51,3 +51,12 @@ def test_tables_and_tum_files_give_the_same_sorted_poses(read, text):
 def test_a_bad_file_names_the_line_and_the_cause(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_a_workbook_gives_poses_too(tmp_path):
+    book = pytest.importorskip('openpyxl').Workbook()
+    book.active.append(['stamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw'])
+    book.active.append([2.5, 4, 5, 6, 0, 0, 1, 0])
+    book.save(tmp_path / 'poses.xlsx')
+    ((stamp, pose),) = read_poses(tmp_path / 'poses.xlsx')
+    assert (stamp, *pose.translation, *pose.quaternion) == (2_500_000_000, 4, 5, 6, 0, 0, 1, 0)
