@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from ...core import ConfigurationError, MicrophoneArray
+import numpy as np
+
+from ...core import ConfigurationError, Estimate, FloatArray, MicrophoneArray
 from ...io import require
+from ...tracking import Track
 from ..terminal import printable
 
 INK = '#22252a'
@@ -19,6 +23,10 @@ _DOTS_PER_INCH = 110
 _MOST_LABELS = 24
 # Microphones are named where they span at least this share of the view; closer, they overlap.
 _LABELLED_SPAN = 0.2
+# More dots than this show no more, and make a large file.
+_MOST_SAMPLES = 1000
+# Standard deviations within which a two-dimensional normal distribution has 95 % of its mass.
+_ELLIPSE_SCALE = math.sqrt(-2 * math.log(0.05))
 _STYLE = {
     'font.size': 9,
     'axes.titlesize': 10,
@@ -32,6 +40,9 @@ _STYLE = {
     'text.usetex': False,
     'svg.fonttype': 'none',
 }
+
+
+_Item = TypeVar('_Item')
 
 
 def check_picture_name(name: str) -> None:
@@ -82,3 +93,45 @@ def draw_microphones(
         names.setdefault(tuple(point), []).append(printable(name[:24]).replace('$', r'\$') + note)
     for place, here in names.items():
         axes.annotate(', '.join(here), place, (4, 4), textcoords='offset points', size=7, zorder=5)
+
+
+class Thinned(Generic[_Item]):
+    """Every n-th sample, with n doubling whenever there are too many."""
+
+    def __init__(self) -> None:
+        self.samples: list[_Item] = []
+        self.count = 0
+        self._stride = 1
+
+    def add(self, sample: _Item) -> None:
+        """Count a sample, and keep it if it is due."""
+        if self.count % self._stride == 0:
+            self.samples.append(sample)
+            if len(self.samples) > _MOST_SAMPLES:
+                del self.samples[1::2]
+                self._stride *= 2
+        self.count += 1
+
+
+def scale_to_fit(axes: Any, empty: str = 'no finite values above 0') -> None:
+    """Use a logarithmic axis where the values span more than a factor of ten."""
+    lines = [line for line in axes.lines if line.get_transform() == axes.transData]
+    values = np.concatenate([[], *(line.get_ydata() for line in lines)])
+    values = values[np.isfinite(values) & (values > 0)]
+    if len(values) and values.max() > 10 * values.min():
+        axes.set_yscale('log')
+        axes.yaxis.set_major_locator(logarithmic_ticks(values.max() / values.min()))
+        axes.yaxis.set_major_formatter('{x:g}')
+        axes.minorticks_off()
+    elif not len(values):
+        axes.text(0.5, 0.5, empty, ha='center', transform=axes.transAxes)
+
+
+def ellipse(estimate: Estimate | Track, plane: list[int]) -> FloatArray:
+    """Return the outline of the 95 % region of the position, in two of its coordinates."""
+    variances, directions = np.linalg.eigh(estimate.covariance[np.ix_(plane, plane)])
+    angles = np.linspace(0, math.tau, 32, endpoint=False)
+    radii = _ELLIPSE_SCALE * np.sqrt(np.maximum(variances, 0))
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    outline: FloatArray = estimate.position[plane] + (circle * radii) @ directions.T
+    return outline

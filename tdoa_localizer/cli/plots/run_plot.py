@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,26 +12,19 @@ from ...core import Estimate, FloatArray, Localizer, MicrophoneArray
 from ...io import position_stddev, require
 from ...io.tables import NANOSECONDS, REJECTED
 from ...pipeline import Rejection, Result
-from ...tracking import Track
 from ..summary import STATUS_NAMES, status_name
 from ..truth import Score
-from .figures import INK, draw_microphones, logarithmic_ticks, new_figure
+from .figures import INK, Thinned, draw_microphones, ellipse, new_figure, scale_to_fit
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = dict(
     zip(STATUS_NAMES, ('#009e73', '#0072b2', '#e69f00', '#d55e00', '#777777'), strict=True)
 )
-# Each status keeps this many frames at most, so a rare one is not thinned out with the rest.
-_KEPT_PER_STATUS = 1000
 # More translucent regions than this merge into one patch.
 _SHAPES_PER_STATUS = 100
-# Standard deviations within which a two-dimensional normal distribution has 95 % of its mass.
-_ELLIPSE_SCALE = math.sqrt(-2 * math.log(0.05))
 # The view leaves out this percentage of the estimates at each end, lest a wild one shrink the rest.
 _OUTLYING_PERCENT = 2
 _MARGIN = 0.12
-
-_Item = TypeVar('_Item')
 
 
 class _Sample(NamedTuple):
@@ -41,29 +34,12 @@ class _Sample(NamedTuple):
     centroid: FloatArray
 
 
-class Thinned(Generic[_Item]):
-    """Every n-th sample, with n doubling whenever there are too many."""
-
-    def __init__(self) -> None:
-        self.samples: list[_Item] = []
-        self.count = 0
-        self._stride = 1
-
-    def add(self, sample: _Item) -> None:
-        """Count a sample, and keep it if it is due."""
-        if self.count % self._stride == 0:
-            self.samples.append(sample)
-            if len(self.samples) > _KEPT_PER_STATUS:
-                del self.samples[1::2]
-                self._stride *= 2
-        self.count += 1
-
-
 class RunPlot:
     """Collects results, then draws where they are and how good they were over time."""
 
     def __init__(self, localizer: Localizer, path: Path) -> None:
         self._array, self._path = localizer.array, path
+        # Each status is thinned by itself, so that a rare one is not lost among the rest.
         self._statuses: dict[str, Thinned[_Sample]] = {name: Thinned() for name in STATUS_NAMES}
         self._start: int | None = None
         self._time = 0.0
@@ -243,30 +219,6 @@ def _figures(sample: _Sample) -> list[float]:
         score.bearing_error if score else math.nan,
         estimate.cls.jacobian_condition,
     ]
-
-
-def scale_to_fit(axes: Any, empty: str = 'no finite values above 0') -> None:
-    """Use a logarithmic axis where the values span more than a factor of ten."""
-    lines = [line for line in axes.lines if line.get_transform() == axes.transData]
-    values = np.concatenate([[], *(line.get_ydata() for line in lines)])
-    values = values[np.isfinite(values) & (values > 0)]
-    if len(values) and values.max() > 10 * values.min():
-        axes.set_yscale('log')
-        axes.yaxis.set_major_locator(logarithmic_ticks(values.max() / values.min()))
-        axes.yaxis.set_major_formatter('{x:g}')
-        axes.minorticks_off()
-    elif not len(values):
-        axes.text(0.5, 0.5, empty, ha='center', transform=axes.transAxes)
-
-
-def ellipse(estimate: Estimate | Track, plane: list[int]) -> FloatArray:
-    """Return the outline of the 95 % region of the position, in two of its coordinates."""
-    variances, directions = np.linalg.eigh(estimate.covariance[np.ix_(plane, plane)])
-    angles = np.linspace(0, math.tau, 32, endpoint=False)
-    radii = _ELLIPSE_SCALE * np.sqrt(np.maximum(variances, 0))
-    circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    outline: FloatArray = estimate.position[plane] + (circle * radii) @ directions.T
-    return outline
 
 
 def _ray(estimate: Estimate, centre: FloatArray, plane: list[int], reach: float) -> FloatArray:

@@ -14,8 +14,7 @@ from ...io import Update, require
 from ...io.tables import NANOSECONDS
 from ...tracking import Track
 from ..track_reports import TrackScore
-from .figures import INK, new_figure
-from .run_plot import Thinned, ellipse, scale_to_fit
+from .figures import INK, Thinned, ellipse, new_figure, scale_to_fit
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Tracks take them in turn.
 _COLOURS = ('#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9')

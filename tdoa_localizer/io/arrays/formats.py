@@ -13,6 +13,7 @@ from .acoular import read_acoular
 from .geometry import Geometry
 from .hark import read_hark
 from .odas import read_odas
+from .parameter_file import PARAMETERS_KEY
 
 # By the root element.
 _XML_READERS = {'MicArray': read_acoular, 'hark_xml': read_hark}
@@ -20,7 +21,7 @@ _XML_READERS = {'MicArray': read_acoular, 'hark_xml': read_hark}
 
 def is_parameter_file(path: Path) -> bool:
     """Return whether a file is meant as a ROS 2 parameter file."""
-    return path.suffix.lower() in ('.yaml', '.yml') or 'ros__parameters' in _start(path)
+    return path.suffix.lower() in ('.yaml', '.yml') or PARAMETERS_KEY in _start(path)
 
 
 def read_geometry(path: Path) -> Geometry:

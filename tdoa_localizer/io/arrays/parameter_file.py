@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..text import check_decoded, odd_space, read_text
 from .parameters import is_unset, nearest_spelling, with_numbers_parsed
 
-_PARAMETERS_KEY = 'ros__parameters'
+PARAMETERS_KEY = 'ros__parameters'
 _FRONT_END = 'audio_frontend'
 # The package's nodes. One of them never takes a section that is addressed to another.
 _OWN_NODES = frozenset({'localizer', 'simulator', 'tracker', _FRONT_END})
@@ -52,8 +52,8 @@ class ParameterFile:
         self._sections = list(_sections(_composed(path), '', str(path)))
         if not self._sections:
             raise InputError(
-                f'{path}: there is no {_PARAMETERS_KEY!r} under a node name. '
-                f'A parameter file starts with "/**:" and below it "  {_PARAMETERS_KEY}:"'
+                f'{path}: there is no {PARAMETERS_KEY!r} under a node name. '
+                f'A parameter file starts with "/**:" and below it "  {PARAMETERS_KEY}:"'
             )
 
     def parameters(self, role: str, node: str | None = None) -> dict[str, Any]:
@@ -204,15 +204,15 @@ def _matches(pattern: str, name: str) -> bool:
 def _sections(node: yaml.Node | None, prefix: str, path: str) -> Iterator[_Section]:
     if not isinstance(node, yaml.MappingNode) or prefix.count('/') >= _MAX_DEPTH:
         return
-    is_section = prefix and any(key.value == _PARAMETERS_KEY for key, _ in node.value)
+    is_section = prefix and any(key.value == PARAMETERS_KEY for key, _ in node.value)
     for key, value in node.value:
-        if key.value == _PARAMETERS_KEY and prefix:
+        if key.value == PARAMETERS_KEY and prefix:
             yield prefix, dict(_flattened(value, '', path))
             continue
         inner = list(_sections(value, f'{prefix}/{str(key.value).strip("/")}', path))
         if is_section and not inner:
             place = _place(key, path)
-            _log.warning('%s: ignoring %r. Indent it below %s', place, key.value, _PARAMETERS_KEY)
+            _log.warning('%s: ignoring %r. Indent it below %s', place, key.value, PARAMETERS_KEY)
         yield from inner
 
 

@@ -9,12 +9,11 @@ import numpy as np
 import yaml
 
 from ...core import MicrophoneArray
-from ..text import open_text
+from ..text import read_text
 from .loading import ArrayFile
-from .parameter_file import ParameterFile
+from .parameter_file import PARAMETERS_KEY, ParameterFile
 
-_PARAMETERS_KEY = 'ros__parameters'
-_EMPTY_FILE = f'/**:\n  {_PARAMETERS_KEY}: {{}}\n'
+_EMPTY_FILE = f'/**:\n  {PARAMETERS_KEY}: {{}}\n'
 # The ways to describe an array. All but the first would win over new positions.
 _DESCRIPTIONS = ('array.positions', 'array.preset', 'array.file', 'array.frames')
 # Two ways to say one thing, of which the node takes only one.
@@ -48,8 +47,7 @@ def write_parameters(
     }
     text, patterns = _EMPTY_FILE, ['/**']
     if template and template.path and parameters:
-        with open_text(template.path) as source:
-            text = source.read()
+        text = read_text(template.path)
         patterns = ParameterFile(template.path).patterns('localizer', node)
     root = yaml.compose(text, yaml.SafeLoader)
     assert root is not None  # It has been read before.
@@ -99,7 +97,7 @@ def _sections(node: yaml.Node, prefix: str) -> Iterator[tuple[str, yaml.MappingN
     for key, value in node.value:
         if not isinstance(value, yaml.MappingNode) or value is node:
             continue
-        if key.value == _PARAMETERS_KEY:
+        if key.value == PARAMETERS_KEY:
             yield prefix, value
         else:
             yield from _sections(value, f'{prefix}/{str(key.value).strip("/")}')
