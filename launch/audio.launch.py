@@ -48,7 +48,10 @@ def generate_launch_description():
         PythonLaunchDescriptionSource(str(SHARE / 'launch' / 'localizer.launch.py'))
     )
     # The group keeps these defaults from a launch file that includes this one.
-    group = GroupAction([*declarations, localizer, OpaqueFunction(function=_front_end)])
+    group = GroupAction(
+        [*declarations, localizer, OpaqueFunction(function=_front_end)],
+        launch_configurations={'tdoa_localizer_hears_sound': 'true'},
+    )
     return LaunchDescription([group])
 
 

@@ -60,6 +60,10 @@ def _nodes(context):
     overrides = dict(clock)
     if argument('array'):
         overrides['array.preset'] = ParameterValue(argument('array'), value_type=str)
+    # audio.launch.py sets this. Silence gives its front end no frames, and is no fault.
+    hears_sound = 'tdoa_localizer_hears_sound' in context.launch_configurations
+    if hears_sound and 'input.timeout' not in values:
+        overrides['input.timeout'] = 0.0
     common = {'namespace': argument('namespace'), 'output': 'screen'}
     parameters = [str(params_file), overrides] if overrides else [str(params_file)]
 
