@@ -6,14 +6,13 @@ import argparse
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..audio import AudioSettings, AudioSetup
 from ..calibration import clap_delays
-from ..core import ConfigurationError, FloatArray, FrameError, Localizer, MicrophoneArray, Settings
+from ..core import ConfigurationError, FloatArray, FrameError, MicrophoneArray, Settings
 from ..io import InputError, TruncatedError
 from ..io.arrays import ArrayFile
 from ..io.bags import BagReader
@@ -21,7 +20,8 @@ from ..io.sounds import Sound, own_names
 from ..pipeline import Frame
 from . import flags
 from .inputs import Input, Kind, inputs_of
-from .samples import open_samples, pieces_of
+from .samples import open_samples, pieces_of, report_flaws
+from .sound_input import named_errors
 from .sources import open_source, open_table, with_flags_in_problem
 from .terminal import with_progress
 
@@ -74,13 +74,12 @@ class Recording:
         return frames
 
     def _frames(self, one: Input, options: argparse.Namespace) -> Iterable[Frame]:
-        if Kind.TABLE not in one.kinds and flags.units(options).delay != 's':
-            raise ConfigurationError(f'--delay-unit is for tables, and {one.name} is not one')
+        if Kind.TABLE not in one.kinds:
+            flags.refuse_delay_unit(options, one.name)
         if Kind.SOUND in one.kinds and not self._uses_front_end:
             return self._claps(one, options)
         if self._loaded:
-            localizer = Localizer(self._loaded.array, **_for_front_end(self._settings))
-            source = open_source(one, options, self._loaded, localizer)
+            source = open_source(one, options, self._loaded, _for_front_end(self._settings))
         elif Kind.TABLE in one.kinds:
             source = open_table(one.name, options, None, self._settings)
         else:
@@ -109,12 +108,9 @@ class Recording:
             for delays in with_progress(claps, lambda _: sound.progress):
                 count += 1
                 yield Frame(None, delays, ids)
-        if sound.is_lossy:
-            _log.warning('%s: Lossy compression changes delays: record WAV or FLAC.', sound.path)
         if not count:
             _log.warning('%s: there is no clap in it that most channels heard', sound.path)
-        if sound.damage:
-            raise TruncatedError(sound.damage)
+        report_flaws(sound)
 
     def _channels(self, options: argparse.Namespace, sound: Sound) -> list[int]:
         loaded = self._loaded
@@ -123,14 +119,10 @@ class Recording:
             if count < 2:
                 raise InputError(f'{sound.path}: each file needs a channel for every microphone')
             loaded = ArrayFile(MicrophoneArray(np.eye(count, 3)))
-        section = replace(loaded, parameters={**loaded.parameters, **loaded.front_end_parameters})
-        audio = AudioSettings(**flags.keywords(AudioSettings, options, section))
-        try:
+        audio = AudioSettings(**flags.keywords(AudioSettings, options, loaded.sound_parameters))
+        with named_errors(sound):
             setup = AudioSetup(loaded.array, self._settings, audio, loaded.preset)
             channels = setup.channel_map(sound.channel_count)
-        except ConfigurationError as error:
-            text = str(error).replace('audio.channels', 'audio.channels (--channels)')
-            raise ConfigurationError(f'{sound.path}: {text}') from None
         return [int(channel) for channel in channels or range(len(loaded.array))]
 
     def _rows(
@@ -149,8 +141,8 @@ class Recording:
             _log.warning(text, name, len(problems), len(frames), problems[0])
 
 
-def _for_front_end(settings: Settings) -> dict[str, object]:
-    return {'speed_of_sound': settings.speed, 'microphone_stddev': settings.microphone_stddev}
+def _for_front_end(settings: Settings) -> Settings:
+    return Settings(speed_of_sound=settings.speed, microphone_stddev=settings.microphone_stddev)
 
 
 def _ids(frames: Iterable[Frame]) -> tuple[str, ...]:

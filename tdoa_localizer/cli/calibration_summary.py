@@ -2,21 +2,11 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import replace
-
 import numpy as np
 
 from ..calibration import Calibration
 from ..core import FloatArray
-from .terminal import finding_text, flag, printable
-
-_ARGUMENT = re.compile('`(above|half_space|temperature|delay_stddev|dimension|estimate_offsets)`')
-
-
-def with_calibration_flags(message: str) -> str:
-    """Return a message of `calibration` with the flag in place of each argument that it names."""
-    return _ARGUMENT.sub(lambda match: flag(match[1]), message)
+from .terminal import finding_text, printable
 
 
 def summary_lines(result: Calibration) -> list[str]:
@@ -29,14 +19,11 @@ def summary_lines(result: Calibration) -> list[str]:
             f'the rest good to {1e6 * result.delay_stddev:.3g} us'
         )
         lines += [*_table(result), *_figures(result)]
-    for finding in sorted(result.findings, key=lambda finding: -finding.level):
-        lines.append(
-            finding_text(replace(finding, message=with_calibration_flags(finding.message)))
-        )
-    return lines
+    findings = sorted(result.findings, key=lambda finding: -finding.level)
+    return [*lines, *map(finding_text, findings)]
 
 
-def median_size(residuals: FloatArray) -> float:
+def _median_size(residuals: FloatArray) -> float:
     """Return the median absolute residual in millimetres."""
     return 1e3 * float(np.median(np.abs(residuals)))
 
@@ -63,9 +50,9 @@ def _cells(values: FloatArray, decimals: int) -> list[str]:
 def _figures(result: Calibration) -> list[str]:
     lines = []
     if len(result.residuals_after):
-        text = f'{median_size(result.residuals_after):.1f} mm'
+        text = f'{_median_size(result.residuals_after):.1f} mm'
         if len(result.residuals_before):
-            text = f'{median_size(result.residuals_before):.1f} mm before, {text} after'
+            text = f'{_median_size(result.residuals_before):.1f} mm before, {text} after'
         lines.append(f'Residual:    {text} (median, on sounds left out of the fit)')
     if result.pose_stddev:
         lines.append(

@@ -11,29 +11,13 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ..audio import AudioSettings
 from ..core import ConfigurationError, Declared, Localizer, Settings
 from ..core.geometry import PRESETS
-from ..io import OutputSettings, array_or_stand_in
+from ..io import array_or_stand_in
 from ..io.arrays import ARRAY_SETTINGS, ArrayFile, array_from_parameters, load_array, misspellings
 from ..io.tables import LENGTH_UNITS, TIME_UNITS, TimeUnits
-from ..pipeline import TfSettings
-from ..simulation import SimulationSettings
-from ..tracking import TrackerSettings
-from .terminal import flag
+from .flag_names import DECLARED, flag
 
-_DECLARED = [
-    item
-    for declared in (
-        Settings,
-        OutputSettings,
-        TfSettings,
-        AudioSettings,
-        SimulationSettings,
-        TrackerSettings,
-    )
-    for item in declared.declarations()
-]
 TABLE_FLAGS = ('reference', 'negate_delays', 'event_window')
 # Two ways to say one thing: a flag for either overrides both in a file.
 _SPEED_SETTINGS = {'speed_of_sound', 'temperature'}
@@ -149,6 +133,12 @@ def units(options: argparse.Namespace) -> TimeUnits:
     )
 
 
+def refuse_delay_unit(options: argparse.Namespace, name: str) -> None:
+    """Raise if --delay-unit would be ignored for `name`, which is no table."""
+    if units(options).delay != 's':
+        raise ConfigurationError(f'--delay-unit is for tables, and {name} is not one')
+
+
 def array_file(
     options: argparse.Namespace, role: str = 'localizer', has_tf: bool = False
 ) -> ArrayFile:
@@ -161,7 +151,7 @@ def array_file(
 
 def warn_of_unknown(options: argparse.Namespace, sections: Iterable[Mapping[str, Any]]) -> None:
     """Warn of the parameters in these sections of --array that look like ours, and are not."""
-    settings = [*_DECLARED, *ARRAY_SETTINGS]
+    settings = [*DECLARED, *ARRAY_SETTINGS]
     known = {item.parameter for item in settings}
     groups = tuple(name.rpartition('.')[0] + '.' for name in known if '.' in name)
     for values in sections:
@@ -219,7 +209,7 @@ def localizer(options: argparse.Namespace, loaded: ArrayFile, is_quiet: bool = F
 
 
 def _with_lists_joined(arguments: Sequence[str], file_index: int | None) -> list[str]:
-    kinds = {flag(item.name): item.kind for item in _DECLARED} | {'--extent': tuple}
+    kinds = {flag(item.name): item.kind for item in DECLARED} | {'--extent': tuple}
     joined: list[str] = []
     for index, argument in enumerate(arguments):
         name, has_value, _ = joined[-1].partition('=') if joined else ('', '', '')

@@ -39,7 +39,7 @@ class Input:
 
 def inputs_of(options: argparse.Namespace) -> list[Input]:
     """Return what `options.inputs` are, or raise an `InputError` where one is not there."""
-    names = [found for name in options.inputs for found in _expanded(name)]
+    names = paths_of(options)
     inputs = [Input(name, _kinds(name, options)) for name in names]
     if len(names) < 2 or not all(Path(name).is_file() and is_sound_file(name) for name in names):
         return inputs
@@ -52,6 +52,11 @@ def inputs_of(options: argparse.Namespace) -> list[Input]:
         options.inputs[0] if len(options.inputs) == 1 else f'{names[0]} and {len(names) - 1} more'
     )
     return [Input(title, frozenset([Kind.SOUND]), tuple(map(Path, names)))]
+
+
+def paths_of(options: argparse.Namespace) -> list[str]:
+    """Return what is read, and so must not be written: of a folder of sound, only those files."""
+    return [found for name in options.inputs for found in _expanded(name)]
 
 
 def kinds_of(options: argparse.Namespace) -> set[Kind]:
@@ -75,5 +80,7 @@ def _kinds(name: str, options: argparse.Namespace) -> frozenset[Kind]:
     if is_bag(path):
         has_sound = audio_topics(Bag(path), options.topic)
         return frozenset([Kind.BAG, Kind.SOUND] if has_sound else [Kind.BAG])
-    is_raw = options.sample_format or path.suffix.lower() in _RAW_SUFFIXES or is_binary(peek(name))
+    if not (start := peek(name)) and not path.is_file():
+        raise InputError(f'{name}: the pipe is empty. See whether the program before it failed')
+    is_raw = options.sample_format or path.suffix.lower() in _RAW_SUFFIXES or is_binary(start)
     return frozenset([Kind.SOUND if is_raw else Kind.TABLE])

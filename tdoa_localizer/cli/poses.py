@@ -14,7 +14,7 @@ from . import flags
 POSES_FRAME = 'map'
 # Seconds of a recording for which an input waits for TF. Waiting costs a replay nothing, and a
 # recorder may have found /tf_static long after the node that it listened to had.
-_BAG_WAIT = 30.0
+BAG_WAIT = 30.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,5 +47,5 @@ def from_bag(
     options: argparse.Namespace, settings: TfSettings
 ) -> tuple[TransformQueue[Any], TfSink]:
     """Return an empty queue, and what fills it while a bag is read."""
-    queue: TransformQueue[Any] = TransformQueue(settings.max_gap, max(settings.max_gap, _BAG_WAIT))
+    queue: TransformQueue[Any] = TransformQueue(settings.max_gap, max(settings.max_gap, BAG_WAIT))
     return queue, TfSink(queue.add, options.tf_topic)

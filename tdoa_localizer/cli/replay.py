@@ -8,12 +8,20 @@ from collections.abc import Iterator
 
 from ..audio import AudioSettings
 from ..core import ConfigurationError, Settings
-from ..io import STANDARD_STREAM, InputError, OutputSettings, TruncatedError, microphone_frames
+from ..io import (
+    STANDARD_STREAM,
+    InputError,
+    OutputSettings,
+    TruncatedError,
+    has_positions,
+    microphone_frames,
+)
 from ..io.arrays import ArrayFile
 from ..io.bags import TfSink, fit_for_header
 from ..io.tables import NANOSECONDS
-from ..pipeline import Mounting, MovingPipeline, Outcome, Pipeline, Rejection, TfSettings
+from ..pipeline import Mounting, MovingPipeline, Outcome, Pipeline, Rejection, TfSettings, TfShape
 from . import flags, poses, samples
+from .bag_sound import FramedArray
 from .inputs import Input, Kind, inputs_of
 from .sources import Source, open_source, with_flags_in_problem
 from .terminal import with_progress
@@ -43,6 +51,7 @@ class Replay:
     def __init__(self, options: argparse.Namespace, loaded: ArrayFile) -> None:
         self._options, self._loaded = options, loaded
         self._tf: TfSink | None = None
+        self._framed: FramedArray | None = None
         self.output_settings = OutputSettings(**flags.keywords(OutputSettings, options, loaded))
         self._inputs = inputs_of(options)
         self.kinds = {kind for one in self._inputs for kind in one.kinds}
@@ -90,6 +99,9 @@ class Replay:
             return Pipeline(flags.localizer(options, loaded)), mounting.output_frame
         elif all(Kind.BAG in one.kinds for one in self._inputs):
             queue, self._tf = poses.from_bag(options, tf)
+            if not has_positions(loaded.parameters):
+                shape = TfShape(queue, microphones, loaded.array.ids)
+                self._framed = FramedArray(shape, mounting.frame_id if is_stated else '')
         else:
             raise ConfigurationError(
                 'array.frames needs TF, which only a bag has'
@@ -101,7 +113,8 @@ class Replay:
         return MovingPipeline(loaded.array, settings, mounting, queue), mounting.output_frame
 
     def _open(self, one: Input) -> Source:
-        return open_source(one, self._options, self._loaded, self.pipeline.localizer, self._tf)
+        settings = self.pipeline.localizer.settings
+        return open_source(one, self._options, self._loaded, settings, self._tf, self._framed)
 
     def _located(self, name: str, source: Source, is_for_bag: bool) -> Iterator[Outcome]:
         count, has_estimates, damage = 0, False, None

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ..audio import MAX_CHANNELS
 from ..core import FloatArray, FrameError
-from ..io import STANDARD_STREAM, InputError
+from ..io import STANDARD_STREAM, InputError, TruncatedError
 from ..io.arrays import ArrayFile
 from ..io.bags import BagSound, TfSink
 from ..io.sounds import (
@@ -26,8 +26,8 @@ from ..io.sounds import (
     sample_size,
 )
 from . import flags
+from .flag_names import flag
 from .inputs import Input, Kind
-from .terminal import flag
 
 FLAGS = ('sample_format', 'channel_count', 'in_order')
 # ALSA's names, as in `arecord -f`, where they differ from GStreamer's.
@@ -113,6 +113,14 @@ def pieces_of(sound: Sound) -> Iterator[FloatArray]:
             yield piece
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+def report_flaws(sound: Sound) -> None:
+    """Once it has been read, warn of lossy sound, and raise a `TruncatedError` if it is damaged."""
+    if sound.is_lossy:
+        _log.warning('%s: Lossy compression changes delays: record WAV or FLAC.', sound.path)
+    if sound.damage:
+        raise TruncatedError(sound.damage)
 
 
 def _raw_format(name: str, options: argparse.Namespace, loaded: ArrayFile | None) -> PcmFormat:

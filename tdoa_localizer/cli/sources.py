@@ -14,17 +14,18 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..core import ConfigurationError, Localizer, Settings
+from ..core import ConfigurationError, Settings
 from ..io import has_positions
 from ..io.arrays import ArrayFile
 from ..io.bags import DEFAULT_TOPIC, BagReader, TfSink
 from ..io.tables import Conventions, is_workbook, read_frames
 from ..pipeline import Frame
 from . import flags
+from .bag_sound import FramedArray
+from .flag_names import flag, with_flags
 from .inputs import Input, Kind
 from .samples import open_samples
 from .sound_input import sound_frames
-from .terminal import flag, with_flags
 
 _COUNTED_BYTES = 1 << 20
 # The detections of one sound span the time in which it crosses the array, at most. The speed may be
@@ -55,20 +56,18 @@ def open_source(
     one: Input,
     options: argparse.Namespace,
     loaded: ArrayFile,
-    localizer: Localizer,
+    settings: Settings,
     tf: TfSink | None = None,
+    framed: FramedArray | None = None,
 ) -> Source:
-    """Open a table, a bag or sound. `tf` takes a bag's transforms."""
+    """Open a table, a bag or sound. `tf` takes a bag's transforms, which shape `framed`."""
     if Kind.TABLE in one.kinds:
-        table = open_table(one.name, options, loaded, localizer.settings)
+        table = open_table(one.name, options, loaded, settings)
         return replace(table, frames=_with_settings(table.frames, options, loaded))
-    if flags.units(options).delay != 's':
-        raise ConfigurationError(f'--delay-unit is for tables, and {one.name} is not one')
+    flags.refuse_delay_unit(options, one.name)
     if Kind.SOUND in one.kinds:
-        if not has_positions(loaded.parameters):
-            raise ConfigurationError('sound needs array.positions too, as the nominal shape')
         sound = open_samples(one, options, loaded, loaded.array.ids, tf)
-        frames = sound_frames(sound, options, loaded, localizer)
+        frames = sound_frames(sound, options, loaded, settings, framed)
         # Of a bag, --topic names the sound and not the frames.
         topic = DEFAULT_TOPIC if Kind.BAG in one.kinds else _topic(options)
         return Source(frames, lambda _: sound.progress, topic, is_sound=True)

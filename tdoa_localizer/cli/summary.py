@@ -8,7 +8,7 @@ from ..core import Status
 from ..diagnostics import WINDOW, Finding, Level
 from ..io.tables import REJECTED
 from ..pipeline import Pipeline, Rejection, Result
-from .terminal import finding_text, printable
+from .terminal import counted, finding_text, printable
 
 STATUS_NAMES = (*(status.value for status in Status), REJECTED)
 # The monitor judges the latest frames only, and solves some again. Asking it once in so many
@@ -54,7 +54,7 @@ class Summary:
             for name in STATUS_NAMES
             if (count := self._counts[name])
         )
-        frames = f'{self.total} frame{"" if self.total == 1 else "s"}'
+        frames = counted(self.total, 'frame')
         lines = [f'{frames}: {counts}' if counts else frames]
         lines += filter(None, [self._first_rejection])
         for frame, finding in sorted(self._findings.values(), key=lambda item: -item[1].level):

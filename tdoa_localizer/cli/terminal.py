@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import logging
-import re
 import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from ..diagnostics import Finding, Level
+from .flag_names import with_flags, with_flags_beside
 
 _Item = TypeVar('_Item')
 # Seconds between two progress lines. A run that is shorter shows none.
 _REFRESH = 0.25
 _ERASE_LINE = '\r\x1b[K'
 _WIDTH = 100
-_ARGUMENT = re.compile(
-    '`(node|topic|tf_topic|stamp_unit|delay_unit|reference|negate_delays|event_window|in_order'
-    '|sample_format|sample_rate|channel_count)`'
-)
 
 
 class MessageHandler(logging.Handler):
@@ -41,25 +38,21 @@ class MessageHandler(logging.Handler):
         print(f'{erase}tdoa-localizer: {level}: {message}', file=sys.stderr)
 
 
-def flag(name: str) -> str:
-    """Return the flag for a setting or an argument."""
-    return '--' + name.replace('_', '-')
-
-
-def with_flags(message: str) -> str:
-    """Return a message of `io` with the flag in place of each argument that it names."""
-    return _ARGUMENT.sub(lambda match: flag(match[1]), message)
-
-
 def printable(text: str) -> str:
     """Return text from a file with its control characters spelled out, so they stay text."""
     return ''.join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
+def counted(count: int, noun: str) -> str:
+    """Return '1 row' or '2 rows'."""
+    return f'{count} {noun}{"" if count == 1 else "s"}'
+
+
 def finding_text(finding: Finding, prefix: str = '') -> str:
     """Return a finding as a paragraph."""
     label = '' if finding.level is Level.OK else f'{finding.level.name.lower()}: '
-    text = f'{finding.topic.capitalize() + ":":<13}{label}{prefix}{printable(finding.message)}'
+    message = printable(with_flags_beside(with_flags(finding.message)))
+    text = f'{finding.topic.capitalize() + ":":<13}{label}{prefix}{message}'
     return textwrap.fill(text, _WIDTH, subsequent_indent=' ' * 13, break_on_hyphens=False)
 
 
@@ -89,3 +82,17 @@ def with_progress(
     finally:
         if shown > start:
             print(_ERASE_LINE, end='', file=sys.stderr, flush=True)
+
+
+@contextmanager
+def steps_shown() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows a step on the terminal, in place of the last."""
+
+    def show(step: str) -> None:
+        if sys.stderr.isatty():
+            print(_ERASE_LINE + step, end='', file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        show('')

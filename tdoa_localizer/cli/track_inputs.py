@@ -59,8 +59,8 @@ class FrameInputs:
     def __init__(self, options: argparse.Namespace, tracker: Tracker, reports: Reports) -> None:
         loaded = flags.array_file(options, has_tf=True)
         if Kind.SOUND in kinds_of(options):
-            stated = {**loaded.parameters, **loaded.front_end_parameters}
-            if 'max_sources' not in flags.keywords(AudioSettings, options, stated):
+            stated = flags.keywords(AudioSettings, options, loaded.sound_parameters)
+            if 'max_sources' not in stated:
                 options.max_sources = TRACKED_SOURCES
         self._replay, self._tracker, self._reports = Replay(options, loaded), tracker, reports
         self.kinds, self.topic = self._replay.kinds, self._replay.topic

@@ -14,7 +14,7 @@ from ..core import FloatArray, Status
 from ..diagnostics import WINDOW, Finding, Level
 from ..io import Update
 from ..tracking import Track
-from .terminal import finding_text
+from .terminal import counted, finding_text
 from .truth import Score, TruthTable, angle_between
 
 # A variance below this share of the largest is of a coordinate that was given, as a height is.
@@ -43,9 +43,9 @@ class TrackSummary:
         """Return the summary."""
         self._collect_findings()
         counts = ', '.join(f'{self._rows[one]} {one.value}' for one in Status if self._rows[one])
-        tracks = f'{self._last_id} track{"" if self._last_id == 1 else "s"}'
-        rows = f', in {self._rows.total()} rows: {counts}' if counts else ''
-        lines = [f'{self._estimates} estimates gave {tracks}{rows}']
+        rows = f', in {counted(self._rows.total(), "row")}: {counts}' if counts else ''
+        tracks = counted(self._last_id, 'track')
+        lines = [f'{counted(self._estimates, "estimate")} gave {tracks}{rows}']
         if counts and not self._rows[Status.OK]:
             lines.append('A position needs an array that drives past the source, or a second one.')
         return lines + [finding_text(finding) for finding in self._findings.values()]

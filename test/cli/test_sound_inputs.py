@@ -18,10 +18,10 @@ IDS = 'ABCDE'
 START = 1000 * 10**9
 
 
-def recording(seconds):
+def recording(seconds, positions=POSITIONS):
     size = int(seconds * RATE)
     spectrum = np.fft.rfft(np.random.default_rng(1).normal(size=size))
-    delays = np.linalg.norm(POSITIONS - SOURCE, axis=1) / 343
+    delays = np.linalg.norm(positions - SOURCE, axis=1) / 343
     shifts = np.exp(-2j * np.pi * np.outer(np.fft.rfftfreq(size, 1 / RATE), delays))
     return (3000 * np.fft.irfft(spectrum[:, None] * shifts, size, axis=0)).astype('<i2')
 
@@ -58,6 +58,20 @@ def test_mono_files_in_any_order_or_in_folders(run):
     assert run('C.wav A.wav E.wav D.wav B.wav').out == whole.out
     result = run('site')
     assert (result.out, result.err.count('synchronized')) == (whole.out, 1)
+
+
+def test_results_may_be_kept_in_the_folder_of_recordings_but_not_over_one(run):
+    split('site/{}.wav')
+    assert [run('site -o site/found.csv').status for _ in range(2)] == [0, 0]
+    assert 'this is an input' in run('site -o site/A.wav --format csv').err
+
+
+def test_an_empty_pipe_is_not_taken_for_a_table(run):
+    reader, writer = os.pipe()
+    os.close(writer)
+    result = run(f'/dev/fd/{reader}', 'track')
+    os.close(reader)
+    assert result.status == 1 and 'the pipe is empty' in result.err
 
 
 def test_a_short_file_ends_early_and_another_rate_is_refused(run):
@@ -118,8 +132,11 @@ def test_rows_come_while_a_wav_still_flows_and_ctrl_c_ends_it(run):
     assert position == pytest.approx(SOURCE, abs=0.02)
 
 
-def write_bag(package, kind, samples=SAMPLES, lost=(), coding='wave'):
-    """Record the sound with the definitions of a real driver, on an array 10 m along odom's x."""
+def write_bag(package, kind, samples=SAMPLES, lost=(), coding='wave', shapes=()):
+    """Record the sound with the definitions of a real driver, on an array 10 m along odom's x.
+
+    `shapes` are the seconds at which TF gives the microphones new positions, and those.
+    """
     rosbag2 = pytest.importorskip('rosbags.rosbag2')
     from rosbags import typesys
 
@@ -135,13 +152,16 @@ def write_bag(package, kind, samples=SAMPLES, lost=(), coding='wave'):
     def header(stamp, frame):
         return new('std_msgs/Header', new('builtin_interfaces/Time', *divmod(stamp, 10**9)), frame)
 
-    shift, turn = (
-        new('geometry_msgs/Vector3', 10, 0, 0),
-        new('geometry_msgs/Quaternion', 0, 0, 0, 1),
-    )
-    pose = new('geometry_msgs/Transform', shift, turn)
-    link = new('geometry_msgs/TransformStamped', header(0, 'odom'), 'ears', pose)
-    records = [('/tf_static', START, new('tf2_msgs/TFMessage', [link]))]
+    def static(seconds, parent, places):
+        turn = new('geometry_msgs/Quaternion', 0, 0, 0, 1)
+        links = []
+        for child, place in places:
+            pose = new('geometry_msgs/Transform', new('geometry_msgs/Vector3', *place), turn)
+            links.append(new('geometry_msgs/TransformStamped', header(0, parent), child, pose))
+        return '/tf_static', START + round(seconds * 1e9), new('tf2_msgs/TFMessage', links)
+
+    records = [static(0, 'odom', [('ears', (10, 0, 0))])]
+    records += [static(seconds, 'ears', zip(IDS, shape)) for seconds, shape in shapes]
     for index, chunk in enumerate(np.split(samples, len(samples) // 800)):
         stamp, values = START + index * 50_000_000, chunk.ravel()
         if package == 'mgonzs13':
@@ -178,6 +198,38 @@ def test_audio_in_a_bag_with_its_tf(run, package, kind, flags):
     check(result, SOURCE + np.array([10, 0, 0]))
     assert all(1000 < float(row['stamp']) < 1001.6 for row in result.rows)
     assert 'warning' not in result.err
+
+
+def locate_with_frames(command):
+    Path('urdf.yaml').write_text(
+        f'/**: {{ros__parameters: {{fixed_frame: odom, array.frames: {list(IDS)}}}}}'
+    )
+    return command('locate bag --array urdf.yaml')
+
+
+@pytest.mark.parametrize('seconds', [0, 0.9, 5])
+def test_tf_alone_describes_the_array_even_if_it_was_recorded_late(run, command, seconds):
+    write_bag('mgonzs13', 'AudioStamped', shapes=[(seconds, POSITIONS)])
+    result = locate_with_frames(command)
+    check(result, SOURCE + np.array([10, 0, 0]))
+    assert [row['stamp'] for row in result.rows] == [row['stamp'] for row in run('bag').rows]
+
+
+def test_the_front_end_follows_a_shape_that_tf_changes(command):
+    wider = POSITIONS * 2
+    samples = np.concatenate([recording(1), recording(3, wider)])
+    write_bag('mgonzs13', 'AudioStamped', samples, shapes=[(0, POSITIONS), (1.02, wider)])
+    late = [row for row in locate_with_frames(command).rows if float(row['stamp']) > 1002.5]
+    assert late
+    for row in late:
+        assert [float(row[axis]) for axis in 'xyz'] == pytest.approx([10.5, 2, 1], abs=0.02)
+
+
+def test_a_microphone_that_tf_lacks_is_named(command):
+    write_bag('mgonzs13', 'AudioStamped', shapes=[(0, POSITIONS[:4])])
+    result = locate_with_frames(command)
+    assert (result.status, result.out) == (1, '')
+    assert 'TF does not describe array.frames' in result.err and "'E'" in result.err
 
 
 def test_stamps_hold_after_lost_audio(run):

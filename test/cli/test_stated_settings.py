@@ -142,3 +142,10 @@ def test_the_version_is_that_of_the_ros_package(command):
     version = ElementTree.parse(Path(__file__).parents[2] / 'package.xml').findtext('version')
     assert command('--version')[:2] == (0, f'tdoa-localizer {version}\n')
     assert tdoa_localizer.__version__ == version
+
+
+def test_advice_names_the_flag_beside_the_parameter(command):
+    command('simulate --array uma8 --frames 5 -o board.csv')
+    for line in ('check --array uma8', 'locate board.csv --array uma8 -o found.csv'):
+        result = command(line)
+        assert 'prior.half_space (--half-space)' in ' '.join((result.out + result.err).split())

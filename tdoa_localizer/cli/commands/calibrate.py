@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -14,23 +14,23 @@ import numpy as np
 
 from ...audio import AudioSettings
 from ...calibration import ROUGH_SHARE, Calibration, CalibrationError, calibrate
-from ...core import ConfigurationError, MicrophoneArray, Settings
+from ...core import ConfigurationError, Settings
 from ...io import STANDARD_STREAM, InputError, Staging
 from ...io.arrays import ArrayFile, load_array, write_parameters
 from ...io.tables import write_sensors
 from .. import flags, samples
 from ..calibration_input import Recording
-from ..calibration_summary import summary_lines, with_calibration_flags
-from ..inputs import Kind, kinds_of
+from ..calibration_summary import summary_lines
+from ..flag_names import flag
+from ..inputs import Kind, kinds_of, paths_of
 from ..plots import check_picture_name, draw_calibration
-from ..terminal import flag
+from ..terminal import steps_shown
 
 _SETTINGS = (
     *('dimension', 'speed_of_sound', 'temperature', 'speed_of_sound_stddev'),
     *('delay_stddev', 'delay_offsets', 'half_space'),
 )
 _YAML_SUFFIXES = ('.yaml', '.yml')
-_ERASE_LINE = '\r\x1b[K'
 # Significant digits of a stddev, which is itself known to a few percent.
 _STDDEV_DIGITS = 3
 
@@ -97,7 +97,7 @@ def run(options: argparse.Namespace) -> None:
     if any(given and given.local_frame for given in (loaded, known)):
         _log.info('the result is in metres east, north and up, not in latitude and longitude')
 
-    sources = [*options.inputs, *(given.path for given in (loaded, known) if given)]
+    sources = [*paths_of(options), *(given.path for given in (loaded, known) if given)]
     with Staging(sources) as staging:
         picture = staging.path(options.plot) if options.plot else None
         with staging.text(options.output) as file:
@@ -141,7 +141,7 @@ def _calibrated(
     """Calibrate from claps or, where those fail, from what the audio front end measures."""
     given = loaded or known
     rough = given.array if given else None
-    keywords = flags.keywords(Settings, options, loaded or ArrayFile(MicrophoneArray(np.eye(3))))
+    keywords = flags.keywords(Settings, options, loaded or {})
     fixed = [name.strip() for name in (options.fixed or '').split(',') if name.strip()]
     if rough and fixed == ['all'] and 'all' not in rough.ids:
         fixed = list(rough.ids)
@@ -152,7 +152,7 @@ def _calibrated(
 
     def attempt(uses_front_end: bool) -> tuple[Calibration, Recording]:
         recording = Recording(options, loaded, Settings(**usual), uses_front_end)
-        with _steps_shown() as progress:
+        with steps_shown() as progress:
             result = calibrate(
                 recording.delays,
                 rough,
@@ -185,7 +185,7 @@ def _calibrated(
         _log.info('claps did not serve, so the delays are those of --sounds any')
         return second
     if isinstance(outcome, CalibrationError):
-        raise InputError(with_calibration_flags(str(outcome)))
+        raise InputError(str(outcome))
     return outcome
 
 
@@ -201,20 +201,6 @@ def _no_warnings() -> Iterator[None]:
         yield
     finally:
         logging.disable(logging.NOTSET)
-
-
-@contextmanager
-def _steps_shown() -> Iterator[Callable[[str], None]]:
-    """Yield a function that shows a step on the terminal, in place of the last."""
-
-    def show(step: str) -> None:
-        if sys.stderr.isatty():
-            print(_ERASE_LINE + step, end='', file=sys.stderr, flush=True)
-
-    try:
-        yield show
-    finally:
-        show('')
 
 
 def _parameters(
@@ -237,7 +223,7 @@ def _parameters(
     if 'audio.channels' in values:
         values['audio.channels'] = [int(channel) for channel in values['audio.channels']]
     if loaded and (board := loaded.preset):  # What the preset said of the sound card.
-        stated = {*loaded.parameters, *loaded.front_end_parameters}
+        stated = loaded.sound_parameters
         card: dict[str, Any] = {'input.sample_rate': board.sample_rate}
         if recording.channels in (None, list(board.channels)):
             card['audio.channels'] = list(board.channels)

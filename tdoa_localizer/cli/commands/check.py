@@ -66,8 +66,7 @@ def run(options: argparse.Namespace) -> None:
 def _channels(loaded: ArrayFile) -> list[int] | None:
     """Return each microphone's input channel, where the file or the preset gives them."""
     try:
-        parameters = {**loaded.parameters, **loaded.front_end_parameters}
-        audio = settings_from(AudioSettings, parameters)
+        audio = settings_from(AudioSettings, loaded.sound_parameters)
         audio.check_count(len(loaded.array))
     except (InputError, ConfigurationError) as error:
         _log.warning('the channels are not shown: %s', error)

@@ -11,6 +11,7 @@ from ...io.bags import EstimateBag, open_bag
 from ...io.tables import EstimateTable
 from ...pipeline import MovingPipeline, Outcome
 from .. import flags, outputs, replay
+from ..inputs import paths_of
 from ..plots import RunPlot
 from ..replay import Replay
 from ..reports import Reports
@@ -44,7 +45,7 @@ def run(options: argparse.Namespace) -> None:
         flags.warn_if_given(options, ['frame_id'] * (not is_posed) + unused, 'the output is no bag')
     localizer, reports, summary = inputs.pipeline.localizer, Reports(), Summary(inputs.pipeline)
 
-    used = [*options.inputs, loaded.path, options.truth, options.poses]
+    used = [*paths_of(options), loaded.path, options.truth, options.poses]
     with Staging(used) as staging, ExitStack() as stack:
         truth = outputs.open_truth(
             Truth, options, localizer.dimension, inputs.kinds, inputs.place, stack

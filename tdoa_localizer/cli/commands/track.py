@@ -14,6 +14,7 @@ from ...io.bags import TrackBag, open_bag
 from ...io.tables import TrackTable
 from ...tracking import Track, Tracker, TrackerSettings
 from .. import flags, outputs, replay
+from ..inputs import paths_of
 from ..plots import TrackPlot
 from ..reports import Reports
 from ..track_inputs import EstimateInputs, FrameInputs, has_estimates_only
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace) -> None:
     flags.warn_if_given(options, unused, "it is for the localizer's own topics")
     summary = TrackSummary(inputs.findings)
 
-    used = [*options.inputs, options.array, options.truth, options.poses]
+    used = [*paths_of(options), options.array, options.truth, options.poses]
     with Staging(used) as staging, ExitStack() as stack:
         truth = outputs.open_truth(
             TrackTruth, options, inputs.dimension, inputs.kinds, inputs.place, stack

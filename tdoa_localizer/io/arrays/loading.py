@@ -56,6 +56,11 @@ class ArrayFile:
             )
         return first
 
+    @property
+    def sound_parameters(self) -> Mapping[str, Any]:
+        """What applies to sound offline: the front end's parameters over the localizer's."""
+        return {**self.parameters, **self.front_end_parameters}
+
     def settings(self, declared: type[Declared]) -> dict[str, Any]:
         """Return those keywords of `declared` that the file sets."""
         return {

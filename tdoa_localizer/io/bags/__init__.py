@@ -1,6 +1,6 @@
 """ROS 2 bags, read and written without ROS."""
 
-from .audio import BagSound, audio_topics
+from .audio import BagSound, RecordedChunk, audio_topics
 from .reader import BagReader, EstimateReader, RecordedEstimate, TfSink
 from .storage import Bag, has_bag_files, is_bag
 from .writer import (
@@ -23,6 +23,7 @@ __all__ = [
     'BagSound',
     'EstimateBag',
     'EstimateReader',
+    'RecordedChunk',
     'RecordedEstimate',
     'TfSink',
     'TrackBag',
