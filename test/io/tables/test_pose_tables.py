@@ -53,10 +53,7 @@ def test_a_bad_file_names_the_line_and_the_cause(read, text, message):
         read(text)
 
 
-def test_a_workbook_gives_poses_too(tmp_path):
-    book = pytest.importorskip('openpyxl').Workbook()
-    book.active.append(['stamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw'])
-    book.active.append([2.5, 4, 5, 6, 0, 0, 1, 0])
-    book.save(tmp_path / 'poses.xlsx')
-    ((stamp, pose),) = read_poses(tmp_path / 'poses.xlsx')
+def test_a_workbook_gives_poses_too(workbook):
+    rows = [['stamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw'], [2.5, 4, 5, 6, 0, 0, 1, 0]]
+    ((stamp, pose),) = read_poses(workbook(poses=rows))
     assert (stamp, *pose.translation, *pose.quaternion) == (2_500_000_000, 4, 5, 6, 0, 0, 1, 0)

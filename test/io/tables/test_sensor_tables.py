@@ -130,12 +130,12 @@ def test_a_truth_in_degrees_needs_an_array_in_degrees(write):
 
 
 @pytest.mark.parametrize(('cell', 'may_be_height'), [('{z}', True), ('on a pole', False)])
-def test_only_a_column_of_numbers_may_be_the_missing_height(saved, caplog, cell, may_be_height):
-    read_sensors(saved(table('id,x,y,Notes', '{name},{x},{y},' + cell)))
+def test_only_a_column_of_numbers_may_be_the_missing_height(write, caplog, cell, may_be_height):
+    read_sensors(write(table('id,x,y,Notes', '{name},{x},{y},' + cell)))
     assert "ignoring column 'Notes'" in caplog.text
     assert ('rename it to z' in caplog.text) == may_be_height
 
 
-def test_a_short_row_in_a_table_with_no_header_is_named(saved):
+def test_a_short_row_in_a_table_with_no_header_is_named(write):
     with pytest.raises(InputError, match='line 3: it has 2 cells'):
-        read_sensors(saved('0.5 0 0\n6 0 2.5\n6 5.5\n0 5 1\n'))
+        read_sensors(write('0.5 0 0\n6 0 2.5\n6 5.5\n0 5 1\n'))
