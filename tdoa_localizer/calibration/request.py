@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import ArrayLike, ConfigurationError, FloatArray, MicrophoneArray, Settings
+from ..core.fit import prior_planes
 from .alignment import principal_axes
 from .model import Sounds, distances, row_medians, width_of
 from .survey import Survey
@@ -199,11 +200,7 @@ def _scale_stddev(
 def _side(settings: Settings, origin: FloatArray) -> tuple[FloatArray, FloatArray | None] | None:
     if settings.half_space is None:
         return None
-    values, dimension = np.array(settings.half_space), len(origin)
-    size = 3 if len(values) % 3 == 0 else dimension
-    if len(values) not in (size, 2 * size) or not values[:dimension].any():
-        raise ConfigurationError(
-            'prior.half_space needs x, y, z of a normal that is not zero, and optionally of a point'
-        )
-    normal, *points = values.reshape(-1, size)[:, :dimension]
-    return normal / np.linalg.norm(normal), points[0] - origin if points else None
+    dimension = len(origin)
+    ((normal, through),) = prior_planes(Settings(half_space=settings.half_space), origin)
+    has_point = len(settings.half_space) > 3
+    return normal[:dimension], through[:dimension] - origin if has_point else None

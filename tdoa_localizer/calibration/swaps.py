@@ -22,8 +22,6 @@ _SUSPECTS = 3
 _REMAINING_COST = 0.75
 # The odds, as a logarithm, against a channel being miswired at all, and a microphone misplaced.
 _MISWIRED_COST, _MISPLACED_COST = 3.0, 12.0
-# From the median distance to the nearest given position to a cautious stddev of a coordinate.
-_STDDEV_PER_DISTANCE = 1.0
 # Poses are tried for the best so many triangles, of all that 50 microphones form.
 _POSES, _TRIANGLES = 12, 50**3
 
@@ -77,7 +75,8 @@ def matched_places(shape: FloatArray, given: FloatArray, least_stddev: float) ->
     for matrix, shift in poses:
         for _ in range(2):
             gaps = distances(shape @ matrix + shift, given)
-            stddev = max(_STDDEV_PER_DISTANCE * float(np.median(gaps.min(axis=1))), least_stddev)
+            # The median distance to the nearest given position is a cautious stddev.
+            stddev = max(float(np.median(gaps.min(axis=1))), least_stddev)
             costs = np.minimum(0.5 * (gaps / stddev) ** 2, _MISPLACED_COST) + changes
             rows, places = linear_sum_assignment(costs)
             weights = 1.0 / (1.0 + (gaps[rows, places] / stddev) ** 4)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from ..core import ArrayLike, Pose
-from ..core.geometry import TransformBuffer, TransformError
+from ..core.geometry import CLOCK_JUMP, TransformBuffer, TransformError
 from ..diagnostics import WINDOW, Finding, Level
 
 _Item = TypeVar('_Item')
@@ -17,8 +17,6 @@ _Item = TypeVar('_Item')
 MAX_WAITING = 1000
 # Seconds of TF that are kept besides the wait, for inputs that come late. tf2 keeps as many.
 _HISTORY = 10.0
-# Nanoseconds. A stamp that goes back by more shows a reset clock, as it does to the buffer.
-_JUMP = 10**9
 
 
 class Transform(NamedTuple):
@@ -81,7 +79,7 @@ class TransformQueue(Generic[_Item]):
         """Queue an item that needs the pose of each (target, source) at `stamp` nanoseconds."""
         follows_jump = False
         if links:
-            has_jumped = self._last_stamp is not None and stamp < self._last_stamp - _JUMP
+            has_jumped = self._last_stamp is not None and stamp < self._last_stamp - CLOCK_JUMP
             is_behind_one = bool(self._waiting) and self._waiting[-1].follows_jump
             follows_jump = (has_jumped and not self._has_tf_jumped) or is_behind_one
             self._last_stamp, self._has_tf_jumped = stamp, False

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import ArrayLike, FloatArray, FrameError, Status
+from ..core.fit import NOMINAL_RANGE
 from ..core.geometry import MAX_COORDINATE
 from .observation import Observation
 
 # Bounds the work that one estimate can cause. A mirror gives two, and two mirrors four.
 MAX_CANDIDATES = 4
-# Metres. Where a source of unknown range is expected: about the distance of a conversation.
-NOMINAL_RANGE = 2.0
 # Radians, and metres. Exact delays would otherwise make every covariance singular.
 _MIN_STDDEV = 1e-4
 # A height whose variance is below this share of the whole was given, not measured.

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import FloatArray
+from ..core.fit import INTERVAL_STDDEVS
 from .belief import MEAN, STANDING, Belief, identity
 from .measurement import Measurement
 
-_INTERVAL_STDDEVS = 1.96
 # A mode this unlikely is left out of what is reported: it is within the 5 % that a 95 % region
 # may miss. It still counts towards `range_error`.
 _UNLIKELY = 0.05
@@ -64,9 +64,9 @@ def place(belief: Belief, measurement: Measurement) -> Placement:
     distance = math.hypot(*offset.tolist())
     bearing = offset / distance if distance else np.array([1.0, 0.0, 0.0])
     stddev = math.sqrt(max(bearing.dot(covariance).dot(bearing), 0.0))
-    reach = _INTERVAL_STDDEVS * stddev / max(distance, _TINY)
+    reach = INTERVAL_STDDEVS * stddev / max(distance, _TINY)
     if measurement.is_position:
-        interval = max(distance * (1.0 - reach), 0.0), distance + _INTERVAL_STDDEVS * stddev
+        interval = max(distance * (1.0 - reach), 0.0), distance + INTERVAL_STDDEVS * stddev
     else:  # it is the inverse of the range that is Gaussian
         interval = distance / (1.0 + reach), distance / (1.0 - reach) if reach < 1.0 else math.inf
     return Placement(

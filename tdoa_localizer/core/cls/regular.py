@@ -1,9 +1,9 @@
 """The quick way to the minimizer of a frame that is not close to any special case.
 
-The symbols are those of `cls_problem`. Each function does plain arithmetic, spelled out for three
+The symbols are those of `problem`. Each function does plain arithmetic, spelled out for three
 axes, on either floats (one frame) or arrays (a batch): on so few numbers a NumPy call costs more
 than the sum it computes. Each also says whether its answer is `settled`, that is, converged and
-well away from a singularity. Frames that are not go to `cls_singular`.
+well away from a singularity. Frames that are not go to `singular`.
 """
 
 from __future__ import annotations

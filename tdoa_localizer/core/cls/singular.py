@@ -1,6 +1,6 @@
 """The careful way to the minimizers: every special case, and frames close to one.
 
-The symbols are those of `cls_problem`. Where A^T A + lam D is singular, the minimizers are written
+The symbols are those of `problem`. Where A^T A + lam D is singular, the minimizers are written
 down. Elsewhere lam is found by bisection, which no conditioning can mislead.
 """
 

@@ -3,9 +3,10 @@
 from .array import MAX_COORDINATE, MicrophoneArray, typical_microphone_stddev
 from .pose import Pose
 from .presets import PRESETS, Preset, preset
-from .transform_buffer import TransformBuffer, TransformError
+from .transform_buffer import CLOCK_JUMP, TransformBuffer, TransformError
 
 __all__ = [
+    'CLOCK_JUMP',
     'MAX_COORDINATE',
     'PRESETS',
     'MicrophoneArray',

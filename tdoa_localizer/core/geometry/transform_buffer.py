@@ -14,7 +14,7 @@ from .pose import Pose, interpolate
 
 _SECOND = 10**9
 # Nanoseconds. Transport reorders one link's messages by far less: beyond it, a clock was reset.
-_JUMP = _SECOND
+CLOCK_JUMP = _SECOND
 # These bound the memory. A humanoid has some hundred links, and 10 s at 1 kHz are 10,000 samples.
 MAX_LINKS, MAX_SAMPLES, MAX_NAME_LENGTH = 1000, 10_000, 255
 # A link that ends a gap within this many metres, and radians, of where it began has stood still.
@@ -90,7 +90,7 @@ class TransformBuffer:
             self._links[child] = _Link([sample])
             return
         link = self._links.get(child)
-        if link and link.stamps and stamp < link.stamps[-1] - _JUMP:
+        if link and link.stamps and stamp < link.stamps[-1] - CLOCK_JUMP:
             self.jumps += 1
             self.clear()
         if child not in self._links or not self._links[child].stamps:
