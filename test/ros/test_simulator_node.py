@@ -85,3 +85,10 @@ def test_it_names_another_publisher_of_frames(ros, frames):
     ros.publisher(TdoaFrame, 'tdoa')
     words = f'Another publisher is on {ros.namespace}/tdoa: {ros.namespace}/probe.'
     ros.wait(lambda: words in simulator.output, 'the warning')
+
+
+def test_frames_of_tf_alone_are_refused_with_the_remedy(ros):
+    process = ros.start('simulator', {'array.frames': list('abcd')})
+    assert process.wait() == 1
+    (line,) = process.output.splitlines()
+    assert 'array.frames needs TF' in line and 'give array.positions' in line
