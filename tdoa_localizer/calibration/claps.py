@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import fft, signal
 
-from ..core import FloatArray, IndexArray
+from ..core import ConfigurationError, FloatArray, IndexArray
 
 # Hertz. Below are hum and rumble, and little of a clap.
 _HIGH_PASS = 300.0
@@ -46,7 +46,14 @@ def clap_delays(
         pieces: consecutive (length, channels) samples.
         sample_rate: hertz.
         crossing: the seconds that sound needs at most from one microphone to another.
+
+    Raises:
+        ConfigurationError: an argument cannot be used.
     """
+    if not 0.0 < sample_rate < math.inf:
+        raise ConfigurationError(f'sample_rate must be positive and finite, not {sample_rate:g}')
+    if not 0.0 <= crossing < math.inf:
+        raise ConfigurationError(f'crossing must be finite and not negative, not {crossing:g}')
     block = max(round(_BLOCK * sample_rate), _LEAST_BLOCK)
     past = _BACKGROUND + _LEAD
     # Twice, as a rustle may come before the clap.
@@ -85,6 +92,11 @@ def _filtered(
     state = None
     for given in pieces:
         piece = np.where(np.isfinite(given), given, 0.0)
+        if piece.ndim != 2 or (state is not None and piece.shape[1] != state.shape[-1]):
+            raise ConfigurationError(
+                'pieces must be a sequence of (length, channels) arrays, all with the same '
+                f'channels, but one has shape {piece.shape}'
+            )
         if not len(piece):
             continue
         is_first = state is None

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import ArrayLike, ConfigurationError, FloatArray, MicrophoneArray, Settings
 from ..core.fit import prior_planes
+from ..core.geometry import check_is_array
 from .alignment import principal_axes
 from .model import Sounds, distances, row_medians, width_of
 from .survey import Survey
@@ -63,6 +64,8 @@ def checked_request(
     settings: Settings,
 ) -> Request:
     """Return the request, or raise a `ConfigurationError`."""
+    if rough is not None:
+        check_is_array(rough, 'rough')
     times = _table(delays, 'delays')
     count = times.shape[1]
     if ids is None and rough is not None:

@@ -22,7 +22,7 @@ from .fit import (
     prior_region,
     variance_factor,
 )
-from .geometry import MicrophoneArray, Pose
+from .geometry import MicrophoneArray, Pose, check_is_array
 from .measurements import MeasurementModel, Measurements, paths_and_weights
 from .robust import RobustFit, RobustFitter
 from .settings import Settings
@@ -62,6 +62,7 @@ class Localizer:
     """
 
     def __init__(self, array: MicrophoneArray, **settings: Any) -> None:
+        check_is_array(array, 'array')
         self.settings = Settings(**settings)
         # What was given is kept apart from the defaults, as `MeasurementModel` tells them apart.
         self._given = array, {name: getattr(self.settings, name) for name in settings}

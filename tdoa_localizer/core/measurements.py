@@ -115,11 +115,15 @@ def _checked_values(values: ArrayLike, ids: Sequence[str], what: str) -> list[fl
 
 
 def _checked_speed(speed: float) -> float:
+    try:
+        speed = float(speed)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise FrameError(f'speed_of_sound must be a number: {error}') from None
     if not MIN_SPEED <= speed <= MAX_SPEED:
         raise FrameError(
             f'speed_of_sound must be from {MIN_SPEED:g} to {MAX_SPEED:g} m/s, not {speed:g}'
         )
-    return float(speed)
+    return speed
 
 
 def _checked_stddevs(stddevs: ArrayLike, ids: Sequence[str], heard: Sequence[int]) -> list[float]:

@@ -59,7 +59,10 @@ class Setting:
     def _number(self, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
             raise self._error('a number', value)
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:  # a whole number can have any size
+            number = math.inf
         if not math.isfinite(number):
             raise self._error('finite', number)
         if not self.minimum <= number <= self.maximum:

@@ -148,6 +148,8 @@ ARRAY = MicrophoneArray(np.random.default_rng(0).random((6, 3)))
         (np.zeros((9, 7)), {'rough': ARRAY}, '7 delays a sound for 6'),
         (np.zeros((9, 6)), {'rough': ARRAY, 'fixed': ['x']}, "'x' is no microphone"),
         (np.zeros((9, 6)), {'fixed': ['m1']}, 'no given position'),
+        (np.zeros((9, 6)), {'rough': ARRAY.positions}, 'rough must be a MicrophoneArray'),
+        (np.zeros((9, 6)), {'half_space': (0, 0, 0)}, 'half_space .* not zero'),
         (np.zeros((9, 6)), {'above': 'x'}, "'x' is no microphone"),
         (np.zeros((9, 6)), {'stddevs': -1.0}, 'not negative'),
         (np.zeros((9, 6)), {'seed': -1}, 'seed'),

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.audio_signals import clap, delayed
 from tdoa_localizer.calibration import clap_delays
-from tdoa_localizer.core import Localizer
+from tdoa_localizer.core import ConfigurationError, Localizer
 from tdoa_localizer.io import SoundFile
 from tdoa_localizer.io.tables import read_sensors
 
@@ -43,6 +43,21 @@ def test_a_silent_or_broken_channel_has_no_delay():
 def test_noise_holds_no_clap(length):
     samples = 0.3 + np.random.default_rng(2).normal(0, 0.01, (length, 6))
     assert not list(clap_delays([samples], RATE, CROSSING))
+
+
+@pytest.mark.parametrize(
+    ('pieces', 'rate', 'crossing', 'words'),
+    [
+        (np.zeros((100, 6)), RATE, CROSSING, r'sequence of .* shape \(6,\)'),
+        ([np.zeros((100, 6)), np.zeros((100, 5))], RATE, CROSSING, 'same channels'),
+        ([], 0, CROSSING, 'sample_rate'),
+        ([], RATE, -1.0, 'crossing'),
+        ([], RATE, np.nan, 'crossing'),
+    ],
+)
+def test_bad_arguments_are_named(pieces, rate, crossing, words):
+    with pytest.raises(ConfigurationError, match=words):
+        list(clap_delays(pieces, rate, crossing))
 
 
 def test_real_claps_are_timed_well_enough_to_locate_them(recordings):

@@ -56,6 +56,7 @@ def test_a_bad_array_is_named(positions, ids, cause):
     [
         ({'dimension': 4}, 'dimension must be from 2 to 3'),
         ({'speed_of_sound': np.nan}, 'speed_of_sound must be finite'),
+        ({'speed_of_sound': 10**400}, 'speed_of_sound must be finite'),
         ({'speed_of_sound': 340, 'temperature': 20}, 'not both'),
         ({'delay_stddev': -1}, 'delay_stddev must be from 0'),
         ({'delay_stddev': [1e-5] * 3}, '1 value or 4'),
@@ -82,6 +83,17 @@ def test_a_bad_setting_is_named(settings, cause):
 def test_a_mistyped_keyword_is_named_with_the_nearest(kind):
     with pytest.raises(kind, match=r"'delay_stdev'.* delay_stddev"):
         Localizer(TETRAHEDRON, delay_stdev=1e-5)
+
+
+def test_bare_positions_are_not_taken_for_an_array():
+    with pytest.raises(ConfigurationError, match=r'not ndarray.* MicrophoneArray\(positions\)'):
+        Localizer(TETRAHEDRON.positions)
+
+
+@pytest.mark.parametrize('speed', ['fast', [343], 10**400], ids=['text', 'list', 'huge'])
+def test_a_frames_speed_that_is_no_number_is_named(speed):
+    with pytest.raises(FrameError, match='speed_of_sound must be a number'):
+        Localizer(TETRAHEDRON).locate(np.zeros(4), speed_of_sound=speed)
 
 
 def test_too_few_microphones_are_named_with_a_way_out():

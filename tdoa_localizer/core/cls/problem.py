@@ -47,7 +47,7 @@ class SensorGeometry:
     def __init__(self, sensors: ArrayLike) -> None:
         try:
             points = np.array(sensors, dtype=float)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise ConfigurationError(f'sensors must be a table of numbers: {error}') from None
         if points.ndim != 2 or len(points) < 2 or points.shape[1] not in (2, 3):
             raise ConfigurationError(

@@ -98,7 +98,7 @@ class ClsSolver:
     def _checked(self, values: ArrayLike, rank: int) -> FloatArray:
         try:
             differences = np.asarray(values, dtype=float)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise FrameError(f'range differences must be numbers: {error}') from None
         if differences.ndim != rank or differences.shape[-1] != self._count:
             wanted = f'({self._count},)' if rank == 1 else f'(frames, {self._count})'

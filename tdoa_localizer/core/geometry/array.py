@@ -111,6 +111,15 @@ class MicrophoneArray:
         return arranged
 
 
+def check_is_array(value: object, name: str) -> None:
+    """Raise a `ConfigurationError` unless the argument `name` is a `MicrophoneArray`."""
+    if not isinstance(value, MicrophoneArray):
+        raise ConfigurationError(
+            f'{name} must be a MicrophoneArray, not {type(value).__name__}: '
+            'make one with MicrophoneArray(positions) or preset(name)'
+        )
+
+
 def typical_microphone_stddev(array: MicrophoneArray) -> float:
     """Return the error, in metres, to expect of a position whose error nobody has stated."""
     return math.hypot(_BUILD_ERROR, _SURVEY_ERROR * array.width)

@@ -141,7 +141,13 @@ def test_bad_sensors_are_named(sensors, cause):
 
 @pytest.mark.parametrize(
     ('differences', 'cause'),
-    [([1], r'\(2,\)'), ([1, np.inf], 'finite'), ([np.nan, 1], 'finite'), (['a', 1], 'numbers')],
+    [
+        ([1], r'\(2,\)'),
+        ([1, np.inf], 'finite'),
+        ([np.nan, 1], 'finite'),
+        (['a', 1], 'numbers'),
+        ([10**400, 1], 'numbers'),
+    ],
 )
 def test_bad_differences_are_named(differences, cause):
     with pytest.raises(FrameError, match=cause):
