@@ -212,7 +212,13 @@ def test_the_recipe_keeps_two_arrays_apart_inside_a_robot(ros):
 def test_load_dump_edit_and_relaunch(ros):
     def param(verb, *words):
         node, options = f'{ros.namespace}/localizer', ('--no-daemon', '--spin-time', '2')
-        process = ros.run('ros2', 'param', verb, node, *words, *options)
+
+        def attempt():  # On a busy machine, discovery can take longer than the command looks.
+            process = ros.run('ros2', 'param', verb, node, *words, *options)
+            process.wait()
+            return 'Node not found' not in process.output and process
+
+        process = ros.wait(attempt, 'ros2 param to find the node')
         assert process.wait() == 0, process.output
         assert 'failed' not in process.output
         return process.output

@@ -15,6 +15,7 @@ from rosgraph_msgs.msg import Clock
 
 from scripts.harness import executable
 from scripts.room import stamp_of
+from tdoa_localizer.cli.main import main
 from tdoa_localizer.io.bags import BagReader, messages, open_bag
 from tdoa_localizer.msg import SourceDirection, SourceEstimate, TdoaFrame
 
@@ -80,8 +81,8 @@ def make_bag(ros):
     """Simulate and convert, then vary some frames in the ways that only a message can."""
     (ros.folder / 'node.yaml').write_text(PARAMETERS)
     faults = '--dropout-probability 0.1 --outlier-probability 0.3'
-    command(ros, f'simulate --array node.yaml --frames 40 {faults} -o run')
-    command(ros, 'convert run/frames.csv -o converted')
+    assert main(f'simulate --array node.yaml --frames 40 {faults} -o run'.split()) == 0
+    assert main(['convert', 'run/frames.csv', '-o', 'converted']) == 0
     frames = list(BagReader(ros.folder / 'converted'))
     changes = {
         3: {'ids': (), 'stddevs': np.linspace(2e-5, 9e-5, 8)},
@@ -100,7 +101,8 @@ def make_bag(ros):
             bag.write('/tdoa', frame, messages.serialize_frame(frame))
 
 
-def test_replay_with_a_pause_and_a_jump_back_equals_locate(ros):
+def test_replay_with_a_pause_and_a_jump_back_equals_locate(ros, monkeypatch):
+    monkeypatch.chdir(ros.folder)
     make_bag(ros)
     command(ros, 'locate input --array node.yaml -o output')
     recording = read(ros.folder / 'input', '/tdoa', TdoaFrame)
