@@ -19,6 +19,9 @@ DECISIVE_COST = 6.0
 # Of their length: points that are thinner than this are said to be in a plane.
 FLAT = 0.08
 _ITERATIONS = 4
+# An image starts twice its distance from the plane of the sources away. One that ends within this
+# share of that distance has come back, to a fit that only keeps other doubtful delays.
+_RETURNED = 0.1
 
 
 def mirror_microphones(sounds: Sounds, scene: Scene, loss: Loss) -> Scene:
@@ -52,6 +55,8 @@ def settle_sides(
     # With the sources held, an image fits worse than it could, so the gate is wide.
     is_near = np.abs(images.residuals(fit.sounds)) < 2 * OUTLIER_GATE * fit.noise
     is_possible = 2 * (is_near * fit.inliers).sum(axis=0) > fit.inliers.sum(axis=0)
+    centre, _, axes = source_axes(fit.scene)
+    heights = np.abs((fit.scene.microphones - centre) @ axes[0])
     open_places = {}
     for index in np.flatnonzero(is_possible).tolist():
         channels = fit.scene.channels.copy()
@@ -66,8 +71,10 @@ def settle_sides(
         odds = prior.cost(fit.scene.channels) - prior.cost(other.scene.channels)
         if excess < -1 or (excess < 1 and odds > 0):
             fit, other = other, fit
-        if abs(excess) < 1 and abs(odds) < DECISIVE_COST:
-            open_places[index] = np.array([each.scene.microphones[index] for each in (fit, other)])
+        places = np.array([each.scene.microphones[index] for each in (fit, other)])
+        has_returned = np.linalg.norm(places[1] - places[0]) < _RETURNED * heights[index]
+        if abs(excess) < 1 and abs(odds) < DECISIVE_COST and not has_returned:
+            open_places[index] = places
     return fit, open_places
 
 

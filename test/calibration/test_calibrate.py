@@ -119,6 +119,18 @@ def test_a_second_sound_card_may_be_later_than_the_room_is_long():
     assert shape_error(result.array.positions, heard.microphones) < 0.05
 
 
+@pytest.mark.parametrize('seed', [1, 10])
+def test_doubtful_delays_do_not_put_the_side_of_a_microphone_in_doubt(seed):
+    random = np.random.default_rng(seed)
+    microphones, sources = room(8, random, 50)
+    rough = MicrophoneArray(roughly(microphones, 0.2, random))
+    delays = walk(microphones, sources, random, noise=0.0, outliers=0.05).delays
+    delays += 5e-7 * random.standard_t(2, delays.shape)  # with many near the outlier gate
+    result = calibrate(delays, rough, speed_of_sound=SPEED)
+    assert shape_error(result.array.positions, microphones) < 0.002
+    assert result.is_determined and not result.findings
+
+
 def test_in_2d_the_heights_stay():
     heard, rough = scene(5, dimension=2)
     given = MicrophoneArray(np.column_stack([rough, np.arange(5.0)]))
