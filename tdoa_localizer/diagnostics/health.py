@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core import ArrayLike, Estimate, FloatArray, Status
+from ..core.robust import EXCLUDED_BY_PRIORS
 from .finding import Finding, Level
 from .noise import find_noise_mismatch
 from .observation import Observation, Search, evenly_sampled, is_troubled
@@ -23,8 +24,8 @@ WINDOW = 200
 MIN_FRAMES = 10
 # A microphone is "always" missing or left out from this share of frames on.
 _ALWAYS = 0.8
-# Rejections are worth a warning from the first share of frames on. Doubtful estimates come with
-# every echo, so they are from the second.
+# Rejections and excluded sources are worth a warning from the first share of frames on. Doubtful
+# estimates come with every echo, so they are from the second.
 _OFTEN, _MOSTLY = 0.25, 0.5
 # Where several microphones are silent, or the others miss more than this share of frames, some
 # may be out of earshot. Silence is then a fault only once it has lasted this many frames.
@@ -70,8 +71,8 @@ class HealthMonitor:
         """Return how the latest frames stand, the worst news first; nothing before any frame.
 
         The topics rejections, consistency, uniqueness and conditioning are there whenever there
-        are frames to judge by. The topics sign, units, speed, offset, noise, missing and outliers
-        are there only when they name a likely cause of trouble.
+        are frames to judge by. The topics sign, units, speed, offset, priors, noise, missing and
+        outliers are there only when they name a likely cause of trouble.
 
         Finding those causes takes many solves. Without `search`, that is left to `search_step`, and
         the causes are those of the last search that has finished.
@@ -121,6 +122,8 @@ class HealthMonitor:
         if len(estimates) < MIN_FRAMES:
             return []
         if cause := (yield from find_systematic_error(self.localizer, frames)):
+            return [cause]
+        if cause := _excluded(estimates, self.localizer):  # whose residuals are no noise
             return [cause]
         mismatch = yield from find_noise_mismatch(self.localizer, frames)
         return self._left_out(estimates) + ([mismatch] if mismatch else [])
@@ -178,6 +181,19 @@ def _rejections(frames: list[Observation]) -> Finding:
         Level.ERROR if count == len(frames) >= MIN_FRAMES else _level(count, len(frames), _OFTEN)
     )
     return Finding('rejections', level, message + '.')
+
+
+def _excluded(estimates: list[Estimate], localizer: Localizer) -> Finding | None:
+    count = sum(estimate.reason == EXCLUDED_BY_PRIORS for estimate in estimates)
+    if count < _OFTEN * len(estimates):
+        return None
+    priors = ('half_space', 'bounding_box', 'min_range', 'max_range')
+    given = [f'prior.{name}' for name in priors if getattr(localizer.settings, name)]
+    message = (
+        f'{count} of the last {len(estimates)} estimates fit well only where the priors allow no '
+        f'source. Correct or unset {" or ".join(given)}, unless those sounds are to be ignored.'
+    )
+    return Finding('priors', Level.WARNING, message)
 
 
 def _consistency(estimates: list[Estimate]) -> Finding:

@@ -99,6 +99,16 @@ def test_wrong_units_are_named(positions, length_factor, delay_factor, words):
     assert 'noise' not in findings
 
 
+@pytest.mark.parametrize('prior', [{'half_space': (0, 0, 1)}, {'max_range': 1.8}], ids=str)
+def test_a_prior_that_excludes_the_sources_is_named_in_place_of_noise(prior):
+    random = np.random.default_rng(0)
+    sources = random.uniform((0.5, 0.5, 0.3), (5.5, 4.5, 2.2), (40, 3))
+    rows = np.linalg.norm(sources[:, None] - ROOM, axis=2) / 343 + random.normal(0, 2e-5, (40, 8))
+    findings = feed(watch(ROOM, **prior), rows)
+    assert f'unset prior.{next(iter(prior))},' in findings['priors'].message
+    assert alarms(findings) - {'consistency'} == {'priors'}
+
+
 def test_an_unknown_unit_is_still_noticed():
     findings = feed(watch(ROOM), 77 * frames(ROOM, 12))
     assert 'times what sound needs to cross' in findings['units'].message

@@ -1,5 +1,5 @@
 """Outlier rejection: which microphones to fit, and whether they agree."""
 
-from .robust_fit import RobustFit, RobustFitter
+from .robust_fit import EXCLUDED_BY_PRIORS, RobustFit, RobustFitter
 
-__all__ = ['RobustFit', 'RobustFitter']
+__all__ = ['EXCLUDED_BY_PRIORS', 'RobustFit', 'RobustFitter']

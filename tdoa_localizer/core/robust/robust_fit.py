@@ -26,6 +26,7 @@ from .thresholds import outlier_penalty, residual_limit
 # Leaving out other microphones gives another position if it moves it by this chi-square, which is
 # well beyond the 95 % ellipsoid.
 _ELSEWHERE = 20.0
+EXCLUDED_BY_PRIORS = 'the delays point to a position that the priors exclude'
 _TOO_LONG = 'the delays span more than sound needs to cross the array'
 _NO_POSITION = 'no position explains the delays within their stated noise'
 
@@ -118,7 +119,7 @@ class RobustFitter(NamedTuple):
         if free < fit.chi_square and free <= chi_square_limit(freedom):  # the priors are the cost
             if fit.chi_square - free <= chi_square_limit(whole.subarray.unknowns):
                 return whole
-            return whole._replace(fault='the delays point to a position that the priors exclude')
+            return whole._replace(fault=EXCLUDED_BY_PRIORS)
         worst = largest_residual(whole.likelihood, fit)
         consistent = _is_consistent(whole, worst)
         if consistent and worst <= penalty:
