@@ -131,6 +131,23 @@ def test_a_tracker_makes_the_front_end_listen_for_several_sources(ros, track, st
     assert ('[tracker-' in process.output) == (track == 'true')
 
 
+@pytest.mark.parametrize(
+    ('file', 'stated', 'timeout'),
+    [
+        ('audio.launch.py', {}, 0.0),
+        ('audio.launch.py', {'input.timeout': 5.0}, 5.0),
+        ('localizer.launch.py', {}, 3.0),
+    ],
+)
+def test_silence_is_normal_behind_the_front_end_unless_stated(ros, file, stated, timeout):
+    path = ros.folder / 'own.yaml'
+    wavfile.write(ros.folder / 'silence.wav', 48000, np.zeros((4800, 8), np.int16))
+    values = {'array.preset': 'uma8', 'input.file': 'silence.wav', **stated}
+    path.write_text(yaml.safe_dump({'/**': {'ros__parameters': values}}))
+    launch(ros, LAUNCH / file, params_file=path, namespace=ros.namespace)
+    assert ros.get_parameter('localizer', 'input.timeout') == timeout
+
+
 def test_rviz_starts_with_the_nodes_or_nothing_does(ros):
     process = launch(ros, namespace=ros.namespace, rviz='true')
     if 'rviz2' in get_packages_with_prefixes():
