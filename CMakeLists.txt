@@ -45,6 +45,8 @@ install_entry_point(tracker tdoa_localizer.ros.nodes.tracker)
 install_entry_point(simulator tdoa_localizer.ros.nodes.simulator)
 install_entry_point(audio_frontend tdoa_localizer.ros.nodes.audio_frontend)
 install_entry_point(tdoa-localizer tdoa_localizer.cli.main)
+# On the PATH too, as after pip install.
+install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/entry_points/tdoa-localizer DESTINATION bin)
 
 install(DIRECTORY config launch
   DESTINATION share/${PROJECT_NAME}
