@@ -179,3 +179,11 @@ def test_azimuth_is_unknown_at_the_zenith():
     estimate = Localizer(preset('uma8'), half_space=UP).locate(np.zeros(7))
     assert estimate.elevation == pytest.approx(np.pi / 2, abs=0.01)
     assert estimate.azimuth_stddev == pytest.approx(np.pi / 3**0.5)
+
+
+def test_of_two_exact_solutions_a_small_solid_array_takes_the_distant_one():
+    array = MicrophoneArray(np.vstack([np.zeros(3), 0.25 * np.eye(3)]))
+    source = np.array([-0.2, -11.1, -1.3])  # a point 0.8 m away has the same delays
+    delays = np.linalg.norm(array.positions - source, axis=1) / 1480.0
+    estimate = Localizer(array, speed_of_sound=1480.0, delay_stddev=1.6e-6).locate(delays)
+    assert angle_between(estimate.bearing, source - array.centroid) < np.radians(0.1)

@@ -19,6 +19,7 @@ from ..fit import (
     chi_square_limit,
     descend,
     find_minima,
+    range_angle,
 )
 from .outliers import has_consensus, is_impossible, largest_residual, selections
 from .thresholds import outlier_penalty, residual_limit
@@ -91,9 +92,11 @@ class RobustFitter(NamedTuple):
         unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
         far_field, distant = self.far_field, None
         if far_field.applies:
-            errors = likelihood.centred(likelihood.errors(starts[0]))
-            exact = (
-                starts[0] if likelihood.weights.dot(errors * errors) < EXACT_CHI_SQUARE else None
+            # A minimal array can have two exact solutions, and the farther is the more probable.
+            exact = max(
+                (start for start in starts if _is_exact(likelihood, start)),
+                key=range_angle,
+                default=None,
             )
             distant = far_field.fit(likelihood, subarray, exact)
         if distant and far_field.is_decisive(distant, subarray, exact):
@@ -163,3 +166,8 @@ def _is_consistent(robust: RobustFit, worst: float) -> bool:
     """Return whether noise explains the residuals, both together and at the worst microphone."""
     together = robust.minima.least.chi_square <= chi_square_limit(robust.subarray.freedom)
     return together and worst <= residual_limit(len(robust.likelihood.paths))
+
+
+def _is_exact(likelihood: Likelihood, point: Point) -> bool:
+    errors = likelihood.centred(likelihood.errors(point))
+    return bool(likelihood.weights.dot(errors * errors) < EXACT_CHI_SQUARE)
