@@ -2,7 +2,8 @@
 
 Each source, and clutter, gives frames as a Poisson process at the rate that it has had lately. A
 frame goes to the one with the highest intensity there, or begins a new source if that is clutter.
-A new source is confirmed by Wald's sequential probability ratio test against clutter.
+A new source is confirmed by Page's test against clutter: a sequential probability ratio test whose
+score starts anew where it would fall below zero.
 """
 
 from __future__ import annotations
@@ -79,7 +80,8 @@ class Sources:
         explained = sum(density for item, density in densities.items() if item.id)
         ratio = densities[source] / (measurement.clutter_density + explained)
         wait = max(stamp - source.stamp, 0) / _BURST
-        source.score += math.log(ratio / (1.0 + wait)) + _log_choice(source)
+        evidence = math.log(ratio / (1.0 + wait)) + _log_choice(source)
+        source.score = max(source.score + evidence, 0.0)
         return source, self._confirm(source, stamp)
 
     def _begin(self, measurement: Measurement, near: Sequence[Source]) -> Source:
