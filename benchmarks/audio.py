@@ -177,7 +177,8 @@ def _stream(array: MicrophoneArray, rate: int, chunks: list[FloatArray]) -> None
 def recorded(options: argparse.Namespace) -> Iterator[str]:
     """Real arrays, with default settings."""
     yield '| Set | Figures |'
-    for case in (audio_recordings.one_talker, audio_recordings.ring, audio_recordings.claps):
+    sets = audio_recordings
+    for case in (sets.one_talker, sets.ring, sets.claps, sets.birds):
         yield f'| {case.__doc__} | {_listed(case(Path(options.recordings)))} |'
 
 

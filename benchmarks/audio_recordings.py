@@ -133,6 +133,24 @@ def claps(recordings: Path) -> dict[str, float]:
     }
 
 
+def birds(recordings: Path) -> dict[str, float]:
+    """Two wild birds among 9 recorders 40 m apart, against locaR's own estimates."""
+    folder = recordings / 'locar_birds'
+    array, songs = read_sensors(folder / 'sensors.csv'), clips_of(folder)
+    localizer = Localizer(array, temperature=15.0, half_space=ABOVE)
+    places = np.array([[float(song[axis]) for axis in 'xyz'] for song in songs])
+    frames = frames_of(array, *read_sound(folder / 'dawn.wav'), temperature=15.0)
+    estimates = [located(localizer, frame) for frame in frames]
+    trusted = [one.position for one in estimates if one and one.status is Status.OK]
+    misses = np.linalg.norm(np.array(trusted)[:, None] - places, axis=2)
+    return {
+        'frames': len(frames),
+        'OK': len(trusted),
+        'worst OK, m': float(misses.min(axis=1).max()),
+        'birds found': len({songs[index]['species'] for index in misses.argmin(axis=1)}),
+    }
+
+
 def shot_errors(folder: Path) -> Iterator[tuple[float, bool]]:
     """Yield, for the first frame of each gunshot, the error in metres and whether it is `OK`."""
     for clip in clips_of(folder):

@@ -97,7 +97,8 @@ class FrontEnd:
         self.drops = Drops(self._plan.window // self._plan.step)
         self._pairs = Pairs(len(array))
         # Beyond a hop, it holds what the latest channel needs to be in step with the earliest.
-        self._block = np.zeros((len(array), self._plan.hop + self._plan.lateness.max()))
+        self._spare = int(self._plan.lateness.max())
+        self._block = np.zeros((len(array), self._plan.hop + self._spare))
         self.position = self.gaps = self._origin = 0
         self._restart()
 
@@ -119,7 +120,7 @@ class FrontEnd:
             frames = self.flush()
             self.position = self._origin = operator.index(start)
         while len(chunk):
-            room = self._block.shape[1] - self._filled
+            room = self._windows.hop + self._spare - self._filled
             part, chunk = chunk[:room], chunk[room:]
             self._block[:, self._filled : self._filled + len(part)] = part.T[self.channels]
             self.position += len(part)
@@ -130,7 +131,6 @@ class FrontEnd:
 
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples. A later `push` starts anew."""
-        self._block[:, self._filled :] = 0.0
         frames = self._advance(is_last=True) if self.position > self._origin else []
         self._restart()
         return frames
@@ -158,13 +158,13 @@ class FrontEnd:
         return chunk
 
     def _advance(self, is_last: bool) -> list[DelayFrame]:
-        plan, block = self._plan, self._block
-        if not -_MAX_SAMPLE < block.min() <= block.max() < _MAX_SAMPLE:
+        plan, block = self._plan, self._block[:, : self._filled]
+        if not -_MAX_SAMPLE < block.min(initial=0) <= block.max(initial=0) < _MAX_SAMPLE:
             block[~(np.abs(block) < _MAX_SAMPLE)] = 0.0
-        spare = block.shape[1] - plan.hop
-        length = max(self._filled - spare, 0)
+        length = max(self._filled - self._spare, 0)
         in_step = np.array([row[late : late + length] for row, late in zip(block, plan.lateness)])
-        block[:, :spare], self._filled = block[:, plan.hop :], spare
+        self._filled -= length
+        block[:, : self._filled] = block[:, length:]
         frames = []
         for sample, arrivals in self._windows.advance(in_step, is_last):
             times = arrivals.times + plan.offsets

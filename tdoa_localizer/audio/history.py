@@ -7,16 +7,13 @@ import math
 import numpy as np
 
 from ..core import FloatArray
-from .dsp import ComplexArray, Whitener, background, levels_of, line_bins, squared
+from .dsp import ComplexArray, Whitener, background, levels_of, line_bins
 from .sizing import STEPS_PER_SLICE, Plan
 from .sounds import Arrivals, Mask
 
-# A cell counts half where its power is this many times the background's: about 6 dB above steady
-# noise, since the background is a low quantile. So a talker outweighs a fan that is as loud.
+# A cell is half foreground where its power is this many times the background's: about 6 dB above
+# steady noise, since the background is a low quantile.
 _FOREGROUND = 10.0
-# Most cells of steady noise get this least gain, so a steady source loses none of them. In a live
-# room part of the background is the talker, so one source alone, or a spread array, does without.
-_BACKGROUND_GAIN = 0.3
 # A line that lasts so many steps (0.2 s) is a tone. A vowel's formants move sooner.
 _TONE_STEPS = 12 * STEPS_PER_SLICE
 
@@ -29,7 +26,6 @@ class History:
         samples: (count, length) from the start of slice `start`.
         power: (steps, count, bins) of each slice.
         cells: the same shape, whitened; only the latest steps, which no frame has used yet.
-        information: for each step of `cells`, a measure of how much it can tell of delays.
         levels: (count, steps) decibels above the background, up to `stop`.
         quiet: (count, bins) the background's power.
     """
@@ -45,7 +41,6 @@ class History:
         self.samples = np.zeros((count, 0))
         self.cells: ComplexArray = np.zeros((0, count, bins), np.complex64)
         self.power: FloatArray = np.zeros((0, count, bins), np.float32)
-        self.information = np.zeros(0)
         self.levels = np.zeros((count, 0))
         self.quiet = np.ones((count, bins))
 
@@ -62,21 +57,22 @@ class History:
         self.samples, self.start = self.samples[:, (start - self.start) * plan.step :], start
         self.power = np.concatenate([self.power, power])[-self.capacity :]
         self.quiet = background(self.power, has_dropouts=plan.wide)
-        if plan.separates and not plan.spread:
-            cells *= np.maximum(power / (power + _FOREGROUND * self.quiet), _BACKGROUND_GAIN)
         if len(self.power) >= _TONE_STEPS:
             self.mute(line_bins(plan, self.power[-_TONE_STEPS:]), 1)
         cells[..., self._muted_until > self.stop - len(cells)] = 0.0
         self.cells = np.concatenate([self.cells, cells])[-self.capacity :]
-        usual = squared(cells[..., : plan.usual_bins]).sum(axis=1)
-        information = usual @ plan.frequencies[: plan.usual_bins] ** 2
-        self.information = np.concatenate([self.information, information])[-self.capacity :]
         levels = levels_of(power, self.quiet)
         if not self.levels.size:  # a sound may have begun in the very first slice
             self.levels = np.repeat(
                 np.sort(levels)[:, len(power) // 5, None], STEPS_PER_SLICE, axis=1
             )
         self.levels = np.hstack([self.levels, levels])[:, -self.capacity - STEPS_PER_SLICE :]
+
+    def foreground(self, channel: int, bins: int) -> FloatArray:
+        """Return (bins, steps) how far a channel's cells rise above the background, up to 1."""
+        power = self.power[len(self.power) - len(self.cells) :, channel, :bins]
+        shares: FloatArray = (power / (power + _FOREGROUND * self.quiet[channel, :bins])).T
+        return shares
 
     def mute(self, bins: Mask, steps: int = _TONE_STEPS) -> None:
         """Keep a tone's `bins` from the search, now and for so many steps to come."""
@@ -87,7 +83,7 @@ class History:
     def consume(self, step: float, arrivals: Arrivals | None) -> None:
         """Drop the cells before `step`, and what follows of a sound that has these `arrivals`."""
         count = max(math.ceil(step) - (self.stop - len(self.cells)), 0)
-        self.cells, self.information = self.cells[count:], self.information[count:]
+        self.cells = self.cells[count:]
         if arrivals is not None and self._plan.spread:
             late = np.nan_to_num(arrivals.times - np.nanmin(arrivals.times))
             ends = step + late * self._plan.rate / self._plan.step

@@ -1,107 +1,128 @@
-"""When a board's sound is searched: as soon as that is likely to give a frame worth having.
+"""When a board gives frames: how much sound it gathers for each, and which it withholds.
 
-A search costs far more than anything else here, and most hops of speech hold too little direct
-sound for a good bearing. Waiting gathers more, but a source may move meanwhile. So a source is due
-once its stddev is less than the error that motion adds by the age of its sound.
-A spread array has long hops, and is searched at each.
+More sound gives a better bearing and saves work, but a source may move meanwhile. So a hop is as
+long as the sources have been seen to stand still, and a frame waits until it is better than the
+last one has become. A spread array needs all the sound that it can get, and has neither rule.
 """
 
 from __future__ import annotations
 
+import math
+from collections import deque
+
 import numpy as np
 
-from .history import History
-from .sizing import Plan
-from .sounds import Arrivals
+from .sizing import STEPS_PER_SLICE, Plan
+from .sounds import Arrivals, Source
 
-# Crossings per second by which a delay drifts, for a source that turns by 25 degrees a second.
-# A tracker follows where several sources are asked for. It averages, and is best served by more
-# frames though they are rougher.
-_DRIFT, _DRIFT_FOR_TRACKS = 0.4, 2.0
-# A source that drifts by less than this stands still, and is searched for at the longest wait. That
-# saves most of the work on a steady sound.
-_STILL = 0.06
+# Hops, in windows. In the first, a talker who walks past turns by a degree. The second answers a
+# sound within 0.2 s. The third is for each source, so that the work is the same however many.
+_SHORTEST, _IDLE, _LONGEST = 1 / 16, 1 / 8, 1 / 2
+# Windows. So much sound shows what is background, and is the first hop. It is also the longest
+# beside a steady source, which would drown a talker in more.
+_SYLLABLE = 1 / 4
+# Crossings by which a delay drifts in a window, for a source that turns by 30 degrees a second.
+# A steady source is as a rule a machine that stands, and a faint one needs the longer wait.
+_DRIFT, _DRIFT_IF_STEADY = 0.25, 0.1
+# Where sources are told apart, each is alone only for moments, and a tracker confirms a talker
+# sooner from more frames though they are rougher. So all goes with this many times the haste.
+_HASTE = 10.0
+# Crossings: some 10 degrees of bearing. On a real board, a third of rougher frames lie between two
+# talkers.
+_ROUGH = 0.12
+# A frame with this many times the stddev of the last is from the tail of its sound.
+_TAIL = 4.0
 # Seconds. A larger array than this is held to the same delays, so that its size buys accuracy.
 _BOARD_CROSSING = 3e-4
-# A search comes after this share of a window at the latest: within 0.2 s by default, and for a
-# tracker, which needs three frames of a source before it reports it, within 0.13 s.
-_LONGEST_WAIT, _LONGEST_WAIT_FOR_TRACKS = 0.375, 0.25
-# A source this share of a window old, and searched for twice as long, is due however rough it is.
-_OLD = 0.28
-# The same after a window with no frame: a robot should turn to a new sound at once.
-_OLD_IF_FIRST = 0.14
-# After a search that gave no frame, the next waits for this many times the information.
-_MORE = 1.5
+# A source has not moved while its delays stay within this share of their stddevs, most of which is
+# an error that repeats.
+_STILL = 0.5
+# Places that are remembered: several for each source, since echoes scatter its frames.
+_PLACES = 32
 
 
 class Schedule:
-    """Predicts from the last search how much of `History.information` the next needs."""
+    """Sets each hop from what the search before it found.
 
-    def __init__(self, plan: Plan, history: History) -> None:
-        self._plan, self._history = plan, history
-        drift = _DRIFT if plan.max_sources == 1 else _DRIFT_FOR_TRACKS
-        share = _LONGEST_WAIT if plan.max_sources == 1 else _LONGEST_WAIT_FOR_TRACKS
-        self._longest_wait = share * plan.window / plan.step
-        crossing = min(plan.crossing, _BOARD_CROSSING)
-        self._crossings_per_step = crossing * plan.step / plan.rate
-        self._drift_per_step = drift * self._crossings_per_step
-        self._answer: tuple[int, Arrivals] | None = None  # the last frame, and when it was given
-        self._wanted, self._last = 0.0, 0
-        self._resume = plan.hop // plan.step  # the first hop is short of a slice
+    Attributes:
+        hop: samples, a multiple of the plan's step.
+    """
 
-    def should_search(self, horizon: int) -> bool:
-        """Return whether to search now, where only sound before step `horizon` is complete."""
-        plan, history = self._plan, self._history
-        if plan.spread:
-            return True
-        gathered = np.cumsum(history.information)
-        if history.stop < self._resume or not len(gathered):
-            return False
-        middle = history.stop - len(gathered) + np.searchsorted(gathered, gathered[-1] / 2)
-        is_late = history.stop - self._last >= self._longest_wait
-        return bool(middle < horizon and (is_late or gathered[-1] >= self._wanted))
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._window = plan, plan.window // plan.step
+        self._haste = _HASTE if plan.separates else 1.0
+        self._crossing = min(plan.crossing, _BOARD_CROSSING)
+        self._places: deque[Source] = deque(maxlen=_PLACES)  # the first frame from each
+        self._recent: list[Source] = []  # the frames of the last window
+        # Of the last frame: when it was given, its channels, and its stddev.
+        self._answered, self._channels, self._stddev = 0, len(plan.travel), math.inf
+        self._set(_SYLLABLE * self._window)
 
-    def is_due(self, step: float, arrivals: Arrivals) -> bool:
-        """Return whether a source whose sound came at `step` is measured well enough by now.
+    def frames(self, now: int, found: list[Source], is_urgent: bool) -> list[Source]:
+        """Take what a search found at step `now`, and return the sources that get a frame.
 
-        One that lacks a channel which the last frame had is given time to gain it.
+        After a window without a frame, or if it `is_urgent`, a rough one is better than none.
         """
-        age, waited = self._history.stop - step, len(self._history.information)
-        old = (_OLD_IF_FIRST if self._is_first() else _OLD) * self._plan.window / self._plan.step
-        if self._plan.spread or min(age, waited / 2) >= old:
-            return True
-        expected = self._answer[1].usable.sum() if self._answer else len(arrivals.times)
-        is_whole = arrivals.usable.sum() >= expected
-        return self._steps_to_drift(arrivals) <= age and bool(is_whole)
+        if self._plan.spread:
+            return found
+        waited = (now - self._answered) / self._window
+        if not found or not (is_urgent or waited >= 1 or self._is_due(found[0], waited)):
+            if waited >= 1 or not self._answered:
+                self._set(_IDLE * self._window)
+            return []
+        first = found[0]
+        self._answered, self._channels = now, int(first.arrivals.usable.sum())
+        self._stddev = math.inf if first.is_steady else first.arrivals.stddev
+        # Beside a steady source a talker's frames are all rough, and waiting does not help.
+        rough = math.inf if first.is_steady else _ROUGH * self._crossing
+        found = [first] + [
+            one for one in found[1:] if self._is_whole(one) and one.arrivals.stddev < rough
+        ]
+        self._recent = [one for one in self._recent if now - one.step < self._window] + found
+        longest = max(_LONGEST * sum(not one.is_steady for one in found), _SYLLABLE) * self._window
+        self._set(min(min(map(self._time_still, found)) / self._haste, longest))
+        return found if self._plan.max_sources > 1 else [self._averaged(one) for one in found]
 
-    def note(self, best: Arrivals | None, frames: int) -> None:
-        """Take note of a search: its best source, if any, and how many frames it gave."""
-        plan, history = self._plan, self._history
-        hop = plan.hop // plan.step
-        # Variance falls as information grows, and a hop's sound is a hop and a half old when used.
-        factor = _MORE if best is None else (self._steps_to_drift(best) / (1.5 * hop)) ** 2
-        factor = min(factor, _MORE) if frames else _MORE
-        if best is not None and not frames and self._is_first():
-            factor = 0.0
-        if frames and best is not None:
-            if self._stands_still(best):
-                factor = self._longest_wait / hop
-            self._answer = history.stop, best
-        self._wanted = factor * float(history.information.sum())
-        # A hop for each frame keeps the work the same, however many sources there are.
-        self._last, self._resume = history.stop, history.stop + frames * hop
+    def _is_due(self, source: Source, waited: float) -> bool:
+        """Return whether its stddev is less than it may have drifted in so many windows."""
+        drift = (_DRIFT_IF_STEADY if source.is_steady else _DRIFT) * waited * self._crossing
+        limit = min(self._haste * min(drift, _TAIL * self._stddev), _ROUGH * self._crossing)
+        return source.arrivals.stddev < limit and self._is_whole(source)
 
-    def _is_first(self) -> bool:
-        since = self._history.stop - (self._answer[0] if self._answer else 0)
-        return since * self._plan.step > self._plan.window
+    def _is_whole(self, source: Source) -> bool:
+        return bool(source.arrivals.usable.sum() >= self._channels)
 
-    def _stands_still(self, arrivals: Arrivals) -> bool:
-        if self._answer is None:
+    def _set(self, steps: float) -> None:
+        plan = self._plan
+        steps = max(steps, _SHORTEST * self._window, STEPS_PER_SLICE)
+        self.hop = plan.hop if plan.spread else min(round(steps) * plan.step, plan.hop)
+
+    def _time_still(self, source: Source) -> float:
+        """Return for how many steps there has been a source with these delays."""
+        for first in self._places:
+            if self._agree(source.arrivals, first.arrivals):
+                return source.step - first.step
+        self._places.append(source)
+        return 0.0
+
+    def _averaged(self, source: Source) -> Source:
+        """Return the source with the mean delays of its last window. Its stddevs do not shrink."""
+        own = source.arrivals
+        alike = [
+            one.arrivals
+            for one in self._recent
+            if (one.arrivals.usable == own.usable).all() and self._agree(own, one.arrivals)
+        ]
+        stddevs = np.array([one.stddevs for one in alike])
+        weights = 1 / np.nanmean(stddevs**2 + 1e-30, axis=1)
+        weights /= weights.sum()
+        mean = Arrivals(weights @ np.array([one.times for one in alike]), weights @ stddevs)
+        return source._replace(arrivals=mean)
+
+    def _agree(self, one: Arrivals, other: Arrivals) -> bool:
+        both = one.usable & other.usable
+        if both.sum() < 2:
             return False
-        when, last = self._answer
-        changes = (arrivals.times - last.times)[arrivals.usable & last.usable]
-        allowed = _STILL * self._crossings_per_step * (self._history.stop - when)
-        return len(changes) > 1 and bool(changes.std() < allowed)
-
-    def _steps_to_drift(self, arrivals: Arrivals) -> float:
-        return float(arrivals.stddevs[arrivals.usable].mean()) / self._drift_per_step
+        stddev = np.maximum(one.stddevs, other.stddevs)[both].mean()
+        change = (one.times - other.times)[both].std()
+        return bool(change <= _STILL * math.hypot(stddev, self._plan.model_stddev))

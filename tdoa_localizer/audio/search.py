@@ -9,7 +9,7 @@ from .association import Pairs, Selection, Selector, is_one_wave, needed_score
 from .dsp import AlignedCells, Correlator, CrossSpectra, squared
 from .history import History
 from .sizing import Plan
-from .sounds import Arrivals, Drop, Mask, Sound
+from .sounds import Arrivals, Drop, Mask, Source
 
 # A peak may lie this many stddevs from where a source predicts it, within these table steps. The
 # position and the common offset take up the rest of the error, and more only lets echoes in.
@@ -24,8 +24,16 @@ _ROOM_SHARE, _SCATTER_FACTORS = 0.15, (1.2, 3.5)
 _UNMASKED_FACTOR = 1.5
 # However few lags there are to try, chance also has each of a minute's searches.
 _LOG_SEARCHES = np.log(300)
+# Diffuse noise alone reaches up to 1.35 times the score that chance should, a few times a minute.
+# It is steady, so a steady source on its own needs this many times the score.
+_STEADY_MARGIN = 1.4
 # A channel that correlates no better than chance, and only this share as well as the best, is deaf.
 _DEAF_SHARE = 0.3
+# Steady noise has 0.25 to 0.35 of its evidence in the foreground, and a talker 0.4 to 0.8.
+_STEADY = 0.42
+# A steady sound has no onsets that part it from its echoes. Those off the floor and the ceiling
+# have delays within this many of the band's shortest periods of its own.
+_ECHO_PERIODS = 0.4
 _TINY = 1e-30
 
 
@@ -41,6 +49,7 @@ class Search:
     def __init__(self, plan: Plan, pairs: Pairs, history: History, bins: int) -> None:
         window = history.cells[..., :bins]
         self._plan, self._pairs, self._start = plan, pairs, history.stop - len(window)
+        self._history = history
         self._order = np.arange(pairs.count)
         if pairs.anchors < pairs.count:
             # Channels with the most onset in them make the best anchors; dead ones come last.
@@ -57,7 +66,7 @@ class Search:
     def __iter__(self) -> Search:
         return self
 
-    def __next__(self) -> Sound:
+    def __next__(self) -> Source:
         plan, pairs = self._plan, self._pairs
         cells = self._cells if self._last is None else self._last.remainder()
         if not cells.any():
@@ -72,12 +81,16 @@ class Search:
         times, table_step = chosen.times / correlator.lag_rate, 1 / correlator.lag_rate
         aligned = AlignedCells(plan, pairs, cells, times, chosen.usable)
         spectra = aligned.spectra(self._baselines) if plan.spread else correlator.spectra
-        usable, diffuse = self._verified(aligned, spectra, times, chosen)
+        earliest = self._order[np.where(chosen.usable, times, np.inf).argmin()]
+        is_steady = aligned.share(self._history.foreground(earliest, len(cells))) < _STEADY
+        margin = _STEADY_MARGIN if is_steady and not (plan.spread or self._found) else 1.0
+        usable, diffuse = self._verified(aligned, spectra, times, chosen, margin)
         if usable.sum() < plan.min_channels:
             raise StopIteration
-        own = aligned.own_spectra(spectra, is_alone=not plan.separates)
+        is_alone = not (plan.separates or self._found)
+        own = aligned.own_spectra(spectra, is_alone)
         live = pairs.among(usable)
-        if not plan.separates:  # a mask would leave the diffuse field another shape
+        if is_alone:  # a mask would leave the diffuse field another shape
             own.refit(times, live)
         times = own.refined(own.refined(times, live, table_step), live, table_step)
         factor = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS)
@@ -90,14 +103,19 @@ class Search:
         if usable.sum() < plan.min_channels:
             raise StopIteration
         arrivals = Arrivals.of(pairs.count, self._order[usable], times[usable], stddevs[usable])
+        is_echo = is_steady and self._is_near_another(times, usable)
         self._found.append(times)
         self._last = aligned
-        if plan.separates and not plan.spread and not is_one_wave(plan, arrivals):
+        if is_echo or not (is_alone or plan.spread or is_one_wave(plan, arrivals)):
             self.end = Drop.AMBIGUOUS  # some channels have the time of another source
             if len(self._found) > plan.max_sources:
                 raise StopIteration
             return next(self)
-        return Sound(self._start + aligned.middle(), arrivals, coherence=aligned.coherence())
+        return Source(self._start + aligned.middle(), arrivals, aligned.coherence(), is_steady)
+
+    def _is_near_another(self, times: FloatArray, usable: Mask) -> bool:
+        reach = _ECHO_PERIODS / self._plan.frequencies[len(self._cells) - 1]
+        return any((times - earlier)[usable].std() < reach for earlier in self._found)
 
     def _select(self, correlator: Correlator) -> Selection | Drop:
         plan, lag_rate = self._plan, correlator.lag_rate
@@ -108,7 +126,12 @@ class Search:
         return selector.spread(plan.positions[self._order] * lag_rate, int(tolerance))
 
     def _verified(
-        self, aligned: AlignedCells, spectra: CrossSpectra, times: FloatArray, chosen: Selection
+        self,
+        aligned: AlignedCells,
+        spectra: CrossSpectra,
+        times: FloatArray,
+        chosen: Selection,
+        margin: float,
     ) -> tuple[Mask, float]:
         """Return the channels that hear a source at `times`, and the diffuse share of its sound.
 
@@ -122,7 +145,7 @@ class Search:
         whole, *direct = heights.sum(axis=1)
         diffuse = float(1 - min(direct) / max(whole, _TINY))
         needed = needed_score(max(chosen.log_tries, _LOG_SEARCHES), self._plan.threshold)
-        needed *= np.sqrt(live.sum())
+        needed *= margin * np.sqrt(live.sum())
         needed *= 1 + max(diffuse, 0.0)  # in a diffuse field, the pairs' chance errors go together
         if scores[1:].sum(axis=1).min() < needed or diffuse > _MAX_DIFFUSE_SHARE:
             return np.zeros(pairs.count, bool), diffuse

@@ -43,10 +43,6 @@ _SPREAD_CROSSING = 1.5e-3
 _WIDE_CROSSING, _WIND_ERROR = 0.08, 0.005
 # The distances from a source to the microphones have a stddev of up to this share of the width.
 _RANGE_SPREAD = 0.25
-# A board is searched this often in a window's length: every 64 ms, in which a talker who walks past
-# turns by about the 2 degrees that a bearing is good to.
-# A spread array is searched twice, or four times for several sources, which then get more turns.
-_COMPACT_HOPS = 8
 
 
 class Plan:
@@ -64,7 +60,7 @@ class Plan:
         crossing: the longest of `travel`.
         spread: whether echoes fall within the lags that are searched.
         wide: whether the array is taken to be outdoors.
-        slice, step, window, hop: lengths in samples; `hop` is a multiple of `step`.
+        slice, step, window, hop: lengths in samples; `hop`, the longest, is a multiple of `step`.
         bins, frequencies: the band, as a part of a slice's spectrum and in hertz.
         usual_bins: so many of them are searched first.
         ignored: (directions, 3) azimuth, elevation and radius in radians.
@@ -89,7 +85,8 @@ class Plan:
         self.slice = STEPS_PER_SLICE * self.step
         self.window = 2 * self.step * math.ceil(self._window(settings) / 2 / self.step - 1e-9)
         steps = self.window // self.step
-        hops = (4 if self.separates else 2) if self.spread else _COMPACT_HOPS
+        # On a spread array, several sources need more turns.
+        hops = (4 if self.separates else 2) if self.spread else 1
         self.hop = self.step * max(steps // hops, STEPS_PER_SLICE)
         spacing, (low, high) = rate / self.slice, self._band(settings)
         self.bins = slice(math.ceil(low / spacing), math.floor(high / spacing) + 1)

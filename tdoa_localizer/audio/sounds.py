@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -34,6 +35,25 @@ class Arrivals:
     def usable(self) -> Mask:
         """Which channels have a time."""
         return np.isfinite(self.times)
+
+    @property
+    def stddev(self) -> float:
+        """The mean of the usable channels' stddevs."""
+        return float(self.stddevs[self.usable].mean())
+
+
+class Source(NamedTuple):
+    """What the search has found, at a step of the earliest channel.
+
+    Attributes:
+        coherence: how alike the channels are, up to 1.
+        is_steady: whether it is part of the background, as a fan is.
+    """
+
+    step: float
+    arrivals: Arrivals
+    coherence: float
+    is_steady: bool
 
 
 class Drop(Enum):
@@ -74,14 +94,12 @@ class Sound:
     Attributes:
         outcome: None leaves it to the search.
         frequency: of a tone or a ping, in hertz.
-        coherence: how alike the channels are in a source that the search found, up to 1.
     """
 
     step: float
     outcome: Arrivals | Drop | None
     kind: Kind = Kind.SEARCH
     frequency: float = math.nan
-    coherence: float = 0.0
 
     @property
     def arrivals(self) -> Arrivals | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from .impulses import Impulses
 from .schedule import Schedule
 from .search import Search
 from .sizing import STEPS_PER_SLICE, Plan
-from .sounds import Arrivals, Drop, Kind, Sound
+from .sounds import Arrivals, Drop, Kind, Sound, Source
 
 # A rise in level is seen to have peaked so many steps later. The middle of an impulse's cells comes
 # up to so many steps before that peak, so the search keeps that much further back.
@@ -32,6 +32,8 @@ _IMPULSE_STEPS = 2 * STEPS_PER_SLICE
 _AGREEMENT = 3.0
 # An echo at one microphone cannot make the channels as coherent as this. Such waveforms stand.
 _ALIKE = 0.5
+# So do those that fit one place in this many channels: three more than any place needs.
+_CHECKED_CHANNELS = 7
 
 
 class Windows:
@@ -41,11 +43,16 @@ class Windows:
         self._plan, self._pairs, self._drops = plan, pairs, drops
         self._history = History(plan)
         self._impulses = Impulses(plan, self._history)
-        self._schedule = Schedule(plan, self._history)
+        self._schedule = Schedule(plan)
         self._window = plan.window // plan.step
         self._crossing = math.floor(plan.max_lags.max() * plan.rate / plan.step)
         self._treble_due, self._tone_due = 0, self._window // 2
         self._last_sample = -1
+
+    @property
+    def hop(self) -> int:
+        """How many samples `advance` is to be given next."""
+        return self._schedule.hop
 
     def advance(self, block: FloatArray, is_last: bool) -> list[tuple[int, Arrivals]]:
         """Take (count, length) samples; return each new sound's middle sample and its arrivals."""
@@ -58,8 +65,7 @@ class Windows:
         impulses = list(self._timed_impulses(horizon))
         sounds = [sound for sound in impulses if sound.kind is not Kind.ONSET]
         onsets = [sound for sound in impulses if sound.kind is Kind.ONSET]
-        if is_last or self._schedule.should_search(horizon - _LEAD_STEPS):
-            sounds += self._searched(horizon - _LEAD_STEPS, is_last, onsets)
+        sounds += self._searched(horizon - _LEAD_STEPS, is_last, onsets)
         if sounds:
             self._tone_due = max(self._tone_due, history.stop + self._window // 2)
         elif history.stop >= self._tone_due:
@@ -85,28 +91,33 @@ class Windows:
         """Return the sources whose sound is complete, and the `onsets` they do not explain."""
         plan, history = self._plan, self._history
         best, search = self._strongest(is_last)
-        if best is None or best.arrivals is None:
-            if search.end is Drop.AMBIGUOUS:
-                self._drops.heard(history.stop, search.end)
-            self._schedule.note(None, 0)
-            return self._reconciled([], onsets)
-        sources = []
-        is_only = is_last and self._last_sample < 0  # a rough frame is better than none at all
-        if is_only or (best.step < horizon and self._schedule.is_due(best.step, best.arrivals)):
-            sources = [best]
-            # Those that are ignored do not count, but are only as many as their directions.
-            for _ in range(plan.max_sources + len(plan.ignored) - 1):
-                if sum(not self._is_ignored(one) for one in sources) < plan.max_sources:
-                    sources += islice(search, 1)
-            sources = [one for one in sources if one.step < horizon]
-        self._schedule.note(best.arrivals, len(sources))
+        if best is None and search.end is Drop.AMBIGUOUS:
+            self._drops.heard(history.stop, search.end)
+        found = self._wanted(chain([best], search)) if best and best.step < horizon else []
+        found = [one for one in found if one.step < horizon]
+        sources = self._schedule.frames(history.stop, found, is_last and self._last_sample < 0)
         if sources:
             # A spread array needs all the sound it can get, and keeps what follows the middle.
             used = max(one.step for one in sources) + _IMPULSE_STEPS * 0.75
-            history.consume(used if plan.spread else max(used, horizon), best.arrivals)
-        return sources if best.coherence > _ALIKE else self._reconciled(sources, onsets)
+            history.consume(used if plan.spread else max(used, horizon), found[0].arrivals)
+        onsets = [onset for onset in onsets if not (best and _outweighs(best, onset))]
+        sources, onsets = self._reconciled(sources, onsets)
+        return [Sound(one.step, one.arrivals) for one in sources] + onsets
 
-    def _strongest(self, is_last: bool) -> tuple[Sound | None, Search]:
+    def _wanted(self, found: Iterator[Source]) -> list[Source]:
+        """Return up to `max_sources`, a steady one only for want of others; and those to ignore."""
+        plan = self._plan
+        sources: list[Source] = []
+        ignored: list[Source] = []
+        for source in islice(found, plan.max_sources + len(plan.ignored) + 1):
+            (ignored if self._is_ignored(source.arrivals) else sources).append(source)
+            if sum(not one.is_steady for one in sources) == plan.max_sources:
+                break
+        if len(sources) > plan.max_sources:
+            sources.remove(next(one for one in sources if one.is_steady))
+        return sources[: plan.max_sources] + ignored
+
+    def _strongest(self, is_last: bool) -> tuple[Source | None, Search]:
         """Search the usual band, and now and then the whole band if the first holds no source."""
         plan, history = self._plan, self._history
         search = Search(plan, self._pairs, history, plan.usual_bins)
@@ -118,19 +129,20 @@ class Windows:
             best = next(search, None)
         return best, search
 
-    def _reconciled(self, sources: list[Sound], onsets: list[Sound]) -> list[Sound]:
+    def _reconciled(
+        self, sources: list[Source], onsets: list[Sound]
+    ) -> tuple[list[Source], list[Sound]]:
         """Waveforms are the more precise, unless they lose a channel or have locked on an echo."""
         reach, kept = max(_IMPULSE_STEPS, self._crossing), []
         for onset in onsets:
-            if not any(self._agree(source, onset) for source in sources):
+            if not any(self._agree(source.arrivals, onset.arrivals) for source in sources):
                 sources = [one for one in sources if abs(one.step - onset.step) > reach]
                 self._history.consume(onset.step + reach, onset.arrivals)
                 kept.append(onset)
-        return sources + kept
+        return sources, kept
 
-    def _agree(self, source: Sound, onset: Sound) -> bool:
-        waveforms, onsets = source.arrivals, onset.arrivals
-        if waveforms is None or onsets is None:
+    def _agree(self, waveforms: Arrivals, onsets: Arrivals | None) -> bool:
+        if onsets is None:
             return False
         differences = (waveforms.times - onsets.times)[onsets.usable]
         stddevs = np.hypot(onsets.stddevs[onsets.usable], self._plan.model_stddev)
@@ -147,8 +159,8 @@ class Windows:
         step = history.stop - 1 + (plan.slice - samples.shape[1]) / 2 / plan.step
         return [Sound(step, found[0], Kind.TONE, found[1])]
 
-    def _is_ignored(self, sound: Sound) -> bool:
-        plan, arrivals = self._plan, sound.arrivals
+    def _is_ignored(self, arrivals: Arrivals | None) -> bool:
+        plan = self._plan
         return arrivals is not None and is_from(plan.ignored, plan.positions, arrivals)
 
     def _frames(self, sounds: list[Sound]) -> Iterator[tuple[int, Arrivals]]:
@@ -157,7 +169,7 @@ class Windows:
             self._drops.answered(sound.step)
             if isinstance(sound.outcome, Drop):
                 self._drops.add(sound.outcome, sound.frequency)
-            elif self._is_ignored(sound):
+            elif self._is_ignored(sound.arrivals):
                 self._drops.add(Drop.IGNORED)
             elif sound.outcome is not None:
                 span = np.ptp(sound.outcome.times[sound.outcome.usable]) * plan.rate
@@ -165,3 +177,10 @@ class Windows:
                 newest = history.start * plan.step + history.samples.shape[1] - 1
                 self._last_sample = max(min(middle, newest), self._last_sample + 1)
                 yield self._last_sample, sound.outcome
+
+
+def _outweighs(source: Source, onset: Sound) -> bool:
+    """Return whether waveforms are too alike, or fit one place in too many channels, for echoes."""
+    count = source.arrivals.usable.sum()
+    rises = onset.arrivals.usable.sum() if onset.arrivals else 0
+    return bool(source.coherence > _ALIKE or count >= max(rises, _CHECKED_CHANNELS))

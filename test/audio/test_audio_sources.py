@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from audio_cases import ARRAYS, RATE, SOURCE, errors, frames_of, heard, hiss
 
+from benchmarks.audio_rooms import talker_scenes
 from benchmarks.audio_signals import SPEED_OF_SOUND, delayed, motor, speech, with_noise
-from benchmarks.audio_talkers import Talkers
+from benchmarks.audio_talkers import Talkers, our_rows
 from tdoa_localizer.audio import Drop, FrontEnd
 from tdoa_localizer.core import ConfigurationError, preset
 
@@ -58,6 +59,19 @@ def test_a_talker_is_found_beside_a_louder_steady_source():
     assert owners(frames_of(BOARD, samples, max_sources=2), BOARD, [SOURCE, OTHER], 6e-5).min() >= 4
 
 
+def test_a_steady_source_gives_way_to_a_talker_where_one_source_is_asked_for():
+    talker = heard(BOARD, speech, 4.0)
+    frames = frames_of(BOARD, talker + 1.5 * heard(BOARD, hiss, 4.0, source=OTHER, seed=1))
+    assert owners(frames, BOARD, [SOURCE, OTHER], 6e-5)[0] >= 4
+
+
+def test_the_echoes_of_a_steady_source_are_no_second_source():
+    pytest.importorskip('pyroomacoustics')
+    scene = talker_scenes('respeaker_6mic', 0.3, 11, 2)[1]
+    samples = scene.heard(hiss(np.random.default_rng(0), 4.0, RATE), RATE)
+    assert {row.track for row in our_rows(BOARD, samples, half_space=(0, 0, 1))} == {1}
+
+
 @pytest.mark.parametrize('elevation', [20, -20])  # a flat array cannot tell them apart
 def test_an_ignored_direction_gives_no_frames_and_hides_nothing(elevation):
     samples = heard(BOARD, speech, 2.0) + heard(BOARD, motor, 2.0, source=OTHER, seed=1)
@@ -88,7 +102,9 @@ def test_a_clear_sound_has_a_frame_within_a_quarter_of_a_second(sound, quiet):
 
 
 def test_a_steady_source_that_stands_still_is_searched_for_less_often():
-    assert 9 <= len(frames_of(BOARD, heard(BOARD, seconds=2.0))) <= 16  # of 31 hops
+    stamps = [frame.stamp / 1e9 for frame in frames_of(BOARD, heard(BOARD, seconds=2.0))]
+    assert stamps[1] - stamps[0] < 0.08
+    assert np.mean(np.diff(stamps[5:-1])) == pytest.approx(0.128, abs=0.01)
 
 
 def test_real_talkers_are_tracked(recordings):

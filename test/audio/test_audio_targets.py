@@ -81,3 +81,10 @@ def test_real_claps_among_roughly_measured_microphones(recordings):
     assert figures['frames'] <= figures['claps']
     assert figures['within 0.5 m, %'] >= 85
     assert figures['OK but far off'] <= 1
+
+
+def test_a_birds_song_is_timed_by_its_waveform_and_not_by_its_ragged_onsets(recordings):
+    pytest.importorskip('soundfile')
+    figures = audio_recordings.birds(recordings)
+    assert figures['OK'] >= 6  # it sings six times
+    assert figures['worst OK, m'] < 2

@@ -32,6 +32,8 @@ _PEER = 0.7
 # A channel is unusable where another of its peaks has this share of the highest: the first, or the
 # second if the gap is still this many standard deviations in each pair, as for a clean ping.
 _RIVAL_PEAK, _DECISIVE = (0.8, 0.9), 3.0
+# On a board a rival is another source. With fewer channels free of one, all may be mixed.
+_UNMIXED = 0.75
 # An earlier peak above the first share is taken for the direct sound; above the second it may be.
 _EARLIER_PEAK, _DOUBTFUL_PEAK = 0.55, 0.35
 # With fewer channels, an echo at a partner cannot be told from an earlier sound at the channel.
@@ -67,7 +69,7 @@ class Selector:
     def compact(self) -> Selection | Drop:
         """Return the times that close best. Echoes come too late to reach a small array's lags."""
         times = self._scores.best_times(self._scores.closed_sets(_COMPACT_PEAKS))
-        return self._judged(times, precedence=False)
+        return self._judged(times, precedence=False, least=_UNMIXED)
 
     def spread(self, positions: FloatArray, tolerance: int) -> Selection | Drop:
         """Return the times of one source, or if none fits, the earliest strong ones that close."""
@@ -91,8 +93,11 @@ class Selector:
             return Drop.AMBIGUOUS
         return Selection(source.times, usable, np.zeros(len(free)), tries)
 
-    def _judged(self, times: IndexArray, precedence: bool) -> Selection | Drop:
-        """Judge times that no geometry vouches for, each by the other peaks of its channel."""
+    def _judged(self, times: IndexArray, precedence: bool, least: float = 0.0) -> Selection | Drop:
+        """Judge times that no geometry vouches for, each by the other peaks of its channel.
+
+        At `least` this share of the channels that hear the sound must have no rival peak.
+        """
         scores, usable = self._scores, self._significant(times, 2 * self._scores.reach)
         if usable.sum() < self._min_channels:
             return Drop.WEAK
@@ -113,7 +118,7 @@ class Selector:
             if precedence:
                 earlier = self._earlier(channel, times, partners)
                 doubts[channel] = np.flatnonzero(earlier > _DOUBTFUL_PEAK).max(initial=0)
-        if usable.sum() < self._min_channels:
+        if usable.sum() < max(self._min_channels, least * len(channels)):
             return Drop.AMBIGUOUS
         tries = (len(scores.anchors) - 1) * _log_tries(2 * scores.reach)
         return Selection(times, usable, doubts, tries)

@@ -13,7 +13,7 @@ _FLAT = 0.02
 # Share of the crossing by which a wave from two widths away departs from a plane.
 _NEAR_CURVATURE = 0.02
 # Chi-square for each channel that one wave hardly exceeds, with echoes.
-_MAX_MISFIT = 4.0
+_MAX_MISFIT = 2.0
 
 
 def _axes(positions: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -89,6 +89,11 @@ class AlignedCells:
         """Return how much of all the sound is in phase, up to 1."""
         return float(self.evidence.sum() / (self._possible.sum() + _TINY))
 
+    def share(self, mask: FloatArray) -> float:
+        """Return the share of the source's evidence that lies in a (bins, steps) mask."""
+        own = np.maximum(self.evidence, 0)
+        return float(np.vdot(own, mask) / (own.sum() + _TINY))
+
     def middle(self) -> float:
         """Return the step by which half of what tells the source's delays has come."""
         mass = np.cumsum(self._omega**2 @ (np.abs(self.evidence) * self._coherence**4))
