@@ -9,7 +9,7 @@ from .association import Pairs, Selection, Selector, is_one_wave, needed_score
 from .dsp import AlignedCells, Correlator, CrossSpectra, squared
 from .history import History
 from .sizing import Plan
-from .sounds import Arrivals, Drop, Mask, Source
+from .sounds import STEADY, Arrivals, Drop, Mask, Source
 
 # A peak may lie this many stddevs from where a source predicts it, within these table steps. The
 # position and the common offset take up the rest of the error, and more only lets echoes in.
@@ -29,11 +29,9 @@ _LOG_SEARCHES = np.log(300)
 _STEADY_MARGIN = 1.4
 # A channel that correlates no better than chance, and only this share as well as the best, is deaf.
 _DEAF_SHARE = 0.3
-# Steady noise has 0.25 to 0.35 of its evidence in the foreground, and a talker 0.4 to 0.8.
-_STEADY = 0.42
-# A steady sound has no onsets that part it from its echoes. Those off the floor and the ceiling
-# have delays within this many of the band's shortest periods of its own.
-_ECHO_PERIODS = 0.4
+# A steady sound has no onsets that part it from its echoes. What it leaves is taken for them if that
+# is no more in the foreground, and has less than this share of its coherence.
+_ECHO_COHERENCE = 0.7
 _TINY = 1e-30
 
 
@@ -61,6 +59,7 @@ class Search:
         self._max_lags = plan.max_lags[first, second]
         self.end = Drop.WEAK
         self._found: list[FloatArray] = []
+        self._first: Source | None = None
         self._last: AlignedCells | None = None
 
     def __iter__(self) -> Search:
@@ -82,8 +81,8 @@ class Search:
         aligned = AlignedCells(plan, pairs, cells, times, chosen.usable)
         spectra = aligned.spectra(self._baselines) if plan.spread else correlator.spectra
         earliest = self._order[np.where(chosen.usable, times, np.inf).argmin()]
-        is_steady = aligned.share(self._history.foreground(earliest, len(cells))) < _STEADY
-        margin = _STEADY_MARGIN if is_steady and not (plan.spread or self._found) else 1.0
+        foreground = aligned.share(self._history.foreground(earliest, len(cells)))
+        margin = _STEADY_MARGIN if foreground < STEADY and not (plan.spread or self._found) else 1.0
         usable, diffuse = self._verified(aligned, spectra, times, chosen, margin)
         if usable.sum() < plan.min_channels:
             raise StopIteration
@@ -103,19 +102,18 @@ class Search:
         if usable.sum() < plan.min_channels:
             raise StopIteration
         arrivals = Arrivals.of(pairs.count, self._order[usable], times[usable], stddevs[usable])
-        is_echo = is_steady and self._is_near_another(times, usable)
+        source = Source(self._start + aligned.middle(), arrivals, aligned.coherence(), foreground)
+        self._first = self._first or source
         self._found.append(times)
         self._last = aligned
-        if is_echo or not (is_alone or plan.spread or is_one_wave(plan, arrivals)):
-            self.end = Drop.AMBIGUOUS  # some channels have the time of another source
+        # Where no one wave fits, some channels have the time of another source.
+        is_mixed = not (is_alone or plan.spread or is_one_wave(plan, arrivals))
+        if is_mixed or _is_echo(source, self._first):
+            self.end = Drop.AMBIGUOUS
             if len(self._found) > plan.max_sources:
                 raise StopIteration
             return next(self)
-        return Source(self._start + aligned.middle(), arrivals, aligned.coherence(), is_steady)
-
-    def _is_near_another(self, times: FloatArray, usable: Mask) -> bool:
-        reach = _ECHO_PERIODS / self._plan.frequencies[len(self._cells) - 1]
-        return any((times - earlier)[usable].std() < reach for earlier in self._found)
+        return source
 
     def _select(self, correlator: Correlator) -> Selection | Drop:
         plan, lag_rate = self._plan, correlator.lag_rate
@@ -152,3 +150,8 @@ class Search:
         each = pairs.totals(scores[0]) / np.maximum(pairs.totals(live.astype(float)), 1)
         least = min(_DEAF_SHARE * each.max(), needed_score(1.0, self._plan.threshold))
         return chosen.usable & (each > least), diffuse
+
+
+def _is_echo(source: Source, first: Source) -> bool:
+    is_fainter = source.coherence < _ECHO_COHERENCE * first.coherence
+    return first.is_steady and is_fainter and source.foreground <= first.foreground

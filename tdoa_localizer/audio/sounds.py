@@ -14,6 +14,9 @@ from ..core import FloatArray, IndexArray
 
 Mask = npt.NDArray[np.bool_]
 
+# Steady noise has 0.25 to 0.35 of its sound in the foreground, and a talker up to 0.8.
+STEADY = 0.38
+
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
@@ -47,13 +50,18 @@ class Source(NamedTuple):
 
     Attributes:
         coherence: how alike the channels are, up to 1.
-        is_steady: whether it is part of the background, as a fan is.
+        foreground: the share of its sound that rises above the background.
     """
 
     step: float
     arrivals: Arrivals
     coherence: float
-    is_steady: bool
+    foreground: float
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is part of the background, as a fan is."""
+        return self.foreground < STEADY
 
 
 class Drop(Enum):

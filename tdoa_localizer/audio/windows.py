@@ -48,6 +48,7 @@ class Windows:
         self._crossing = math.floor(plan.max_lags.max() * plan.rate / plan.step)
         self._treble_due, self._tone_due = 0, self._window // 2
         self._last_sample = -1
+        self._turn = 0  # steady sources take turns where not all can have a frame
 
     @property
     def hop(self) -> int:
@@ -97,6 +98,7 @@ class Windows:
         found = [one for one in found if one.step < horizon]
         sources = self._schedule.frames(history.stop, found, is_last and self._last_sample < 0)
         if sources:
+            self._turn += 1
             # A spread array needs all the sound it can get, and keeps what follows the middle.
             used = max(one.step for one in sources) + _IMPULSE_STEPS * 0.75
             history.consume(used if plan.spread else max(used, horizon), found[0].arrivals)
@@ -114,7 +116,8 @@ class Windows:
             if sum(not one.is_steady for one in sources) == plan.max_sources:
                 break
         if len(sources) > plan.max_sources:
-            sources.remove(next(one for one in sources if one.is_steady))
+            steady = [one for one in sources if one.is_steady]
+            sources.remove(steady[-1 - self._turn % len(steady)])
         return sources[: plan.max_sources] + ignored
 
     def _strongest(self, is_last: bool) -> tuple[Source | None, Search]:

@@ -22,7 +22,8 @@ def source(step, degrees=0.0, stddev=5e-6, missing=(), is_steady=False):
     angle = np.radians(degrees)
     times = arrivals(BOARD, 2 * np.array([np.cos(angle), np.sin(angle), 0]))
     kept = np.delete(np.arange(6), missing)
-    return Source(step, Arrivals.of(6, kept, times[kept], np.full(len(kept), stddev)), 1, is_steady)
+    found = Arrivals.of(6, kept, times[kept], np.full(len(kept), stddev))
+    return Source(step, found, 1.0, 0.3 if is_steady else 0.7)
 
 
 def hops(plan, turn_rate):

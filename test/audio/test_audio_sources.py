@@ -6,9 +6,9 @@ from audio_cases import ARRAYS, RATE, SOURCE, errors, frames_of, heard, hiss
 
 from benchmarks.audio_rooms import talker_scenes
 from benchmarks.audio_signals import SPEED_OF_SOUND, delayed, motor, speech, with_noise
-from benchmarks.audio_talkers import Talkers, our_rows
+from benchmarks.audio_talkers import Talkers
 from tdoa_localizer.audio import Drop, FrontEnd
-from tdoa_localizer.core import ConfigurationError, preset
+from tdoa_localizer.core import ConfigurationError, Localizer, preset
 
 BOARD = preset('respeaker_6mic')
 OTHER, THIRD = np.array([-0.5, 2.5, 0.9]), np.array([-1.0, -2.0, 1.5])
@@ -69,7 +69,18 @@ def test_the_echoes_of_a_steady_source_are_no_second_source():
     pytest.importorskip('pyroomacoustics')
     scene = talker_scenes('respeaker_6mic', 0.3, 11, 2)[1]
     samples = scene.heard(hiss(np.random.default_rng(0), 4.0, RATE), RATE)
-    assert {row.track for row in our_rows(BOARD, samples, half_space=(0, 0, 1))} == {1}
+    localizer = Localizer(BOARD, half_space=(0, 0, 1))
+    for most in (1, 3):
+        frames = frames_of(BOARD, samples, max_sources=most)
+        azimuths = np.array([localizer.locate(one.delays, one.stddevs).azimuth for one in frames])
+        assert len(frames) >= 15
+        assert np.abs(np.angle(np.exp(1j * (azimuths - scene.azimuth)))).max() < np.radians(15)
+
+
+def test_equal_steady_sources_take_turns_and_a_faint_one_gets_none():
+    first, second = heard(BOARD, seconds=2.0), heard(BOARD, seconds=2.0, source=OTHER, seed=1)
+    assert owners(frames_of(BOARD, first + second), BOARD, [SOURCE, OTHER], 6e-5).min() >= 3
+    assert owners(frames_of(BOARD, first + 0.3 * second), BOARD, [SOURCE, OTHER], 6e-5)[1] == 0
 
 
 @pytest.mark.parametrize('elevation', [20, -20])  # a flat array cannot tell them apart

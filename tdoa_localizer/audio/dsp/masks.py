@@ -91,8 +91,7 @@ class AlignedCells:
 
     def share(self, mask: FloatArray) -> float:
         """Return the share of the source's evidence that lies in a (bins, steps) mask."""
-        own = np.maximum(self.evidence, 0)
-        return float(np.vdot(own, mask) / (own.sum() + _TINY))
+        return float(np.vdot(self.evidence, mask) / max(self.evidence.sum(), _TINY))
 
     def middle(self) -> float:
         """Return the step by which half of what tells the source's delays has come."""
