@@ -14,8 +14,6 @@ from .sounds import STEADY, Arrivals, Drop, Mask, Source
 # A peak may lie this many stddevs from where a source predicts it, within these table steps. The
 # position and the common offset take up the rest of the error, and more only lets echoes in.
 _TOLERANCE, _TOLERANCE_STEPS = 0.5, (1, 200)
-# Beyond this share, what is left over is the error of the diffuse model and not a source.
-_MAX_DIFFUSE_SHARE = 0.8
 # In simulated rooms errors are 2 to 3.5 times what the bands' scatter says, since an echo pulls
 # many bands the same way; with no room, 1.1 times. From this diffuse share on, there is a room.
 _ROOM_SHARE, _SCATTER_FACTORS = 0.15, (1.2, 3.5)
@@ -29,9 +27,11 @@ _LOG_SEARCHES = np.log(300)
 _STEADY_MARGIN = 1.4
 # A channel that correlates no better than chance, and only this share as well as the best, is deaf.
 _DEAF_SHARE = 0.3
-# A steady sound has no onsets that part it from its echoes. What it leaves is taken for them if that
-# is no more in the foreground, and has less than this share of its coherence.
+# A steady sound has no onsets that part it from its echoes. What it leaves is taken for them if
+# that is no more in the foreground, and has less than this share of its coherence.
 _ECHO_COHERENCE = 0.7
+# The times of two sources cannot be this coherent. Those of a source too near for a plane wave can.
+_PURE = 0.8
 _TINY = 1e-30
 
 
@@ -87,16 +87,11 @@ class Search:
         if usable.sum() < plan.min_channels:
             raise StopIteration
         is_alone = not (plan.separates or self._found)
-        own = aligned.own_spectra(spectra, is_alone)
-        live = pairs.among(usable)
+        own, live = aligned.own_spectra(spectra, is_alone), pairs.among(usable)
         if is_alone:  # a mask would leave the diffuse field another shape
             own.refit(times, live)
         times = own.refined(own.refined(times, live, table_step), live, table_step)
-        factor = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS)
-        scatter = np.maximum(
-            factor * own.scatter(times, live), _UNMASKED_FACTOR * spectra.scatter(times, live)
-        )
-        stddevs = np.hypot(scatter, chosen.doubts * table_step)
+        stddevs = np.hypot(_scatter(own, spectra, times, live, diffuse), chosen.doubts * table_step)
         # Where a channel's correlations have no peak after all, its stddev has no bound.
         usable = usable & (stddevs < plan.window / plan.rate)
         if usable.sum() < plan.min_channels:
@@ -107,7 +102,9 @@ class Search:
         self._found.append(times)
         self._last = aligned
         # Where no one wave fits, some channels have the time of another source.
-        is_mixed = not (is_alone or plan.spread or is_one_wave(plan, arrivals))
+        is_mixed = not (
+            is_alone or plan.spread or source.coherence > _PURE or is_one_wave(plan, arrivals)
+        )
         if is_mixed or _is_echo(source, self._first):
             self.end = Drop.AMBIGUOUS
             if len(self._found) > plan.max_sources:
@@ -145,11 +142,22 @@ class Search:
         needed = needed_score(max(chosen.log_tries, _LOG_SEARCHES), self._plan.threshold)
         needed *= margin * np.sqrt(live.sum())
         needed *= 1 + max(diffuse, 0.0)  # in a diffuse field, the pairs' chance errors go together
-        if scores[1:].sum(axis=1).min() < needed or diffuse > _MAX_DIFFUSE_SHARE:
+        if scores[1:].sum(axis=1).min() < needed:
             return np.zeros(pairs.count, bool), diffuse
         each = pairs.totals(scores[0]) / np.maximum(pairs.totals(live.astype(float)), 1)
         least = min(_DEAF_SHARE * each.max(), needed_score(1.0, self._plan.threshold))
         return chosen.usable & (each > least), diffuse
+
+
+def _scatter(
+    own: CrossSpectra, whole: CrossSpectra, times: FloatArray, live: Mask, diffuse: float
+) -> FloatArray:
+    """Return (count,) the stddevs of `times`, from a source's `own` cells and from all."""
+    factor = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS)
+    scatter: FloatArray = np.maximum(
+        factor * own.scatter(times, live), _UNMASKED_FACTOR * whole.scatter(times, live)
+    )
+    return scatter
 
 
 def _is_echo(source: Source, first: Source) -> bool:

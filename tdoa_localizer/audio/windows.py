@@ -30,9 +30,7 @@ _RISE_STEPS, _LEAD_STEPS = 2, 3
 _IMPULSE_STEPS = 2 * STEPS_PER_SLICE
 # Waveform and onset agree on a time within this many of their stddevs.
 _AGREEMENT = 3.0
-# An echo at one microphone cannot make the channels as coherent as this. Such waveforms stand.
-_ALIKE = 0.5
-# So do those that fit one place in this many channels: three more than any place needs.
+# Waveforms that fit one place in so many channels, three more than a place needs, are no echoes.
 _CHECKED_CHANNELS = 7
 
 
@@ -183,7 +181,5 @@ class Windows:
 
 
 def _outweighs(source: Source, onset: Sound) -> bool:
-    """Return whether waveforms are too alike, or fit one place in too many channels, for echoes."""
-    count = source.arrivals.usable.sum()
     rises = onset.arrivals.usable.sum() if onset.arrivals else 0
-    return bool(source.coherence > _ALIKE or count >= max(rises, _CHECKED_CHANNELS))
+    return bool(source.arrivals.usable.sum() >= max(rises, _CHECKED_CHANNELS))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from audio_cases import ARRAYS, RATE, ROOM, SOURCE, arrivals, errors, frames_of, heard, hiss
+from scipy import signal
 
 from benchmarks.audio_signals import clap, delayed, motor, speech, with_noise
 from tdoa_localizer.audio.dsp import CrossSpectra
@@ -65,6 +66,27 @@ def test_sound_with_no_noise_at_all(name):
         frames = frames_of(array, np.round(1000 * (samples[1:] + samples[:-1])))
         assert frames
         assert max(np.abs(errors(frame, array)).max() for frame in frames) < 1e-5
+
+
+def test_a_slices_leakage_is_not_whitened_into_a_band_that_holds_no_sound():
+    def bass(random, seconds, rate):
+        band = signal.butter(10, [300, 1500], 'band', fs=rate, output='sos')
+        return signal.sosfilt(band, hiss(random, seconds, rate))
+
+    array = ARRAYS['uma8']
+    frames = frames_of(array, heard(array, bass, snr=300))
+    assert frames
+    assert max(np.abs(errors(frame, array)).max() for frame in frames) < 1e-5
+
+
+@pytest.mark.parametrize('channel', [0, 1])
+def test_a_spread_pair_does_not_take_an_echo_for_an_earlier_sound_at_the_other(channel):
+    array = MicrophoneArray(ROOM.positions[[0, 3]])
+    samples = heard(array)
+    samples[:, channel] += 0.7 * np.roll(samples[:, channel], 45)
+    frames = frames_of(array, samples)
+    assert frames
+    assert max(np.abs(errors(frame, array)).max() for frame in frames) < 1e-5
 
 
 def test_a_source_straight_above_a_board():

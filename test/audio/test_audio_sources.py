@@ -48,6 +48,14 @@ def test_an_echo_is_no_second_source_and_one_source_is_not_found_twice(array):
     assert np.diff([frame.stamp for frame in frames]).min() > 1e7
 
 
+@pytest.mark.parametrize(('widths', 'snr'), [(1.0, 20), (2.6, 0)])
+def test_a_near_source_is_not_taken_for_a_mix_of_two(widths, snr):
+    array = ARRAYS['cube']
+    source = array.centroid + widths * array.width * np.array([0.76, 0.38, 0.53])
+    frames = frames_of(array, heard(array, source=source, snr=snr), max_sources=3)
+    assert owners(frames, array, [source], 2e-5)[0] >= 4
+
+
 def test_two_equal_sources_in_a_room_do_not_silence_each_other():
     array, sources = ARRAYS['room'], [SOURCE, INSIDE]
     samples = sum(heard(array, hiss, 2.0, source=at, seed=k) for k, at in enumerate(sources))

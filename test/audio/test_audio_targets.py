@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from audio_cases import ROOM, heard
+from audio_cases import errors as delay_errors
 
 from benchmarks import audio, audio_recordings, audio_rooms
 from tdoa_localizer.core import Localizer, MicrophoneArray, Status
@@ -32,6 +34,40 @@ def test_a_source_is_believed_though_an_echo_is_nearly_as_good():
     errors = [np.linalg.norm(one.position - scene.source) for one in estimates(scene, 119)]
     assert len(errors) >= 6
     assert max(errors) < 0.05
+
+
+def test_five_microphones_give_few_frames_in_a_room_but_hardly_a_wrong_one():
+    pytest.importorskip('pyroomacoustics')
+    kept, errors = [0, 1, 3, 4, 6], []
+    for seed in range(100, 108):
+        scene = audio_rooms.spread_scene(0.3, seed)
+        array = MicrophoneArray(scene.microphones[kept])
+        for frame in audio_recordings.frames_of(array, audio.talk(scene, seed, None)[:, kept]):
+            estimate = Localizer(array).locate(frame.delays, frame.stddevs)
+            errors.append(np.linalg.norm(estimate.position - scene.source))
+    assert len(errors) >= 4
+    assert np.sum(np.array(errors) > 0.3) <= 1
+
+
+def test_three_microphones_in_a_room_time_the_direct_sound_and_not_its_echo():
+    pytest.importorskip('pyroomacoustics')
+    kept, wrong = [0, 3, 6], []
+    for seed in range(100, 116):
+        scene = audio_rooms.spread_scene(0.3, seed)
+        array = MicrophoneArray(scene.microphones[kept])
+        for frame in audio_recordings.frames_of(array, audio.talk(scene, seed, None)[:, kept]):
+            misses = delay_errors(frame, array, scene.source)
+            wrong.append(np.ptp(misses) > 1e-4 + 3 * frame.stddevs.max())
+    assert len(wrong) >= 5
+    assert np.mean(wrong) <= 0.15
+
+
+def test_a_room_array_whose_positions_are_far_off_still_gives_frames_to_diagnose():
+    samples = heard(ROOM)
+    moved = ROOM.positions + 0.1 * np.random.default_rng(0).standard_normal((8, 3))
+    frames = audio_recordings.frames_of(MicrophoneArray(moved), samples)
+    assert len(frames) >= 3
+    assert max(np.nanmax(np.abs(delay_errors(frame, ROOM))) for frame in frames) < 1e-5
 
 
 @pytest.mark.parametrize('name', ['respeaker_4mic', 'respeaker_6mic'])

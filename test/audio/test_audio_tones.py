@@ -71,7 +71,7 @@ def test_a_ping_that_swells_too_slowly_to_count_its_periods_is_not_guessed(seed)
 
 
 def test_calls_in_quick_succession_give_a_frame_each():
-    figures = audio_tones.calls([0])
+    figures = audio_tones.calls(range(3))
     assert figures['OK'] == figures['calls']
     assert figures['worst error, m'] < 0.01 and figures['worst, in stddevs'] < 3
 

@@ -27,17 +27,12 @@ _LEAD_SLACK = 0.04
 _UNRIVALLED = 0.95
 # Below this share of that score, the configured geometry does not describe what is heard.
 _MISFIT = 0.55
-# Where the best channel passes, one that scores this share of it is not left out for a near miss.
-_PEER = 0.7
-# A channel is unusable where another of its peaks has this share of the highest: the first, or the
-# second if the gap is still this many standard deviations in each pair, as for a clean ping.
-_RIVAL_PEAK, _DECISIVE = (0.8, 0.9), 3.0
+# A channel is unusable where another of its peaks has this share of the highest.
+_RIVAL_PEAK = 0.8
 # On a board a rival is another source. With fewer channels free of one, all may be mixed.
 _UNMIXED = 0.75
 # An earlier peak above the first share is taken for the direct sound; above the second it may be.
 _EARLIER_PEAK, _DOUBTFUL_PEAK = 0.55, 0.35
-# With fewer channels, an echo at a partner cannot be told from an earlier sound at the channel.
-_MIN_CHANNELS_FOR_PRECEDENCE = 4
 _TINY = 1e-30
 
 
@@ -103,7 +98,6 @@ class Selector:
             return Drop.WEAK
         doubts = np.zeros(len(times))
         channels, partners = np.flatnonzero(usable).tolist(), np.flatnonzero(usable[scores.anchors])
-        precedence &= len(partners) >= _MIN_CHANNELS_FOR_PRECEDENCE
         for channel in channels if precedence else ():
             earlier = self._earlier(channel, times, partners)
             times[channel] -= np.flatnonzero(earlier > _EARLIER_PEAK).max(initial=0)
@@ -112,9 +106,7 @@ class Selector:
         for channel in channels:
             here, rivals = times[channel] - start, peaks[channel]
             rivals[max(here - 2, 0) : None if precedence else here + 3] = 0
-            height, rival = profiles[channel, here], rivals.max()
-            decisive = height - rival > _DECISIVE * len(partners)
-            usable[channel] = rival < _RIVAL_PEAK[int(decisive)] * height
+            usable[channel] = rivals.max() < _RIVAL_PEAK * profiles[channel, here]
             if precedence:
                 earlier = self._earlier(channel, times, partners)
                 doubts[channel] = np.flatnonzero(earlier > _DOUBTFUL_PEAK).max(initial=0)
@@ -154,8 +146,7 @@ class Selector:
             among_others = (likeness @ live - alike) / np.maximum(live.sum() - partners, 1)
             variance = partners * (1 + (partners - 1) * among_others)
             combined = pairs.totals(heights * live) / np.sqrt(variance)
-            needed, best = self._needed(_log_tries(steps)), combined.max()
-            weak = usable & (combined < (min(needed, _PEER * best) if best > needed else needed))
+            weak = usable & (combined < self._needed(_log_tries(steps)))
             if not weak.any():
                 return usable
             usable[np.where(weak, combined, np.inf).argmin()] = False

@@ -35,8 +35,6 @@ _CONTRAST = 30.0
 _FIRST_PERIODS = 6
 # Squared coherence of two channels that hear the same waveform; a room's echoes leave less.
 _ALIKE = 0.8
-# Radians. A longer stretch is compared until the phases are this good: a few degrees on a board.
-_GOOD_PHASE = 0.12
 # Microphones never agree better than to -30 dB.
 _MISMATCH = 1e-3
 _TINY = 1e-300
@@ -108,16 +106,11 @@ class FirstCycles:
         """Return the times at which the waveforms match, over as short a stretch as tells them."""
         if self.picks.usable.sum() < self._plan.min_channels:
             return None
-        best, length = None, _FIRST_PERIODS * self._period
-        while length < self._plan.slice:
+        found, length = None, _FIRST_PERIODS * self._period
+        while found is None and length < self._plan.slice:
             found = self._matched(math.ceil(length))
-            if found is not None:
-                best = found
-                phase = np.nanmedian(found.stddevs) * 2 * np.pi * self._plan.rate / self._period
-                if phase < _GOOD_PHASE:
-                    break
             length *= 2
-        return best
+        return found
 
     def _matched(self, length: int) -> Arrivals | None:
         plan, heard = self._plan, np.flatnonzero(self.picks.usable)

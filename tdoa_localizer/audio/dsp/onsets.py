@@ -30,8 +30,6 @@ _DYNAMIC_RANGE = 1e-8
 _QUIET_SHARE = 0.2
 # Steady noise is this many times that background. What is quieter counts as no quieter.
 _NOISE_LEVEL = 2.5
-# An onset is timed where it is this many decibels short of its top: a slice's taper at its flank.
-_EDGE = 6.0
 # Steps at the start of a stream before there is something to rise above.
 _SETTLING = 3 * STEPS_PER_SLICE
 _PEAKS = 6
@@ -111,7 +109,7 @@ def onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterato
         for channel in np.flatnonzero(heard):
             end, rise = ends[channel], found[channel].max()
             rising = slice(end - STEPS_PER_SLICE, end + 1)
-            edge = loudest[channel, end] - min(rise / 2, _EDGE)
+            edge = loudest[channel, end] - rise / 2
             climb = np.maximum.accumulate(loudest[channel, rising])
             times[channel] = np.interp(edge, climb, steps[rising])
             stddevs[channel] = 0.5 + 2 * needed[channel] / rise

@@ -18,8 +18,6 @@ _PROMINENCE, _FLANK = 30.0, 5
 _LOWEST_TONE = 400.0
 # Share of the power round the line that one wave must explain, in a channel that is to be used.
 _PURITY = 0.8
-# Radians: no two microphones' phases agree better.
-_BEST_PHASE = 0.01
 
 
 def steady_tone(
@@ -49,7 +47,7 @@ def steady_tone(
     # Echoes of a steady tone cannot be told from it. They disturb phases as much as amplitudes.
     unevenness = np.log(np.abs(gains[heard])).std(ddof=1)
     noise = math.sqrt(abs(1 / purity[heard].min() - 1) / near.sum())
-    stddev = math.hypot(2 * unevenness, noise, _BEST_PHASE) / omega
+    stddev = math.hypot(2 * unevenness, noise) / omega
     delays = -np.angle(gains / gains[heard[0]]) / omega - plan.fractions + plan.fractions[heard[0]]
     options = []
     for channel in heard:

@@ -16,7 +16,7 @@ import sys
 import time
 from typing import Any
 
-# Seconds of sound in a record: half of a board's hop.
+# Seconds of sound in a record: a board's shortest hop.
 _BLOCK = 0.032
 # Seconds that the card may buffer. A busy computer needs some, and they can delay a frame.
 _LATENCY = 0.1
