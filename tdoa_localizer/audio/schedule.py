@@ -73,11 +73,7 @@ class Schedule:
         first = found[0]
         self._answered, self._channels = now, int(first.arrivals.usable.sum())
         self._stddev = math.inf if first.is_steady else first.arrivals.stddev
-        # Beside a steady source a talker's frames are all rough, and waiting does not help.
-        rough = math.inf if first.is_steady else _ROUGH * self._crossing
-        found = [first] + [
-            one for one in found[1:] if self._is_whole(one) and one.arrivals.stddev < rough
-        ]
+        found = [first, *(one for one in found[1:] if self._is_clear(one, first))]
         self._recent = [one for one in self._recent if now - one.step < self._window] + found
         longest = max(_LONGEST * sum(not one.is_steady for one in found), _SYLLABLE) * self._window
         self._set(min(min(map(self._time_still, found)) / self._haste, longest))
@@ -87,10 +83,16 @@ class Schedule:
         """Return whether its stddev is less than it may have drifted in so many windows."""
         drift = (_DRIFT_IF_STEADY if source.is_steady else _DRIFT) * waited * self._crossing
         limit = min(self._haste * min(drift, _TAIL * self._stddev), _ROUGH * self._crossing)
-        return source.arrivals.stddev < limit and self._is_whole(source)
+        return (
+            source.arrivals.stddev < limit and int(source.arrivals.usable.sum()) >= self._channels
+        )
 
-    def _is_whole(self, source: Source) -> bool:
-        return bool(source.arrivals.usable.sum() >= self._channels)
+    def _is_clear(self, source: Source, first: Source) -> bool:
+        """Return whether a further source is measured well enough beside the `first`."""
+        lost = self._channels - int(source.arrivals.usable.sum())
+        if first.is_steady:  # a talker's frames are then all rough, and waiting does not help
+            return lost <= 1
+        return lost <= 0 and source.arrivals.stddev < _ROUGH * self._crossing
 
     def _set(self, steps: float) -> None:
         plan = self._plan

@@ -28,8 +28,9 @@ _STEADY_MARGIN = 1.4
 # A channel that correlates no better than chance, and only this share as well as the best, is deaf.
 _DEAF_SHARE = 0.3
 # A steady sound has no onsets that part it from its echoes. What it leaves is taken for them if
-# that is no more in the foreground, and has less than this share of its coherence.
-_ECHO_COHERENCE = 0.7
+# that has less than this share of its coherence. It must also be no more in the foreground, or
+# have delays within so many of the band's shortest periods, as echoes off the floor do.
+_ECHO_COHERENCE, _ECHO_PERIODS = 0.7, 0.4
 # The times of two sources cannot be this coherent. Those of a source too near for a plane wave can.
 _PURE = 0.8
 _TINY = 1e-30
@@ -105,7 +106,7 @@ class Search:
         is_mixed = not (
             is_alone or plan.spread or source.coherence > _PURE or is_one_wave(plan, arrivals)
         )
-        if is_mixed or _is_echo(source, self._first):
+        if is_mixed or _is_echo(source, self._first, plan.frequencies[len(cells) - 1]):
             self.end = Drop.AMBIGUOUS
             if len(self._found) > plan.max_sources:
                 raise StopIteration
@@ -160,6 +161,10 @@ def _scatter(
     return scatter
 
 
-def _is_echo(source: Source, first: Source) -> bool:
-    is_fainter = source.coherence < _ECHO_COHERENCE * first.coherence
-    return first.is_steady and is_fainter and source.foreground <= first.foreground
+def _is_echo(source: Source, first: Source, top_frequency: float) -> bool:
+    if not source.is_steady or source.coherence >= _ECHO_COHERENCE * first.coherence:
+        return False
+    differences = source.arrivals.times - first.arrivals.times
+    differences = differences[np.isfinite(differences)]
+    is_near = len(differences) > 1 and differences.std() * top_frequency < _ECHO_PERIODS
+    return bool(is_near or (first.is_steady and source.foreground <= first.foreground))

@@ -28,7 +28,7 @@ _UNRIVALLED = 0.95
 # Below this share of that score, the configured geometry does not describe what is heard.
 _MISFIT = 0.55
 # A channel is unusable where another of its peaks has this share of the highest.
-_RIVAL_PEAK = 0.8
+_RIVAL_PEAK = 0.9
 # On a board a rival is another source. With fewer channels free of one, all may be mixed.
 _UNMIXED = 0.75
 # An earlier peak above the first share is taken for the direct sound; above the second it may be.
