@@ -142,7 +142,8 @@ class Localizer:
             )
         rate = frame.speed / normalization.radius
         paths, weights = paths_and_weights(frame.times, frame.stddevs, rate, self._resolution)
-        scale_variance = (frame.speed_stddev / frame.speed) ** 2
+        scale_stddev = frame.speed_stddev / frame.speed
+        scale_variance = scale_stddev**2 if scale_stddev > EPSILON else 0.0
         return subarray, Likelihood(
             subarray.microphones, paths, weights, normalization.level, scale_variance
         )

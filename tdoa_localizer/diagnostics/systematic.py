@@ -117,7 +117,8 @@ def _linearized(localizer: Localizer, observation: Observation) -> _Frame | None
     # No microphone outweighs the others by far: one stated to be exact may be the late one.
     times[heard], weights[heard] = measured.times, 1.0 / np.maximum(measured.stddevs, typical / 3)
     is_used = np.abs(estimate.residuals) <= gross
-    weights, times = weights * is_used, np.where(is_used, times - np.median(times[is_used]), 0.0)
+    first = times[is_used.argmax()]
+    weights, times = weights * is_used, np.where(is_used, times, first) - first
 
     offsets = estimate.position - array.positions
     distances = np.linalg.norm(offsets, axis=1)

@@ -113,3 +113,12 @@ def test_a_source_within_the_minimum_range_is_inconsistent():
     assert estimate.status is Status.INCONSISTENT
     assert 'priors' in estimate.reason
     assert np.linalg.norm(estimate.position - ROOM.mean(axis=0)) >= 2.5 - 1e-9
+
+
+def test_a_speed_stddev_whose_square_underflows_is_that_of_an_exact_speed():
+    delays = heard(ROOM, SOURCE, STDDEV)
+    tiny, exact = (
+        Localizer(MicrophoneArray(ROOM), speed_of_sound_stddev=stddev).locate(delays)
+        for stddev in (1e-158, 0.0)
+    )
+    assert tiny.position == pytest.approx(exact.position)

@@ -228,6 +228,11 @@ def test_rough_positions_are_no_late_channel_and_no_wrong_speed(seed):
     assert 'microphone_stddev to about 0.0' in findings['noise'].message
 
 
+def test_the_largest_common_offset_overflows_nothing():
+    rows = np.vstack([1.05 * frames(ROOM, 24), np.full((12, 8), 1e308)])
+    assert 'consistency' in feed(watch(ROOM), rows)
+
+
 def test_a_search_in_steps_finds_what_a_whole_one_does():
     stepped = watch(ROOM)
     for delays in -frames(ROOM, 12):
