@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>tdoa_localizer</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>
     Locates a sound from its time differences of arrival at a microphone array: the global
     optimum with a certificate, and a status that says how far to trust it.
