@@ -19,8 +19,6 @@ _ECHO_LOSS, _ECHO_LOSS_RATE = 3.0, 60.0
 # Hertz. A broad sound that is centred lower is as a rule a voice, whose few long first periods tell
 # less than a window does.
 _LOWEST_CENTRE = 2000.0
-# Onsets alone make a frame if their stddev is within this share of the crossing.
-_SHARP = 0.03
 
 
 class Impulses:
@@ -89,9 +87,9 @@ class Impulses:
 
     def _rises(self, onset: Onset, cycles: FirstCycles) -> Arrivals | None:
         """Return when each channel gets loud, if that alone can place the sound."""
-        plan, picks = self._plan, cycles.picks
+        plan, picks, is_bang = self._plan, cycles.picks, cycles.is_bang()
         # Outdoors, distance smears a bang. Indoors, what swells is a voice, and has no one start.
-        if not (plan.wide or (plan.spread and cycles.is_bang())):
+        if not (plan.wide or (plan.spread and is_bang)):
             return None
         seconds = plan.step / plan.rate
         # At the start of a stretch there is nothing yet to rise above.
@@ -100,12 +98,12 @@ class Impulses:
         times = (steps + 2 / 3 * STEPS_PER_SLICE) * seconds
         is_clear = picks.usable & onset.heard
         times = np.where(is_clear, picks.times, times)
-        stddevs = np.where(is_clear, picks.stddevs, onset.stddevs * seconds)
+        # Where noise hides the foot of a rise, a pick seems sharper than it is.
+        stddevs = np.where(is_clear & is_bang, picks.stddevs, onset.stddevs * seconds)
         heard = np.flatnonzero(np.isfinite(times))
         if len(heard) < plan.min_channels:
             return None
-        stddev = np.median(stddevs[heard])
         # What begins in all channels at once, with unlike waveforms, began in the electronics.
-        if stddev > _SHARP * plan.crossing or times[heard].std() < 2 * stddev:
+        if times[heard].std() < 2 * np.median(stddevs[heard]):
             return None
         return Arrivals.of(len(times), heard, times[heard], stddevs[heard])

@@ -210,6 +210,25 @@ def test_a_bang_whose_waveform_differs_at_each_microphone_is_timed_by_its_onset(
         assert np.abs(errors(frame, array)[:5]).max() < 0.004
 
 
+@pytest.mark.parametrize('seed', range(3))
+@pytest.mark.parametrize(('rise', 'gain'), [(0.02, 4), (0.1, 20)])
+def test_a_sound_that_swells_out_of_noise_outdoors_has_stddevs_that_cover_it(rise, gain, seed):
+    array = MicrophoneArray(ARRAYS['room'].positions[:5] * [4, 4, 1])
+    random = np.random.default_rng(seed)
+    time = np.arange(2 * RATE)[:, None] / RATE - 0.6 - arrivals(array)
+    swell = np.clip(time / (rise * random.uniform(0.5, 2, 5)), 0, 1) * np.exp(-time / 0.2)
+    (frame,) = frames_of(array, (1 + gain * swell) * random.standard_normal(time.shape))
+    assert np.nanmax(np.abs(errors(frame, array)) / frame.stddevs) < 3
+
+
+@pytest.mark.parametrize(('snr', 'seed'), [(5, 3), (15, 0)])
+def test_a_syllable_in_noise_is_not_timed_by_its_onset_as_a_bang_is(snr, seed):
+    array = ARRAYS['four']
+    frames = frames_of(array, heard(array, speech, 1.5, snr=snr, seed=seed))
+    assert frames
+    assert max(np.nanmax(np.abs(errors(frame, array))) for frame in frames) < 1e-4
+
+
 def test_a_faint_earlier_peak_that_may_be_the_direct_sound_widens_the_stddev():
     array = ARRAYS['four']
     samples = heard(array)

@@ -35,6 +35,13 @@ def test_a_stated_error_widens_the_lags_that_are_searched(stated, scale):
     assert frames and all(abs(errors(one, true, source)).max() < 1e-5 for one in frames)
 
 
+def test_a_speed_that_is_stated_4_percent_too_high_still_gives_the_true_delays():
+    array, source = MicrophoneArray([[0, 0, 0], [2, 0, 0]]), np.array([9.0, 0.1, 0.0])
+    samples = heard(array, source=source)
+    frames = frames_of(array, samples, speed_of_sound=358, speed_of_sound_stddev=0.5)
+    assert frames and all(abs(errors(one, array, source)).max() < 1e-5 for one in frames)
+
+
 def test_the_placement_error_is_guessed_only_if_it_is_not_stated():
     samples = heard(ARRAYS['uma8'], seconds=0.3)
     assert frames_of(ARRAYS['uma8'], samples)[0].stddevs.min() > 0.002 / 343

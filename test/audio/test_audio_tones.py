@@ -70,6 +70,22 @@ def test_a_ping_that_swells_too_slowly_to_count_its_periods_is_not_guessed(seed)
     assert front_end.drops.counts == {Drop.TONE: 1}
 
 
+@pytest.mark.parametrize('seed', range(6))
+def test_the_curved_wave_of_a_near_pinger_does_not_cost_a_period(seed):
+    random, rate = np.random.default_rng(seed), 192000
+    direction = random.normal(size=3)
+    source = HYDROPHONES.centroid + 2 * direction / np.linalg.norm(direction)
+    sound = audio_tones.repeated(
+        burst(random.uniform(25e3, 40e3), 0.004, 5e-4, rate), [0.1], 0.2, rate
+    )
+    samples = audio_tones.by_paths(sound, HYDROPHONES, source[None], WATER, rate)
+    samples += 0.1 * random.standard_normal(samples.shape)
+    exact = {'microphone_stddev': 1e-4, 'speed_of_sound': WATER, 'speed_of_sound_stddev': 1}
+    (frame,) = frames_of(HYDROPHONES, samples, rate, **exact)
+    ranges = np.linalg.norm(HYDROPHONES.positions - source, axis=1)
+    assert np.ptp(frame.delays - ranges / WATER) < 8e-6
+
+
 def test_calls_in_quick_succession_give_a_frame_each():
     figures = audio_tones.calls(range(3))
     assert figures['OK'] == figures['calls']

@@ -35,9 +35,7 @@ _CONTRAST = 30.0
 _FIRST_PERIODS = 6
 # Squared coherence of two channels that hear the same waveform; a room's echoes leave less.
 _ALIKE = 0.8
-# Microphones never agree better than to -30 dB.
-_MISMATCH = 1e-3
-_TINY = 1e-300
+_ROUNDING, _TINY = 1e-12, 1e-300
 
 
 @dataclass(frozen=True)
@@ -140,7 +138,7 @@ class FirstCycles:
             noise = self._noise[[channel, reference]] ** 2 @ (
                 len(template) / np.array([energies[row, near][top], energies[0, start]])
             )
-            unlike = max(1 - likeness[top], min(noise, 1.0), _MISMATCH)
+            unlike = max(1 - likeness[top], min(noise, 1.0), _ROUNDING)
             # The phase passes through zero, upwards, once in each period.
             phases = np.angle(match)
             at = np.flatnonzero((phases[:-1] <= 0) & (phases[1:] > 0) & (np.diff(phases) < np.pi))
@@ -191,6 +189,6 @@ def _normalized_correlation(template: Analytic, sound: Analytic) -> tuple[Analyt
     size, length = fft.next_fast_len(sound.shape[1]), len(template)
     products = fft.ifft(fft.fft(sound, size) * fft.fft(template, size).conj())
     sums = np.cumsum(np.pad(np.abs(sound) ** 2, ((0, 0), (1, 0))), axis=1)
-    energies = sums[:, length:] - sums[:, :-length] + 1e-12 * sums[:, -1:] + _TINY
+    energies = sums[:, length:] - sums[:, :-length] + _ROUNDING * sums[:, -1:] + _TINY
     scale = np.sqrt(energies) * (np.linalg.norm(template) + _TINY)
     return products[:, : energies.shape[1]] / scale, energies
