@@ -49,7 +49,7 @@ class Impulses:
         if cycles.level < self._last_level - _ECHO_LOSS - _ECHO_LOSS_RATE * seconds:
             return Sound(onset.step, None, Kind.ECHO)
         # Across a room a voice's pulses are easily taken for each other.
-        has_cycles &= band.is_narrow or not plan.spread or cycles.is_bang()
+        has_cycles &= band.is_narrow or not plan.spread or cycles.is_bang
         matched = cycles.arrivals() if has_cycles else None
         kind = Kind.PING if band.is_narrow else Kind.IMPULSE
         # On a board, the search may find a broad sound in more channels.
@@ -87,9 +87,9 @@ class Impulses:
 
     def _rises(self, onset: Onset, cycles: FirstCycles) -> Arrivals | None:
         """Return when each channel gets loud, if that alone can place the sound."""
-        plan, picks, is_bang = self._plan, cycles.picks, cycles.is_bang()
+        plan, picks = self._plan, cycles.picks
         # Outdoors, distance smears a bang. Indoors, what swells is a voice, and has no one start.
-        if not (plan.wide or (plan.spread and is_bang)):
+        if not (plan.wide or (plan.spread and cycles.is_bang)):
             return None
         seconds = plan.step / plan.rate
         # At the start of a stretch there is nothing yet to rise above.
@@ -99,7 +99,7 @@ class Impulses:
         is_clear = picks.usable & onset.heard
         times = np.where(is_clear, picks.times, times)
         # Where noise hides the foot of a rise, a pick seems sharper than it is.
-        stddevs = np.where(is_clear & is_bang, picks.stddevs, onset.stddevs * seconds)
+        stddevs = np.where(is_clear & cycles.is_bang, picks.stddevs, onset.stddevs * seconds)
         heard = np.flatnonzero(np.isfinite(times))
         if len(heard) < plan.min_channels:
             return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import numpy.typing as npt
@@ -88,8 +89,9 @@ class FirstCycles:
         self._starts, self._spans = _edges(envelope, self._noise)
         self.picks = Arrivals(origins + self._starts / plan.rate, self._spans / plan.rate)
 
+    @cached_property
     def is_bang(self) -> bool:
-        """Return whether the sound comes out of quiet and is loudest at first, unlike a voice."""
+        """Whether the sound comes out of quiet and is loudest at first, unlike a voice."""
         if self.level - 20 * math.log10(np.median(self._noise) + _TINY) < _CONTRAST:
             return False
         step = self._plan.step
