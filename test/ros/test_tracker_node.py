@@ -148,6 +148,9 @@ def test_a_live_drive_equals_the_command_on_a_bag_of_it(ros, tracks):
     hold_clock(ros, clock, next(stamps), inboxes)
     assert ros.set_atomically('simulator', {'seed': None}).successful
     assert ros.set_atomically('tracker', {'tracking.max_silence': None}).successful
+    # The news that the first tracks have ended may bear the stamp at which the drive starts.
+    ros.wait(lambda: not tracks[-1].tracks, 'the end of the first tracks')
+    tracks.clear()
     start = next(stamps)
     for stamp in (start, *itertools.islice(stamps, 39)):
         hold_clock(ros, clock, stamp, inboxes)
