@@ -16,7 +16,7 @@ from test_localizer import (
     whitened_differences,
 )
 
-from tdoa_localizer.core import Localizer, MicrophoneArray, Status
+from tdoa_localizer.core import Localizer, MicrophoneArray, Status, preset
 
 pytestmark = pytest.mark.filterwarnings('error')
 
@@ -61,6 +61,25 @@ def test_an_outlier_is_told_from_a_wrong_speed(wrong):
     assert (estimate.status, estimate.outliers) == (Status.OK, (wrong,))
     assert mahalanobis(estimate, SOURCE) < 4
     assert estimate.residuals[wrong] == pytest.approx(0.5 / SPEED, abs=1e-4)
+
+
+@pytest.mark.parametrize('count', [6, 8])
+def test_negated_delays_are_named_and_not_trimmed_to_fit_a_wrong_position(count):
+    random, localizer = np.random.default_rng(0), Localizer(MicrophoneArray(ROOM[:count]))
+    sources = random.uniform(0.2, 0.8, (100, 3)) * (6, 5, 3)
+    for seed, source in enumerate(sources):
+        estimate = localizer.locate(-heard(ROOM[:count], source, STDDEV, seed))
+        if estimate.status is Status.INCONSISTENT:
+            assert 'sign is reversed' in estimate.reason
+        else:  # by chance, all of them fit another position
+            assert not estimate.outliers
+
+
+def test_a_late_centre_microphone_of_a_board_is_not_taken_for_a_reversed_sign():
+    board = preset('uma8')
+    centre = int(np.linalg.norm(board.positions - board.centroid, axis=1).argmin())
+    delays = heard(board.positions, (1.0, 1.0, 1.0)) + 0.009 / SPEED * np.eye(len(board))[centre]
+    assert Localizer(board, delay_stddev=5e-6).locate(delays).outliers == (centre,)
 
 
 def test_stated_noise_is_taken_as_it_is_however_it_is_stated():

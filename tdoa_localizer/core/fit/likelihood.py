@@ -97,6 +97,12 @@ class Likelihood:
             self.scale_variance,
         )
 
+    def negated(self) -> Likelihood:
+        """Return the likelihood of the delays with the opposite sign."""
+        return Likelihood(
+            self.microphones, -self.paths, self.weights, self.level, self.scale_variance
+        )
+
     def terms(self, point: Point, axes: Axes) -> Terms:
         w, length = point[3], math.hypot(*point[:3])
         lifted = self.microphones[3]

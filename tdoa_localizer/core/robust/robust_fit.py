@@ -30,6 +30,7 @@ _ELSEWHERE = 20.0
 EXCLUDED_BY_PRIORS = 'the delays point to a position that the priors exclude'
 _TOO_LONG = 'the delays span more than sound needs to cross the array'
 _NO_POSITION = 'no position explains the delays within their stated noise'
+_NEGATED = _NO_POSITION + ', but one does if their sign is reversed'
 
 
 class RobustFit(NamedTuple):
@@ -127,6 +128,8 @@ class RobustFitter(NamedTuple):
         consistent = _is_consistent(whole, worst)
         if consistent and worst <= penalty:
             return whole
+        if not consistent and self._fits_negated(whole):
+            return whole._replace(fault=_NEGATED)
         if not self.may_leave_out:
             return whole if consistent else whole._replace(fault=_NO_POSITION)
         trimmed = self._without_outliers(whole, penalty)
@@ -137,6 +140,22 @@ class RobustFitter(NamedTuple):
             and (trimmed.alternatives or not trimmed.fault)
         )
         return whole if consistent and not is_better else trimmed
+
+    def _fits_negated(self, whole: RobustFit) -> bool:
+        """Return whether a position explains all the delays with their sign reversed.
+
+        Such a frame must not lose outliers, as the rest of it often fits a wrong position. On a
+        small array, or with one microphone to spare, a single wrong delay can look the same.
+        """
+        if self.far_field.applies or whole.subarray.freedom <= 1:
+            return False
+        negated, limit = whole.likelihood.negated(), chi_square_limit(whole.subarray.freedom)
+        for position in self.solve_cls(whole.subarray, negated).minimizers.tolist():
+            start = self.region.entered(self.normalization.point(position))
+            fit = descend(negated, start, self.region, cutoff=limit)
+            if fit is not None and fit.chi_square <= limit:
+                return True
+        return False
 
     def _without_outliers(self, whole: RobustFit, penalty: float) -> RobustFit:
         frame, found, heard = whole.likelihood, whole, whole.subarray.indices.tolist()
