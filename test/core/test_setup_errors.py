@@ -67,8 +67,10 @@ def test_an_outlier_is_told_from_a_wrong_speed(wrong):
 def test_negated_delays_are_named_and_not_trimmed_to_fit_a_wrong_position(count):
     random, localizer = np.random.default_rng(0), Localizer(MicrophoneArray(ROOM[:count]))
     sources = random.uniform(0.2, 0.8, (100, 3)) * (6, 5, 3)
-    for seed, source in enumerate(sources):
-        estimate = localizer.locate(-heard(ROOM[:count], source, STDDEV, seed))
+    frames = [-heard(ROOM[:count], source, STDDEV, seed) for seed, source in enumerate(sources)]
+    estimates = [localizer.locate(delays) for delays in frames]
+    assert sum(estimate.status is Status.INCONSISTENT for estimate in estimates) >= 90
+    for estimate in estimates:
         if estimate.status is Status.INCONSISTENT:
             assert 'sign is reversed' in estimate.reason
         else:  # by chance, all of them fit another position
