@@ -18,8 +18,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.utilities import prefix_namespace
 
-from tdoa_localizer.io import TRACKED_SOURCES, InputError
+from tdoa_localizer.io import InputError
 from tdoa_localizer.io.arrays import read_parameters
+from tdoa_localizer.tracking import TRACKED_SOURCES
 
 SHARE = Path(get_package_share_directory('tdoa_localizer'))
 # The localizer's launch file, which this one includes, reads params_file to rviz as well.

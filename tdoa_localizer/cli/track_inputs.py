@@ -15,11 +15,11 @@ from typing import Any
 from ..audio import AudioSettings
 from ..core import ConfigurationError, Settings
 from ..diagnostics import Finding
-from ..io import STANDARD_STREAM, TRACKED_SOURCES, EstimateFeed, InputError, TruncatedError, Update
+from ..io import STANDARD_STREAM, InputError, TruncatedError
 from ..io.bags import DEFAULT_TOPIC, Bag, EstimateReader, RecordedEstimate, TfSink, messages
 from ..io.tables import NANOSECONDS
 from ..pipeline import Rejection, TfSettings, Transform
-from ..tracking import Observation, Tracker
+from ..tracking import TRACKED_SOURCES, EstimateFeed, Observation, Tracker, Update
 from . import flags, poses
 from .inputs import Kind, inputs_of, kinds_of
 from .replay import Replay

@@ -12,8 +12,7 @@ from scipy.special import chdtri
 
 from ..core import FloatArray, Status
 from ..diagnostics import WINDOW, Finding, Level
-from ..io import Update
-from ..tracking import Track
+from ..tracking import Track, Update
 from .terminal import counted, finding_text
 from .truth import Score, TruthTable, angle_between
 

@@ -2,7 +2,6 @@
 
 from .array_frames import array_or_stand_in, has_positions, microphone_frames
 from .errors import InputError, TruncatedError, require
-from .estimate_feed import TRACKED_SOURCES, EstimateFeed, Update
 from .geodetic import LocalFrame
 from .message_contents import frame_from, observation_from, stamp_of, transforms_from
 from .message_fields import (
@@ -20,15 +19,12 @@ from .track_fields import best_pose_fields, track_fields
 
 __all__ = [
     'STANDARD_STREAM',
-    'TRACKED_SOURCES',
-    'EstimateFeed',
     'InputError',
     'LocalFrame',
     'OutputSettings',
     'SoundFile',
     'Staging',
     'TruncatedError',
-    'Update',
     'array_or_stand_in',
     'best_pose_fields',
     'direction_fields',

@@ -21,6 +21,8 @@ class Observation:
             range_observable: as in `Estimate`.
         chi_square, degrees_of_freedom: likewise. They show how much of the stated error is noise,
             which averages away. Without them, it is taken to be.
+        array: the name of the array that heard it. If it is empty, the tracker guesses the array
+            from `centroid`.
     """
 
     stamp: int
@@ -34,10 +36,13 @@ class Observation:
     range_observable: bool
     chi_square: float = 0.0
     degrees_of_freedom: int = 0
+    array: str = ''
 
     @classmethod
-    def from_estimate(cls, stamp: int, centroid: ArrayLike, estimate: Estimate) -> Observation:
-        """Return `estimate` as heard at `stamp` nanoseconds by an array at `centroid`."""
+    def from_estimate(
+        cls, stamp: int, centroid: ArrayLike, estimate: Estimate, array: str = ''
+    ) -> Observation:
+        """Return `estimate` as heard at `stamp` nanoseconds by `array`, at `centroid`."""
         return cls(
             stamp,
             centroid,
@@ -50,4 +55,5 @@ class Observation:
             estimate.range_observable,
             estimate.chi_square,
             estimate.degrees_of_freedom,
+            array,
         )

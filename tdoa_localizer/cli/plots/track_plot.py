@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import FloatArray, Status
-from ...io import Update, require
+from ...io import require
 from ...io.tables import NANOSECONDS
-from ...tracking import Track
+from ...tracking import Track, Update
 from ..track_reports import TrackScore
 from .figures import INK, Thinned, ellipse, new_figure, scale_to_fit
 

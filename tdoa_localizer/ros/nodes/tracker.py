@@ -14,11 +14,11 @@ from visualization_msgs.msg import MarkerArray
 
 from ...core import ConfigurationError
 from ...diagnostics import Finding, Level
-from ...io import EstimateFeed, Update, best_pose_fields, observation_from, track_fields
+from ...io import best_pose_fields, observation_from, track_fields
 from ...io.arrays import settings_from
 from ...msg import SourceEstimate, SourceTrack, SourceTrackArray
 from ...pipeline import TfSettings, TransformQueue, internal_error
-from ...tracking import Observation, Track, Tracker, TrackerSettings
+from ...tracking import EstimateFeed, Observation, Track, Tracker, TrackerSettings, Update
 from ..conversion import filled, header_at
 from ..diagnostics import Diagnostics, Report
 from ..input_qos import RELIABLE_DEPTH

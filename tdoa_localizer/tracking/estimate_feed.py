@@ -12,7 +12,9 @@ import numpy as np
 from ..core import ArrayLike, FloatArray, Pose
 from ..diagnostics import WINDOW, Finding, Level
 from ..pipeline import TransformQueue
-from ..tracking import Observation, Track, Tracker
+from .observation import Observation
+from .track import Track
+from .tracker import Tracker
 
 # `audio.max_sources` where a tracker follows and the user gives none. It drops the false ones.
 TRACKED_SOURCES = 3
