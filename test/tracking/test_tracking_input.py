@@ -30,7 +30,7 @@ def test_a_message_gives_the_same_numbers_as_its_estimate(dimension):
         stamp, estimate = round(time * 1e9), localizer.locate(simulator.frame(time)[0])
         direct.append(Observation.from_estimate(stamp, array.centroid, estimate))
         fields = estimate_fields(estimate, array)
-        fields |= {'stamp': stamp, 'status': estimate.status}
+        fields |= {'stamp': stamp, 'status': estimate.status, 'array': ''}
         fields['range_interval'] = fields['range_min'], fields['range_max']
         sent.append(Observation(*(fields[item.name] for item in dataclasses.fields(Observation))))
     np.testing.assert_equal(vars(rows(direct)[-1]), vars(rows(sent)[-1]))
