@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from transforms3d.euler import euler2mat
 
 from ..errors import ConfigurationError, FrameError
 from ..types import ArrayLike, FloatArray
@@ -71,11 +70,13 @@ class MicrophoneArray:
             translation: x, y, z in metres.
             rpy: roll, pitch, yaw in radians about the fixed x, y, z axes, as in URDF.
         """
+        from scipy.spatial.transform import Rotation  # Few callers need it, and it takes 4 MB.
+
         shift, angles = _numbers(translation, 'array.translation'), _numbers(rpy, 'array.rpy')
         for name, value in (('array.translation', shift), ('array.rpy', angles)):
             if value.shape != (3,):
                 raise ConfigurationError(f'{name} needs 3 values, not {value.size}')
-        rotation = euler2mat(*angles, axes='sxyz')
+        rotation = Rotation.from_euler('xyz', angles).as_matrix()
         return MicrophoneArray(self.in_dimension(3).positions @ rotation.T + shift, self.ids)
 
     def in_dimension(self, dimension: int) -> MicrophoneArray:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from transforms3d.quaternions import qmult, quat2mat
 
 from ..errors import ConfigurationError
 from ..types import ArrayLike, FloatArray
@@ -55,7 +54,15 @@ class Pose:
     @cached_property
     def rotation(self) -> FloatArray:
         """(3, 3): its columns are the child's axes."""
-        matrix: FloatArray = quat2mat(_scalar_first(self.quaternion))
+        # This and the product below run for every frame, where SciPy's `Rotation` is too slow.
+        x, y, z, w = self.quaternion.tolist()
+        matrix: FloatArray = np.array(
+            (
+                (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
+                (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),
+                (2.0 * (x * z - y * w), 2.0 * (y * z + x * w), 1.0 - 2.0 * (x * x + y * y)),
+            )
+        )
         matrix.flags.writeable = False
         return matrix
 
@@ -70,8 +77,14 @@ class Pose:
     def __matmul__(self, other: Pose) -> Pose:
         if not isinstance(other, Pose):
             return NotImplemented
-        w, x, y, z = qmult(_scalar_first(self.quaternion), _scalar_first(other.quaternion))
-        return Pose(self.apply(other.translation), (x, y, z, w))
+        (x, y, z, w), (a, b, c, d) = self.quaternion.tolist(), other.quaternion.tolist()
+        hamilton_product = (
+            w * a + x * d + y * c - z * b,
+            w * b + y * d + z * a - x * c,
+            w * c + z * d + x * b - y * a,
+            w * d - x * a - y * b - z * c,
+        )
+        return Pose(self.apply(other.translation), hamilton_product)
 
 
 def interpolate(start: Pose, end: Pose, share: float) -> Pose:
@@ -85,11 +98,6 @@ def interpolate(start: Pose, end: Pose, share: float) -> Pose:
         turned = math.sin((1.0 - share) * angle) * first + math.sin(share * angle) * last
         first = turned / math.sin(angle)
     return Pose(start.translation + share * (end.translation - start.translation), first)
-
-
-def _scalar_first(quaternion: FloatArray) -> tuple[float, float, float, float]:
-    x, y, z, w = quaternion.tolist()
-    return w, x, y, z
 
 
 def _vector(values: ArrayLike, name: str, parts: str) -> FloatArray:

@@ -1,12 +1,14 @@
-"""Poses, against SciPy's rotations."""
+"""Poses, against the rotations of SciPy and transforms3d."""
 
 import dataclasses
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation, Slerp
+from transforms3d.euler import euler2mat
+from transforms3d.quaternions import qmult, quat2mat
 
-from tdoa_localizer.core import ConfigurationError
+from tdoa_localizer.core import ConfigurationError, MicrophoneArray
 from tdoa_localizer.core.geometry import Pose
 from tdoa_localizer.core.geometry.pose import interpolate
 
@@ -32,6 +34,23 @@ def test_poses_apply_compose_invert_and_interpolate(seed):
     assert between.rotation == pytest.approx(Slerp([0, 1], turns)(0.3).as_matrix())
     assert between.translation == pytest.approx(0.7 * a.translation + 0.3 * b.translation)
     assert interpolate(a, a, 0.3).rotation == pytest.approx(a.rotation)
+
+
+@pytest.mark.parametrize('length', [1.0, -1.0, 0.996, 1.004])
+def test_quaternions_follow_transforms3d_whatever_their_sign_and_length(length):
+    random = np.random.default_rng(0)
+    other = random_pose(random)
+    for unit in [*np.eye(4), *(random_pose(random).quaternion for _ in range(10))]:
+        pose, scalar_first = Pose(quaternion=length * unit), np.roll(length * unit, 1)
+        assert pose.rotation == pytest.approx(quat2mat(scalar_first), abs=1e-14)
+        product = qmult(scalar_first, np.roll(other.quaternion, 1)) / abs(length)
+        assert (pose @ other).quaternion == pytest.approx(np.roll(product, -1), abs=1e-14)
+
+
+@pytest.mark.parametrize('rpy', [(0, 0, 0), (0.3, -1.1, 2.5), (1, np.pi / 2, -2), (7, -9, 40)])
+def test_an_array_turns_about_the_fixed_axes(rpy):
+    axes = MicrophoneArray(np.eye(3)).transformed(rpy=rpy).positions.T
+    assert axes == pytest.approx(euler2mat(*rpy, axes='sxyz'), abs=1e-14)
 
 
 def test_a_pose_cannot_be_changed():
