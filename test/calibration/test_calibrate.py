@@ -1,5 +1,8 @@
 """`calibrate` finds the array, as well as the Cramer-Rao bound allows, and in the right frame."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -91,6 +94,20 @@ def test_fixed_microphones_stay_and_give_the_speed_of_sound():
     assert not result.stddevs[[0, 4]].any()
     assert abs(result.speed_of_sound - 331) < 3 * result.speed_of_sound_stddev < 4
     assert not result.findings
+
+
+@pytest.mark.parametrize('keywords', ['', ", estimate_speed=True, fixed=['m0', 'm4']"])
+def test_the_documented_example_gives_a_localizer(keywords):
+    page = (Path(__file__).parents[2] / 'docs/calibration.md').read_text('utf-8')
+    (example,) = re.findall(r'```python\n(.*?)```', page, re.DOTALL)
+    heard, rough = scene(outliers=0.0, sounds=30)
+    rough[[0, 4]] = heard.microphones[[0, 4]]
+    names = {'delays': heard.delays, 'rough': MicrophoneArray(rough)}
+    exec(re.sub(r'(calibrate\(.*?)\)', rf'\1{keywords})', example), names)
+    result, localizer = names['result'], names['localizer']
+    assert (result.speed_of_sound_stddev is not None) == bool(keywords)
+    assert localizer.settings.speed == result.speed_of_sound == pytest.approx(SPEED, abs=2)
+    assert localizer.locate(heard.delays[0]).position == pytest.approx(result.sources[0], abs=0.02)
 
 
 def test_the_speed_stays_without_a_known_length():
