@@ -1,5 +1,6 @@
 """From multichannel samples to the delays that `Localizer.locate` takes. No ROS, no files."""
 
+from .drops import Drop as Drop
 from .front_end import SHARED_SETTINGS as SHARED_SETTINGS
 from .front_end import DelayFrame, FrontEnd
 from .pipeline import AudioPipeline as AudioPipeline
@@ -8,7 +9,6 @@ from .settings import MAX_CHANNELS as MAX_CHANNELS
 from .settings import MAX_SAMPLE_RATE as MAX_SAMPLE_RATE
 from .settings import MIN_SAMPLE_RATE as MIN_SAMPLE_RATE
 from .settings import AudioSettings
-from .sounds import Drop as Drop
 
 # The public interface, which later releases keep. The other names are for this project alone.
 __all__ = ['AudioSettings', 'DelayFrame', 'FrontEnd']

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..core import FloatArray
 from ..diagnostics import Finding, Level
+from .arrivals import Mask
 from .front_end import DelayFrame, FrontEnd
-from .sounds import Mask
 
-# A channel is named when it has had no delay in this many frames, but for one that chance gave it.
+# A channel is reported if it has no delay in this many frames. One false alarm is allowed for.
 _FRAMES_TO_JUDGE = 20
-# Samples of each channel that are compared at a time; any live channel varies within so many.
+# Samples of each channel that are compared at a time; a working channel varies within this many.
 _SAMPLES_TO_JUDGE = 4096
 
 
@@ -38,7 +38,7 @@ class ChannelWatch:
         self._missing.extend(np.isnan(frame.delays) for frame in frames)
 
     def findings(self) -> list[Finding]:
-        """Return what is wrong with the channels of late."""
+        """Return what is wrong with the channels in the recent sound."""
         flat = (self._recent == self._recent[:1]).all(axis=0)
         is_judged = len(self._recent) == _SAMPLES_TO_JUDGE
         if self._muted_for >= _SAMPLES_TO_JUDGE or (is_judged and flat.all()):

@@ -1,27 +1,45 @@
-"""The count of sounds that were heard and gave no frame."""
+"""The sounds that were heard and gave no frame: why, and how many."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
+from enum import Enum
 
-from .sounds import Drop
+
+class Drop(Enum):
+    """Why a sound that was heard gave no frame. The value says so, and what would help."""
+
+    WEAK = (
+        'too little direct sound reached the microphones, against noise and echo. A lower '
+        'audio.threshold may help, or a band (audio.min_frequency, audio.max_frequency) that '
+        'holds just the sound. If it was loud and near, check the positions and delay_offsets'
+    )
+    AMBIGUOUS = (
+        'more than one set of delays fitted, through echoes or several sources. More microphones '
+        'help, and so does a microphone_stddev that is true to how well they were measured'
+    )
+    TONE = (
+        'it was a narrow-band tone, whose delays are ambiguous by whole periods. It needs '
+        'microphones within half a wavelength of each other, or a sharp onset well above the '
+        'noise. A small microphone_stddev helps, if it is true'
+    )
+    IGNORED = 'it came from one of audio.ignore_directions'
 
 
 class Drops:
-    """Counts by reason.
+    """Counts dropped sounds. A frame within `patience` steps of a sound counts as its frame.
 
     Attributes:
-        counts: since the start.
-        tone: the frequency of the last tone among them, in hertz.
+        counts: by reason, since the start.
+        tone: the frequency of the last dropped tone, in hertz.
     """
 
     def __init__(self, patience: int) -> None:
-        """Take a frame within `patience` steps of a sound for its answer."""
         self.counts: Counter[Drop] = Counter()
         self.tone = math.nan
         self._patience, self._answered = patience, -math.inf
-        self._open: tuple[float, Drop] | None = None
+        self._pending: tuple[float, Drop] | None = None
 
     def add(self, reason: Drop, tone: float = math.nan) -> None:
         """Count a sound that is known to give no frame."""
@@ -30,19 +48,19 @@ class Drops:
 
     def heard(self, step: float, reason: Drop) -> None:
         """Note a sound that has no frame so far. A later search may still give it one."""
-        if step > self._answered + self._patience and not self._open:
-            self._open = step, reason
-        elif self._open and reason is not Drop.WEAK:
-            self._open = self._open[0], reason
+        if step > self._answered + self._patience and not self._pending:
+            self._pending = step, reason
+        elif self._pending and reason is not Drop.WEAK:
+            self._pending = self._pending[0], reason
 
     def answered(self, step: float) -> None:
-        """Note a frame, or a sound that has been counted."""
-        self._answered, self._open = step, None
+        """Note that the sound at `step` has got a frame, or has been counted."""
+        self._answered, self._pending = step, None
 
-    def settle(self, step: float) -> None:
-        """Count the sound that has waited in vain until `step`. Infinity ends a stretch."""
-        if self._open and step > self._open[0] + self._patience:
-            self.counts[self._open[1]] += 1
-            self._open = None
+    def expire(self, step: float) -> None:
+        """Count the pending sound if it has waited too long at `step`. Infinity ends a stream."""
+        if self._pending and step > self._pending[0] + self._patience:
+            self.counts[self._pending[1]] += 1
+            self._pending = None
         if step == math.inf:
             self._answered = -math.inf

@@ -1,26 +1,22 @@
-"""A stream of samples in, frames of delays out."""
+"""A stream of samples in, frames of delays out. Start reading at `FrontEnd.push`."""
 
 from __future__ import annotations
 
 import operator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..core import (
-    ArrayLike,
-    ConfigurationError,
-    FloatArray,
-    FrameError,
-    MicrophoneArray,
-    Settings,
-)
-from .association import Pairs
+from ..core import ArrayLike, ConfigurationError, FloatArray, FrameError, MicrophoneArray, Settings
+from .arbiter import Arbiter
+from .arrivals import Arrivals
 from .drops import Drops
+from .noise_model import NoiseModel
+from .plan import Plan
 from .settings import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, AudioSettings, check_shared
-from .sizing import Plan
-from .windows import Windows
+from .stft import Stft
 
 # No sample format reaches this, and the power of a slice stays within single precision.
 _MAX_SAMPLE = 1e12
@@ -94,9 +90,8 @@ class FrontEnd:
         check_shared(physics, len(array))
         self._plan = Plan(array.in_dimension(3), self.sample_rate, physics, self.settings)
         self.window = self._plan.window / self.sample_rate
-        self.drops = Drops(self._plan.window // self._plan.step)
-        self._pairs = Pairs(len(array))
-        # Beyond a hop, it holds what the latest channel needs to be in step with the earliest.
+        self.drops = Drops(self._plan.window_steps)
+        # The buffer holds a hop, plus the samples by which `delay_offsets` shift the channels.
         self._spare = int(self._plan.lateness.max())
         self._block = np.zeros((len(array), self._plan.hop + self._spare))
         self.position = self.gaps = self._origin = 0
@@ -107,37 +102,50 @@ class FrontEnd:
 
         Args:
             samples: (length, channels) integers or floats. Any that is not finite counts as zero.
-            start: the index in the stream of the first of them, if known. Any but `position` is a
-                gap: the sound before it is finished off, and no window spans it.
+            start: the index in the stream of the first of them, if known. If it is not `position`,
+                there is a gap: the sound before it is flushed, and no window spans it.
 
         Raises:
             FrameError: the samples do not have the channels needed; nothing is taken.
         """
         chunk = self._checked(samples)
-        frames = []
-        if start is not None and operator.index(start) != self.position:
-            self.gaps += self.position > self._origin
-            frames = self.flush()
-            self.position = self._origin = operator.index(start)
-        while len(chunk):
-            room = self._windows.hop + self._spare - self._filled
-            part, chunk = chunk[:room], chunk[room:]
-            self._block[:, self._filled : self._filled + len(part)] = part.T[self.channels]
-            self.position += len(part)
-            self._filled += len(part)
-            if len(part) == room:
-                frames += self._advance(is_last=False)
+        frames = self._skip_to(start)
+        for hop in self._whole_hops(chunk):
+            self._analyse(hop)
+            frames += self._detect(is_last=False)
         return frames
 
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples. A later `push` starts anew."""
-        frames = self._advance(is_last=True) if self.position > self._origin else []
+        frames = []
+        if self.position > self._origin:
+            self._analyse(self._take_buffer())
+            frames = self._detect(is_last=True)
         self._restart()
         return frames
 
+    def _analyse(self, hop: FloatArray) -> None:
+        if slices := self._stft.push(hop):
+            self._noise.update(self._stft.spectrogram)
+            self._arbiter.observe(slices, self._noise)
+
+    def _detect(self, is_last: bool) -> list[DelayFrame]:
+        sounds = self._arbiter.decide(self._stft.spectrogram, self._noise, is_last)
+        return [self._frame(step, arrivals) for step, arrivals in sounds]
+
     def _restart(self) -> None:
-        self._origin, self._filled = self.position, 0
-        self._windows = Windows(self._plan, self._pairs, self.drops)
+        self._origin, self._filled, self._last_stamped = self.position, 0, -1
+        self._stft, self._noise = Stft(self._plan), NoiseModel(self._plan)
+        self._arbiter = Arbiter(self._plan, self.drops)
+
+    def _skip_to(self, start: int | None) -> list[DelayFrame]:
+        """Return the last frames before a gap, if `start` leaves one."""
+        if start is None or operator.index(start) == self.position:
+            return []
+        self.gaps += self.position > self._origin
+        frames = self.flush()
+        self.position = self._origin = operator.index(start)
+        return frames
 
     def _checked(self, samples: ArrayLike) -> FloatArray:
         try:
@@ -157,18 +165,35 @@ class FrontEnd:
             )
         return chunk
 
-    def _advance(self, is_last: bool) -> list[DelayFrame]:
-        plan, block = self._plan, self._block[:, : self._filled]
+    def _whole_hops(self, chunk: FloatArray) -> Iterator[FloatArray]:
+        """Buffer the microphones' channels, and yield (count, length) samples for each full hop."""
+        while len(chunk):
+            room = self._arbiter.hop + self._spare - self._filled
+            part, chunk = chunk[:room], chunk[room:]
+            self._block[:, self._filled : self._filled + len(part)] = part.T[self.channels]
+            self.position += len(part)
+            self._filled += len(part)
+            if len(part) == room:
+                yield self._take_buffer()
+
+    def _take_buffer(self) -> FloatArray:
+        """Return the buffered samples, with wild values zeroed and `delay_offsets` taken off."""
+        block, lateness = self._block[:, : self._filled], self._plan.lateness
         if not -_MAX_SAMPLE < block.min(initial=0) <= block.max(initial=0) < _MAX_SAMPLE:
             block[~(np.abs(block) < _MAX_SAMPLE)] = 0.0
         length = max(self._filled - self._spare, 0)
-        in_step = np.array([row[late : late + length] for row, late in zip(block, plan.lateness)])
+        aligned = np.array([row[late : late + length] for row, late in zip(block, lateness)])
         self._filled -= length
         block[:, : self._filled] = block[:, length:]
-        frames = []
-        for sample, arrivals in self._windows.advance(in_step, is_last):
-            times = arrivals.times + plan.offsets
-            stamp = round((self._origin + sample) * 1e9 / self.sample_rate)
-            stddevs = np.hypot(arrivals.stddevs, plan.min_stddevs)
-            frames.append(DelayFrame(stamp, times - np.nanmin(times), stddevs))
-        return frames
+        return aligned
+
+    def _frame(self, step: float, arrivals: Arrivals) -> DelayFrame:
+        """Return a sound's frame, stamped midway between its first and its last arrival."""
+        plan, held = self._plan, self._stft.spectrogram
+        span = np.ptp(arrivals.times[arrivals.usable]) * plan.rate
+        middle = int(step * plan.step + (plan.slice + span) / 2)
+        newest = held.start * plan.step + held.samples.shape[1] - 1
+        self._last_stamped = max(min(middle, newest), self._last_stamped + 1)  # stamps must rise
+        stamp = round((self._origin + self._last_stamped) * 1e9 / self.sample_rate)
+        times, stddevs = arrivals.times + plan.offsets, np.hypot(arrivals.stddevs, plan.min_stddevs)
+        return DelayFrame(stamp, times - np.nanmin(times), stddevs)

@@ -11,9 +11,9 @@ from ..core import ConfigurationError, FloatArray, MicrophoneArray, Settings
 from ..core.geometry import PRESETS, Preset
 from ..diagnostics import Finding, Level
 from .channels import ChannelWatch
+from .drops import Drop
 from .front_end import SHARED_SETTINGS, DelayFrame, FrontEnd
 from .settings import AudioSettings, check_shared
-from .sounds import Drop
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +41,7 @@ class AudioSetup:
         return max(self.preset.channel_count if self.preset else 0, needed)
 
     def channel_map(self, channel_count: int) -> tuple[float, ...] | None:
-        """Return each microphone's channel in an input of so many; None for all in order."""
+        """Return each microphone's input channel, or None if all are used in order."""
         channels, preset = self.audio.channels, self.preset
         if channels is None and preset is not None and channel_count == preset.channel_count:
             channels = preset.channels
@@ -73,7 +73,7 @@ class AudioPipeline:
         keywords['channels'] = setup.channel_map(channel_count)
         keywords |= {name: getattr(setup.settings, name) for name in SHARED_SETTINGS}
         self.front_end = FrontEnd(setup.array, sample_rate, **keywords)
-        self.heard_anything = False  # but digital silence
+        self.heard_anything = False  # other than digital silence
         self._watch = ChannelWatch(self.front_end)
         self._lasting = _other_board(setup, channel_count)
 
@@ -95,14 +95,14 @@ class AudioPipeline:
         yield from self.flush()
 
     def findings(self) -> list[Finding]:
-        """Return what is wrong with the input of late."""
+        """Return what is wrong with the recent input."""
         return self._lasting + self._watch.findings()
 
     def dropped(self, frames: int, before: Counter[Drop] | None = None) -> list[Finding]:
         """Return, for each reason, how many sounds gave no frame and what would help.
 
         Args:
-            frames: how many there were in the same time. More drops than that are a warning.
+            frames: how many frames there were meanwhile. More drops than that are a warning.
             before: earlier counts of `front_end.drops`, to leave out.
         """
         drops, findings = self.front_end.drops, []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,7 @@ _FREQUENCY: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class AudioSettings(Declared):
-    """Everything that `FrontEnd` takes as a keyword. What is unset follows from array and rate."""
+    """Everything that `FrontEnd` takes as a keyword. Unset values are chosen for the array."""
 
     channels: tuple[float, ...] | None = setting(
         tuple,
@@ -116,25 +117,16 @@ class AudioSettings(Declared):
 
     def check_count(self, count: int) -> None:
         """Raise a `ConfigurationError` unless the lists suit an array of `count` microphones."""
-        _check_lengths(
-            count,
-            ('audio.channels', self.channels, (count,)),
-            ('audio.min_stddev', self.min_stddev, (1, count)),
-        )
+        _check_length('audio.channels', self.channels, count)
+        _check_length('audio.min_stddev', self.min_stddev, count, may_be_one=True)
 
 
 def check_shared(settings: Settings, count: int) -> None:
     """Raise a `ConfigurationError` unless the localizer's lists suit `count` microphones."""
-    _check_lengths(
-        count,
-        ('microphone_stddev', settings.microphone_stddev, (1, count)),
-        ('delay_offsets', settings.delay_offsets, (count,)),
-    )
+    _check_length('microphone_stddev', settings.microphone_stddev, count, may_be_one=True)
+    _check_length('delay_offsets', settings.delay_offsets, count)
 
 
-def _check_lengths(
-    count: int, *lists: tuple[str, tuple[float, ...] | None, tuple[int, ...]]
-) -> None:
-    for name, values, allowed in lists:
-        if values and len(values) not in allowed:
-            raise ConfigurationError(f'{name} has {len(values)} values for {count} microphones')
+def _check_length(name: str, values: Sized | None, count: int, may_be_one: bool = False) -> None:
+    if values and len(values) != count and not (may_be_one and len(values) == 1):
+        raise ConfigurationError(f'{name} has {len(values)} values for {count} microphones')

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import FloatArray, IndexArray
-from ..sizing import Plan
+from ..plan import Plan
 from .plane_wave import misfits
 
 # Chi-square by which the best set must lead, which makes it a hundred times as likely.
 _LEAD = 2 * math.log(100)
-# The geometry objects to a set by no more than this chi-square, since it may be wrongly stated or
-# the source near. Sets this much worse than the best so far are given up.
+# The plane-wave misfit adds at most this chi-square, since the geometry may be wrong or the source
+# near. A set that is worse than the best so far by the second value is pruned.
 _MAX_MISFIT, _HOPELESS = 3 * _LEAD, 6 * _LEAD
 # With more sets than this still open, none is going to lead. It bounds the work.
 _MAX_SETS = 4096
@@ -65,7 +65,7 @@ def resolve(
         if not len(times):
             return None
         costs = count * misses.var(axis=1)
-        if len(times) > 1 and not plan.spread:
+        if len(times) > 1 and plan.profile.plane_waves:
             costs += np.minimum(misfits(plan.positions[taken], times, tolerance), _MAX_MISFIT)
         kept = costs < costs.min() + (_HOPELESS if misses.any() else _MAX_MISFIT)
         times, misses, costs = times[kept], misses[kept], costs[kept]

@@ -1,6 +1,6 @@
 """From the correlations of many pairs to one arrival time per channel.
 
-The delays of a true arrival close around every loop: (a to b) + (b to c) = (a to c). Chance peaks
+The delays of a true arrival close around every loop: (a to b) + (b to c) = (a to c). Noise peaks
 do not. So the search is for the arrival times whose differences land on high correlation in all
 pairs at once, whether or not that is the highest peak of any one pair.
 
@@ -15,11 +15,11 @@ import numpy as np
 from scipy import sparse
 
 from ...core import FloatArray, IndexArray
-from ..sounds import Mask
+from ..arrivals import Mask
 
 # Up to this many channels every pair is used. Beyond it, each is paired with this many anchors.
 MAX_ANCHORS = 12
-# Sets of times that each anchor starts, for each peak that is kept of a pair.
+# Each anchor starts this many sets of times, times the number of peaks kept for each pair.
 _SETS_PER_PEAK = 2
 
 
@@ -82,10 +82,9 @@ class PairScores:
     ) -> None:
         self.pairs, self.perfect = pairs, perfect
         self.anchors = np.arange(pairs.anchors)
-        self._among_anchors = pairs.among_anchors
         self.reach = reach = scores.shape[1] // 2
         allowed = np.abs(np.arange(-reach, reach + 1)) <= limits[:, None]
-        # A zero at each end answers for every lag beyond reach.
+        # Lags beyond reach are clipped to a zero at each end of the table.
         self._table = np.zeros((pairs.anchors, pairs.count, 2 * reach + 3), np.float32)
         self._table[pairs.first, pairs.second, 1:-1] = scores * allowed
         for first in self.anchors:
@@ -103,13 +102,13 @@ class PairScores:
 
     def total(self, times: IndexArray) -> FloatArray:
         """Return the summed score of all pairs of anchors, for each row of `times`."""
-        first, second = self._among_anchors
+        first, second = self.pairs.among_anchors
         totals: FloatArray = self.at(first, second, times[..., second] - times[..., first]).sum(-1)
         return totals
 
     def closed_sets(self, peaks: int) -> ClosedSets:
         """Return the most promising sets of times, from the highest `peaks` of each pair."""
-        first, second = self._among_anchors
+        first, second = self.pairs.among_anchors
         options = np.zeros((len(self.anchors), len(self.anchors), peaks), np.intp)
         options[first, second] = _highest_peaks(self._table[first, second], peaks) - self.reach - 1
         options[second, first] = -options[first, second]
@@ -128,7 +127,7 @@ class PairScores:
     def profile(
         self, channels: int | slice, times: IndexArray, partners: IndexArray
     ) -> tuple[int, FloatArray]:
-        """Return a time, and the total score with `partners` of a channel at it and each later.
+        """Return a first time, and a channel's summed score with `partners` at each from it on.
 
         A slice of channels gives one row for each.
         """

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import FloatArray
-from ..sizing import Plan
-from ..sounds import Arrivals
+from ..arrivals import Arrivals
+from ..plan import Plan
 
-# An array has no extent along an axis on which it is this much thinner than on its widest.
+# An array is flat along an axis if its extent there is below this share of its greatest extent.
 _FLAT = 0.02
 # Share of the crossing by which a wave from two widths away departs from a plane.
 _NEAR_CURVATURE = 0.02
-# Chi-square for each channel that one wave hardly exceeds, with echoes.
+# One plane wave hardly exceeds this chi-square per channel, even with echoes.
 _MAX_MISFIT = 2.0
 
 

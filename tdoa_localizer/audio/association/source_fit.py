@@ -19,10 +19,11 @@ from ...core import FloatArray, IndexArray
 from ...core.cls import spherical_intersections
 from .loop_closure import ClosedSets, PairScores
 
-# Four channels fit some position whatever their times; a fifth is the first that can object.
+# Four times fit some position whatever they are. A fifth channel is needed to check it.
 MIN_CHANNELS = 5
-_QUARTETS = 200
-_SEMIFINALISTS, _FINALISTS = 128, 16
+# Bounds on the work: how many sets of four channels give positions, how many of those positions are
+# compared for duplicates, and how many are refined.
+_QUARTETS, _SEMIFINALISTS, _FINALISTS = 200, 128, 16
 # Sets whose times differ by more than this many tolerances are different sources.
 _DISTINCT = 8
 # Keeps a refit from moving along a direction that the times do not constrain.
@@ -69,7 +70,7 @@ def _arrivals(points: FloatArray, positions: FloatArray) -> IndexArray:
 
 
 def _finalists(scores: PairScores, times: IndexArray, tolerance: int) -> list[int]:
-    """Return the rows of `times` that score best, but none that would snap to an earlier one."""
+    """Return the rows of `times` that score best, without near duplicates of a better row."""
     order = np.argsort(-scores.total(times), kind='stable')[:_SEMIFINALISTS]
     columns = np.ascontiguousarray(times[order].T)
     left = np.ones(len(order), bool)
@@ -99,7 +100,7 @@ def _snapped(
 def _refitted(
     points: FloatArray, positions: FloatArray, times: IndexArray, support: FloatArray
 ) -> FloatArray:
-    """Take a Gauss-Newton step from each point towards its times, trusting high peaks most."""
+    """Take one Gauss-Newton step from all points at once, with most weight on high peaks."""
     offsets = points[:, None] - positions
     ranges = np.linalg.norm(offsets, axis=2)
     weights = np.maximum(support, 0)[..., None] ** 2 + _SINGULAR

@@ -1,27 +1,12 @@
-"""Signal processing: the phase transform, cross-spectra, GCC-PHAT, masks, onsets and tones."""
+"""Signal processing: the phase transform, cross-spectra, GCC-PHAT, masks and onsets."""
 
-from .first_cycles import Band, FirstCycles
-from .gcc_phat import Correlator
-from .masks import AlignedCells
-from .onsets import Onset, background, levels_of, onsets
-from .phat import ComplexArray, Whitener, squared
-from .spectra import CrossSpectra
-from .tones import bins_near, line_bins, steady_tone
-
-__all__ = [
-    'AlignedCells',
-    'Band',
-    'ComplexArray',
-    'Correlator',
-    'CrossSpectra',
-    'FirstCycles',
-    'Onset',
-    'Whitener',
-    'background',
-    'bins_near',
-    'levels_of',
-    'line_bins',
-    'onsets',
-    'squared',
-    'steady_tone',
-]
+from .cross_spectra import CrossSpectra as CrossSpectra
+from .first_cycles import Band as Band
+from .first_cycles import FirstCycles as FirstCycles
+from .gcc_phat import GccPhat as GccPhat
+from .masks import AlignedCells as AlignedCells
+from .onsets import Onset as Onset
+from .onsets import find_onsets as find_onsets
+from .phat import ComplexArray as ComplexArray
+from .phat import OnsetPhat as OnsetPhat
+from .phat import squared as squared

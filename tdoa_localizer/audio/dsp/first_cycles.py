@@ -11,26 +11,26 @@ import numpy.typing as npt
 from scipy import fft
 
 from ...core import FloatArray
+from ..arrivals import Arrivals
 from ..association import Options, resolve
-from ..sizing import Plan
-from ..sounds import Arrivals
+from ..plan import Plan
 
 Analytic = npt.NDArray[np.complex128]
 
-# The band holds all but this share, at either end, of the power that has risen.
+# The band leaves out this share of the risen power at each end.
 _TAIL = 0.05
 # Noise alone hardly raises a bin's power by this factor in several channels at once.
 _CHANCE_RISE = 3.0
-# Half the least width of the band, as a share of its centre: an edge of three periods passes.
+# Half the least width of the band, as a share of its centre. It passes a rise of three periods.
 _MIN_HALF_WIDTH = 0.15
-# A sound is timed by when its envelope passes these shares of its peak, on average: one share alone
-# would hang on a single cycle. How the times differ shows how sharply it begins.
+# A pick is the mean time at which the envelope passes this many levels between these shares of its
+# peak. One level alone would depend on a single cycle. The spread of the times gives the stddev.
 _FOOT, _SHOULDER, _LEVELS = 1 / 12, 0.4, 8
 # Noise hardly exceeds this many times its root mean square in so short a stretch.
 _NOISE_PEAK = 3.5
 # A Rayleigh envelope stays under this share of its root mean square for a fifth of the time.
 _RAYLEIGH_QUINTILE = 0.472
-# Decibels from the noise to the peak of a bang: the foot of its rise is then clear of the noise.
+# A bang peaks this many decibels above the noise, so that the foot of its rise is clear of it.
 _CONTRAST = 30.0
 # Periods that are compared at first. The first echo in a room comes about that late at 3 kHz.
 _FIRST_PERIODS = 6
@@ -103,7 +103,7 @@ class FirstCycles:
         return bool(2 * (early > energy[heard, -2:].sum(axis=1)).sum() >= len(heard))
 
     def arrivals(self) -> Arrivals | None:
-        """Return the times at which the waveforms match, over as short a stretch as tells them."""
+        """Return the times at which the waveforms match, from the shortest stretch that works."""
         if self.picks.usable.sum() < self._plan.min_channels:
             return None
         found, length = None, _FIRST_PERIODS * self._period
@@ -120,7 +120,7 @@ class FirstCycles:
         start = max(int(self._starts[reference] - lead), 0)
         template = self._sound[reference, start : int(self._starts[reference]) + length]
         matches, energies = _normalized_correlation(template, self._sound[heard])
-        values = len(template) * self._share  # that are independent
+        values = len(template) * self._share  # how many of its samples are independent
         options, stddevs = [Options(np.zeros(1), np.zeros(1))], np.zeros(len(heard))
         lags = (np.arange(matches.shape[1]) - start) / plan.rate
         for row, channel in enumerate(heard[1:], 1):
@@ -148,7 +148,7 @@ class FirstCycles:
             index = np.arange(len(match))
             places = places[np.interp(places, index, likeness) > _ALIKE / 2]
             loss = likeness[top] - np.interp(places, index, likeness)
-            # Twice the log-likelihood, and twice again as half of the error is the reference's.
+            # A squared miss is twice the log-likelihood ratio, doubled as two channels share it.
             misses = np.sign(places - top) * np.sqrt(4 * values * np.maximum(loss, 0) / unlike)
             options.append(Options(np.interp(places, index, delays[near]), misses))
             stddevs[row] = math.sqrt(unlike / (2 * values)) * self._period / (2 * np.pi * plan.rate)
@@ -158,14 +158,14 @@ class FirstCycles:
 
 
 def _band_passed(plan: Plan, samples: FloatArray, low: float, high: float) -> Analytic:
-    """Return the analytic signal behind a Butterworth band-pass, which cannot ring ahead."""
+    """Return the analytic signal behind a Butterworth band-pass, which is causal."""
     size = fft.next_fast_len(3 * samples.shape[1] // 2)
     frequencies = fft.rfftfreq(size, 1 / plan.rate)[1:]
     detuning = 1j * (frequencies - low * high / frequencies) / (high - low)
     response = np.exp(2j * np.pi * np.outer(plan.fractions, frequencies)) / (
         1 + math.sqrt(2) * detuning + detuning**2
     )
-    # Held at its last value and brought back gently, the sound has no edge to wrap round.
+    # Fade the last value out, so that the circular transform sees no jump.
     centred = samples - samples[:, :1]
     tail = np.cos(np.linspace(0, np.pi / 2, size - samples.shape[1])) ** 2
     spectra = fft.rfft(np.hstack([centred, centred[:, -1:] * tail]))
@@ -181,7 +181,7 @@ def _edges(envelope: FloatArray, noise: FloatArray) -> FloatArray:
     foot = np.maximum(_FOOT * climb[:, -1], _NOISE_PEAK * noise) + _TINY
     levels = np.geomspace(foot, np.maximum(_SHOULDER * climb[:, -1], foot), _LEVELS)
     passed = (climb < levels[..., None]).sum(axis=2)
-    # Quiet must be seen before it: as much as the noise is estimated from.
+    # An onset needs enough quiet samples before it to estimate the noise from.
     is_onset = (passed[0] > climb.shape[1] // 10) & (climb[:, -1] > 1.5 * foot)
     return np.where(is_onset, [passed.mean(axis=0), passed.std(axis=0) + 1], np.nan)
 

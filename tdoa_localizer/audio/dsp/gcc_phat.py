@@ -9,13 +9,13 @@ from scipy import fft
 
 from ...core import FloatArray
 from ..association import Pairs, PairScores
-from ..sizing import STEPS_PER_SLICE, Plan
+from ..plan import STEPS_PER_SLICE, TINY, Plan
+from .cross_spectra import POOLED_BINS, CrossSpectra, correlate
 from .phat import ComplexArray, squared
-from .spectra import POOLED_BINS, CrossSpectra, correlate
 
 # Table steps per period of the highest frequency: a peak loses about 7 % at most between two.
 _STEPS_PER_PERIOD = 5
-# A room's resonances are flattened too, down to this share of the mean level.
+# The long spectrum is partly whitened against a room's resonances, down to this share of its mean.
 _RESONANCE_FLOOR = 0.05
 # The median absolute value of a standard normal variable.
 _MEDIAN_PER_STDDEV = 0.6745
@@ -23,10 +23,9 @@ _MEDIAN_PER_STDDEV = 0.6745
 _CLUTTER_SAMPLES = 512
 # No pair scores higher, so that one very clean pair cannot outvote the others.
 _MAX_SCORE = 50.0
-_TINY = 1e-30
 
 
-class Correlator:
+class GccPhat:
     """The correlations of a window's (bins, count, steps) cells, from the band's first bin up.
 
     Args:
@@ -48,7 +47,7 @@ class Correlator:
         self._pairs = pairs
         values, first, spacing = cells, plan.bins.start, plan.rate / plan.slice
         averaged = cells.shape[2] / STEPS_PER_SLICE
-        if plan.spread:
+        if plan.profile.long_delays:
             values, first, spacing = _finer(plan, cells)
             averaged = values.shape[2]
         self._bins = slice(first, first + len(values))
@@ -61,7 +60,7 @@ class Correlator:
         self._limits = max_lags * self.lag_rate + 1
 
     def scores(self) -> PairScores:
-        """Return the correlations, in standard deviations of what other lags hold: the clutter."""
+        """Return the correlations, in standard deviations of the clutter at all other lags."""
         size, reach = self._size, math.ceil(self._limits.max())
         padded = np.zeros((len(self._limits), size // 2 + 1), np.complex64)
         padded[:, self._bins] = self.spectra.without_diffuse()
@@ -70,13 +69,15 @@ class Correlator:
         near = np.concatenate([lags[:, -reach:], lags[:, : reach + 1]], axis=1)
         middle = clutter.shape[1] // 2
         typical = np.partition(clutter, middle)[:, middle] / _MEDIAN_PER_STDDEV
-        unit = np.maximum(typical, near.max(axis=1) / _MAX_SCORE) + _TINY
+        unit = np.maximum(typical, near.max(axis=1) / _MAX_SCORE) + TINY
         perfect = 2 * self.spectra.perfect / size / unit
         return PairScores(self._pairs, near / unit[:, None], self._limits, perfect)
 
 
 def _finer(plan: Plan, cells: ComplexArray) -> tuple[ComplexArray, int, float]:
     """Return the spectra of the whole window, for lags that are longer than a slice can hold.
+
+    The weighted cells are turned back into sound by overlap-add, and transformed in one piece.
 
     Returns:
         (groups, count, merged) neighbouring bins; the first group's index; and their spacing in
@@ -102,6 +103,6 @@ def _finer(plan: Plan, cells: ComplexArray) -> tuple[ComplexArray, int, float]:
     wanted = slice(first * merged - merged // 2, last * merged + merged // 2 + 1)
     spectra = fft.rfft(sound.reshape(count, -1), size, overwrite_x=True)[:, wanted]
     level = squared(spectra)
-    level += _RESONANCE_FLOOR * level.mean(axis=1, keepdims=True) + _TINY
+    level += _RESONANCE_FLOOR * level.mean(axis=1, keepdims=True) + TINY
     spectra *= np.reciprocal(np.sqrt(np.sqrt(level, out=level), out=level), out=level)
     return spectra.reshape(count, -1, merged).swapaxes(0, 1), first, spacing

@@ -11,25 +11,21 @@ import functools
 import numpy as np
 
 from ...core import FloatArray
+from ..arrivals import Mask
 from ..association import Pairs
-from ..sizing import STEPS_PER_SLICE, Plan
-from ..sounds import Mask
+from ..plan import STEPS_PER_SLICE, TINY, Plan
+from .cross_spectra import POOLED_BINS, CrossSpectra, correlate
 from .phat import ComplexArray, phasors, squared
-from .spectra import POOLED_BINS, CrossSpectra, correlate
 
 # Neighbouring cells overlap in time and in frequency: about this many count as one.
 _REDUNDANCY = 3.0
-# A tenth of the power of steady noise's cells. A sound that only dies away is fainter still, and is
-# judged against this.
+# The least power assumed for a cell: a tenth of that of steady noise after weighting. Without it, a
+# sound that only dies away, whose cells have almost no weight, would pass the threshold.
 _FAINT = 1e-4
-# From this coherence on, a cell is wholly a source's own. Across a room, echoes leave far less
-# of it, and so does chance.
-_OWN_COHERENCE, _OWN_COHERENCE_IF_SPREAD = 0.8, 0.2
-_TINY = 1e-30
 
 
 class AlignedCells:
-    """A window's (bins, count, steps) cells, as they look from one source's arrival `times`.
+    """A window's (bins, count, steps) cells, with one source's arrival `times` undone.
 
     Attributes:
         evidence: (bins, steps) each cell's correlation, summed over the pairs. Steps are those of
@@ -40,7 +36,7 @@ class AlignedCells:
         self, plan: Plan, pairs: Pairs, cells: ComplexArray, times: FloatArray, usable: Mask
     ) -> None:
         self._pairs, self._cells = pairs, cells
-        self._own = _OWN_COHERENCE_IF_SPREAD if plan.spread else _OWN_COHERENCE
+        self._own = plan.profile.own_coherence
         self._omega: FloatArray = 2 * np.pi * plan.frequencies[: len(cells)]
         late = np.where(usable, times - times[usable].min(), 0.0)
         self._shifts = np.rint(late * plan.rate / plan.step).astype(np.intp)
@@ -62,7 +58,7 @@ class AlignedCells:
     def _coherence(self) -> FloatArray:
         """(bins, steps) how much of the sound in and round each cell is in phase, from 0 to 1."""
         possible = _smoothed(self._possible)
-        possible += 1e-6 * possible.max() + _TINY
+        possible += 1e-6 * possible.max() + TINY
         coherence: FloatArray = np.maximum(_smoothed(self.evidence), 0) / possible
         return coherence
 
@@ -75,9 +71,9 @@ class AlignedCells:
         )
 
     def own_spectra(self, spectra: CrossSpectra, is_alone: bool) -> CrossSpectra:
-        """Return `spectra` made anew from the source's own cells, its sharpest onsets foremost.
+        """Return `spectra` recomputed from the source's own cells, with sharp onsets favoured.
 
-        Choosing cells by their phases costs accuracy, so a source that `is_alone` keeps them all.
+        Masking cells by their phases costs accuracy, so a source that `is_alone` keeps them all.
         """
         # The mean keeps the weights of a steady sound even.
         mask = np.sqrt(np.sqrt(self._total + 2 * self._total.mean()))
@@ -87,25 +83,24 @@ class AlignedCells:
 
     def coherence(self) -> float:
         """Return how much of all the sound is in phase, up to 1."""
-        return float(self.evidence.sum() / (self._possible.sum() + _TINY))
+        return float(self.evidence.sum() / (self._possible.sum() + TINY))
 
     def share(self, mask: FloatArray) -> float:
         """Return the share of the source's evidence that lies in a (bins, steps) mask."""
-        return float(np.vdot(self.evidence, mask) / max(self.evidence.sum(), _TINY))
+        return float(np.vdot(self.evidence, mask) / max(self.evidence.sum(), TINY))
 
     def middle(self) -> float:
-        """Return the step by which half of what tells the source's delays has come."""
+        """Return the step by which half of the information on the source's delays has come."""
         mass = np.cumsum(self._omega**2 @ (np.abs(self.evidence) * self._coherence**4))
         return float(np.interp(mass[-1] / 2, mass, np.arange(len(mass)) + 0.5))
 
-    def chance(self, weights: FloatArray) -> FloatArray:
-        """Return (pairs,) the stddev of a correlation of such cells with random phases."""
+    def noise_stddevs(self, weights: FloatArray) -> FloatArray:
+        """Return (pairs,) the stddev that each correlation would have with random phases."""
         pairs = self._pairs
-        # A sudden onset, of power near 1, fills only a slice's end: its bins are more alike.
+        # A sudden onset (power near 1) fills only the end of a slice, which correlates its bins.
         power = self._power * (1 + self._power) + _FAINT
         products = np.tensordot(weights**2, power[:, : pairs.anchors] @ power.swapaxes(1, 2), 1)
-        chance: FloatArray = np.sqrt(_REDUNDANCY / 2 * products[pairs.first, pairs.second])
-        return chance
+        return np.sqrt(_REDUNDANCY / 2 * products[pairs.first, pairs.second])
 
     def remainder(self) -> ComplexArray:
         """Return the window's cells without the source's, and so without its early echoes."""

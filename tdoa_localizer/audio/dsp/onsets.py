@@ -1,7 +1,7 @@
 """Sudden rises in level that several channels share: claps, bangs, calls and pings.
 
-The rises are correlated and made consistent just as waveforms are. That needs no likeness between
-the channels, which a bang has lost after a hundred metres of streets and wind.
+The rises are cross-correlated and associated by loop closure, just as waveforms are. This works
+even if the waveforms differ, as those of a bang do after a hundred metres of streets and wind.
 """
 
 from __future__ import annotations
@@ -13,27 +13,22 @@ import numpy as np
 from scipy import fft
 
 from ...core import FloatArray, IndexArray
+from ..arrivals import Mask
 from ..association import Pairs, PairScores
-from ..sizing import STEPS_PER_SLICE, Plan
-from ..sounds import Mask
+from ..plan import STEPS_PER_SLICE, Plan
 
-# Decibels by which the loudest level so far is forgotten per crossing, or per half slice.
-_FORGETTING = 10.0
+# Rises are measured on a peak hold of the level. It decays by this many decibels per crossing, or
+# per half slice if that is longer, so that echoes do not count as onsets.
+_DECAY = 10.0
 # An onset rises within one slice by this many decibels, plus this many times the lower quartile of
 # the changes over a slice, which is small in hiss and large in wind and traffic.
 _MIN_RISE, _RESTLESSNESS = 3.5, 6.0
-# Decibels that are enough in any case: among calls in quick succession, large changes are usual.
+# A rise of this many decibels is always an onset. Rapid calls would else raise the threshold.
 _SURE_RISE = 12.0
-# The background is taken as no more than 80 dB below the loudest bin, so digital silence has one.
-_DYNAMIC_RANGE = 1e-8
-# The background is the power that this share of a window's slices stay under: calls may fill most.
-_QUIET_SHARE = 0.2
-# Steady noise is this many times that background. What is quieter counts as no quieter.
-_NOISE_LEVEL = 2.5
-# Steps at the start of a stream before there is something to rise above.
+# Separate recorders are given this many steps to start up. Their first rises are not onsets.
 _SETTLING = 3 * STEPS_PER_SLICE
+# How many peaks of each pair's correlation are tried, enough for a bang and its loudest echoes.
 _PEAKS = 6
-_TINY = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,41 +49,16 @@ class Onset:
         return float(self.steps[self.heard].min())
 
 
-def background(power: FloatArray, has_dropouts: bool) -> FloatArray:
-    """Return (count, bins) the power that is there nearly all through (steps, count, bins).
-
-    With `has_dropouts`, digital silence is a recorder that was off, and is left out.
-    """
-    apart = np.sort(np.ascontiguousarray(power[::-STEPS_PER_SLICE].transpose(1, 2, 0)))
-    count, _, steps = apart.shape
-    floor = _DYNAMIC_RANGE * apart[..., -1].max(axis=1, keepdims=True) + _TINY
-    silent = (apart.max(axis=1) < floor).sum(axis=1) if has_dropouts else np.zeros(count)
-    index = np.minimum(silent + _QUIET_SHARE * (steps - silent), steps - 1).astype(np.intp)
-    quiet: FloatArray = apart[np.arange(count), :, index] + floor
-    return quiet
-
-
-def levels_of(power: FloatArray, quiet: FloatArray) -> FloatArray:
-    """Return (count, steps) decibels above the background.
-
-    The root mean square over the bins lets a narrow-band sound show, which a mean would dilute.
-    """
-    ratios = np.minimum(power / quiet, 1e15)
-    squares = np.einsum('scb,scb->cs', ratios, ratios) / power.shape[2]
-    levels: FloatArray = 5 * np.log10(np.maximum(squares, _NOISE_LEVEL**2))
-    return levels
-
-
-def onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterator[Onset]:
+def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterator[Onset]:
     """Yield the onsets whose first channel has risen at a `wanted` step.
 
     Args:
-        levels: (count, steps) from step `start` on.
+        levels: (count, steps) decibels above the noise floor, from step `start` on.
     """
     first, last = wanted.start - start, wanted.stop - start
     steps = np.arange(levels.shape[1])
     crossing = plan.crossing * plan.rate / plan.step
-    fading = _FORGETTING / max(crossing, STEPS_PER_SLICE / 2) * steps
+    fading = _DECAY / max(crossing, STEPS_PER_SLICE / 2) * steps
     loudest = np.maximum.accumulate(levels + fading, axis=1) - fading
     rises = _over_a_slice(loudest)
     changes = np.sort(np.abs(_over_a_slice(levels))[:, STEPS_PER_SLICE:])
@@ -96,7 +66,7 @@ def onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterato
     usual = changes[np.arange(len(changes)), (3 * still + changes.shape[1]) // 4]
     needed = np.minimum(_MIN_RISE + _RESTLESSNESS * usual, _SURE_RISE)
     rises[rises < plan.threshold * needed[:, None]] = 0.0
-    if plan.wide:  # recorders start up each in its own way, and must not outvote a faint bang
+    if plan.profile.separate_recorders:
         rises[:, : max(_SETTLING - start, 0)] = 0.0
     while np.count_nonzero(rises[:, max(first, 0) :].any(axis=1)) >= plan.min_channels:
         near = np.abs(steps - _coinciding(plan, rises)[:, None])
@@ -124,7 +94,7 @@ def _over_a_slice(levels: FloatArray) -> FloatArray:
 
 def _coinciding(plan: Plan, rises: FloatArray) -> IndexArray:
     """Return (count,) the step in each channel at which the most rises coincide."""
-    lags = _aligned(plan, rises) if plan.spread else np.zeros(len(rises), np.intp)
+    lags = _aligned(plan, rises) if plan.profile.long_delays else np.zeros(len(rises), np.intp)
     lags = lags.max() - lags
     together = np.zeros(rises.shape[1] + lags.max())
     for channel, lag in zip(np.sqrt(rises), lags):

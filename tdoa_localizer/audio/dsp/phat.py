@@ -1,9 +1,8 @@
-"""Short-time spectra under the phase transform (PHAT), with onsets favoured.
+"""The phase transform (PHAT; Knapp and Carter, 1976), with more weight on onsets.
 
-PHAT is that of Knapp and Carter (1976). Where the power at some frequency has just risen, the
-direct sound has arrived and its echoes have not: the precedence effect. Weighting those cells up is
-what lets the correlation see through reverberation. A steady sound fluctuates too, and is kept by
-the same rule.
+Where the power in a bin has just risen, the direct sound has arrived and its echoes have not: the
+precedence effect. Giving those cells more weight lets the correlation see through reverberation.
+A steady sound fluctuates too, so some of its cells are always kept.
 """
 
 from __future__ import annotations
@@ -12,23 +11,18 @@ from itertools import pairwise
 
 import numpy as np
 import numpy.typing as npt
-from numpy.lib.stride_tricks import as_strided
-from scipy import fft
 
 from ...core import FloatArray
-from ..sizing import STEPS_PER_SLICE, Plan
+from ..plan import STEPS_PER_SLICE, Plan
 
 ComplexArray = npt.NDArray[np.complex64]
 
-# Share of the remembered power that is left a step later: the memory spans about one slice.
+# The decay per step of the running mean of the power, which then spans about one slice.
 _MEMORY = 0.7
-# The present is compared with the memory of half a slice ago, which it has hardly leaked into.
+# A slice is compared with the mean of half a slice ago, which overlaps it only a little.
 _MEMORY_AGE = STEPS_PER_SLICE // 2
-# Power counts as half new where it is this many times what is remembered.
+# A cell counts as half new if its power is this many times that mean.
 _RISE = 3.0
-# Bins 70 dB below a slice's strongest hold little but its leakage, and are raised no further.
-_LEAKAGE = 1e-7
-_TINY = 1e-30
 
 
 def squared(values: ComplexArray) -> FloatArray:
@@ -45,41 +39,27 @@ def phasors(phases: FloatArray) -> ComplexArray:
     return result
 
 
-class Whitener:
-    """Turns consecutive samples into time-frequency cells, one slice for each step."""
+class OnsetPhat:
+    """Weights the consecutive slices of one stream."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._taper = np.hanning(plan.slice + 1)[:-1].astype(np.float32)
         self._advance = phasors(2 * np.pi * np.outer(plan.fractions, plan.frequencies))
         self._memory: FloatArray | None = None
 
-    def whiten(self, samples: FloatArray) -> tuple[ComplexArray, FloatArray]:
-        """Return (steps, count, bins) the cells of each whole slice of `samples`, and their power.
-
-        The first slice follows the last one of the call before, by one step.
-        """
-        plan = self._plan
-        # The band holds no constant offset; left in, one would drown quiet sound in rounding.
-        samples = (samples - samples[:, :1]).astype(np.float32)
-        steps = (samples.shape[1] - plan.slice) // plan.step + 1
-        strides = (plan.step * samples.strides[1], *samples.strides)
-        slices = as_strided(samples, (steps, len(samples), plan.slice), strides, writeable=False)
-        spectra = fft.rfft(np.einsum('sct,t->sct', slices, self._taper, order='C'))
-        power = squared(spectra)
-        power = power[..., plan.bins] + (_LEAKAGE * power.max(axis=2, keepdims=True) + _TINY)
-        smooth = _with_neighbours(power)
-        gains = self._new_share(smooth)
+    def weighted(self, values: ComplexArray, sizes: FloatArray, power: FloatArray) -> ComplexArray:
+        """Return (steps, count, bins) `values` over their `sizes`, weighted by how new they are."""
+        gains = self._new_share(power)
         gains *= gains
-        gains /= np.sqrt(power, out=power)
-        cells = spectra[..., plan.bins] * gains
-        if plan.fractions.any():
+        gains /= sizes
+        cells: ComplexArray = values * gains
+        if self._plan.fractions.any():  # the part of `delay_offsets` that is under a sample
             cells *= self._advance
-        return cells, smooth
+        return cells
 
     def _new_share(self, power: FloatArray) -> FloatArray:
         memory: FloatArray = np.empty((_MEMORY_AGE + len(power), *power.shape[1:]), np.float32)
-        # What the first slice holds is taken to have gone on before.
+        # The sound of the stream's first slice is assumed to have been there before it.
         memory[:_MEMORY_AGE] = _RISE * power[0] if self._memory is None else self._memory
         np.multiply(power, _RISE * (1 - _MEMORY), out=memory[_MEMORY_AGE:])
         kept = np.array(_MEMORY, np.float32)
@@ -89,15 +69,3 @@ class Whitener:
         share = memory[: len(power)]
         share += power
         return np.divide(power, share, out=share)
-
-
-def _with_neighbours(level: FloatArray) -> FloatArray:
-    """Return each bin, along the last axis, summed with those to either side of it."""
-    sums = np.empty(level.shape, level.dtype)
-    flat, inner = level.ravel(), sums.ravel()[1:-1]
-    np.add(flat[1:-1], flat[:-2], out=inner)
-    inner += flat[2:]
-    # Summing all rows as one is far quicker, and wrong only at their ends.
-    sums[..., 0] = level[..., 0] + level[..., 1]
-    sums[..., -1] = level[..., -1] + level[..., -2]
-    return sums

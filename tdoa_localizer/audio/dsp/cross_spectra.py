@@ -8,19 +8,19 @@ import numpy as np
 from scipy import ndimage, special
 
 from ...core import FloatArray
+from ..arrivals import Mask
 from ..association import Pairs
-from ..sounds import Mask
+from ..plan import TINY
 from .phat import ComplexArray, phasors, squared
 
-# Statistics are pooled over this many bins of a slice's spectrum (560 Hz as a rule).
+# Statistics are pooled over this many bins of a slice's spectrum (usually 560 Hz).
 POOLED_BINS = 9
-# Weight of a band whose coherence is no higher than chance.
+# The weight of a band that is no more coherent than independent noise.
 _IDLE_WEIGHT = 0.3
-# Independent channels have up to this much squared coherence, times the values averaged.
+# Independent channels have a squared coherence of up to this, divided by the values averaged.
 _CHANCE_COHERENCE = 1.5
-# Keeps the direct part small where it cannot be told from the diffuse part: at low frequencies.
+# Regularizes the direct part at low frequencies, where it cannot be told from the diffuse part.
 _RIDGE = 0.01
-_TINY = 1e-30
 
 
 def correlate(pairs: Pairs, values: ComplexArray) -> tuple[ComplexArray, FloatArray]:
@@ -66,7 +66,7 @@ class CrossSpectra:
         self._pairs, self._pooled, self._baselines = pairs, pooled, baselines
         self._omega = omega.astype(np.float32)
         travel = np.sqrt((baselines * baselines).sum(axis=1)).astype(np.float32)
-        phases = travel[:, None] * self._omega + _TINY
+        phases = travel[:, None] * self._omega + TINY
         diffuse = np.sin(phases) / phases
         self.weights = self._band_weights(cross, power, averaged)
         # A band in which all directions look alike only blurs the peaks.
@@ -76,7 +76,7 @@ class CrossSpectra:
         self._ceiling = power.max(axis=0) * self.weights
         # A silent channel has no diffuse part to take out.
         totals = power @ self.weights
-        gains = np.minimum(totals / (totals[totals >= totals.mean() / 2].mean() + _TINY), 1)
+        gains = np.minimum(totals / (totals[totals >= totals.mean() / 2].mean() + TINY), 1)
         self._gains = np.sqrt(gains[pairs.first] * gains[pairs.second])[:, None]
         self.perfect: FloatArray = np.sqrt(totals[pairs.first] * totals[pairs.second])
         self._field = self._gains * diffuse
@@ -99,14 +99,14 @@ class CrossSpectra:
         """Return the cross-spectra less all that looks diffuse, for when no delays are known."""
         sums = np.array([self._cross.real * self._field, self._field**2]).sum(axis=1)
         spread, norm = self._pool(sums)
-        return self._less(self._field, spread / (np.abs(norm) + _TINY))
+        return self._less(self._field, spread / (np.abs(norm) + TINY))
 
     def refit(self, times: FloatArray, live: Mask) -> None:
         """Estimate the diffuse field anew from the `live` pairs, given (count,) arrival `times`."""
         self.direct = self._without(self._field, self._turns(times), live)
 
     def refined(self, times: FloatArray, live: Mask, limit: float) -> FloatArray:
-        """Return (count,) `times` after a Newton step, of at most `limit`, up the correlations."""
+        """Return (count,) `times` after a Newton step of at most `limit` towards the peak."""
         pairs, omega = self._pairs, self._omega
         aligned = self.direct * self._turns(times)
         slopes = np.where(live, -(aligned.imag @ omega), 0.0)
@@ -114,24 +114,24 @@ class CrossSpectra:
         hessian = np.zeros((pairs.count, pairs.count))
         hessian[pairs.first, pairs.second] = hessian[pairs.second, pairs.first] = -curvatures
         # A common offset changes nothing; the slightly raised diagonal picks one.
-        hessian.flat[:: pairs.count + 1] = (1 + 1e-6) * -hessian.sum(axis=1) + _TINY
+        hessian.flat[:: pairs.count + 1] = (1 + 1e-6) * -hessian.sum(axis=1) + TINY
         step = np.linalg.solve(hessian, pairs.totals(slopes, signed=True))
         return times + np.clip(step, -limit, limit)
 
     def scatter(self, times: FloatArray, live: Mask) -> FloatArray:
-        """Return (count,) seconds: how uncertain `times` are, by how much the bands disagree."""
+        """Return (count,) seconds: the stddevs of `times`, from how much the bands disagree."""
         pairs = self._pairs
         aligned = self.direct * self._turns(times) * live[:, None]
         pulls = self._pool(pairs.totals(aligned.imag * self._omega, signed=True))
-        stiffness = pairs.totals(np.maximum(aligned.real @ self._omega**2, 0)) + _TINY
+        stiffness = pairs.totals(np.maximum(aligned.real @ self._omega**2, 0)) + TINY
         scatter: FloatArray = np.sqrt(self._pooled * (pulls**2).sum(axis=1)) / stiffness
         return scatter
 
     def heights(self, times: FloatArray, live: Mask) -> FloatArray:
-        """Return (3, pairs) the correlations at `times`: whole, and less either of two fields.
+        """Return (3, pairs) the correlations at `times`: whole, and without each of two fields.
 
-        The first is the diffuse one. The second comes from all round the horizon, as the talk of a
-        crowd does, and has coherence J0(wT).
+        The first field is spherically diffuse. The second is cylindrically diffuse: it comes from
+        all round the horizon, as the talk of a crowd does, and has coherence J0(wT).
         """
         turns = self._turns(times)
         level = np.hypot(self._baselines[:, :1], self._baselines[:, 1:2]).astype(np.float32)
@@ -145,11 +145,11 @@ class CrossSpectra:
         return means
 
     def _band_weights(self, cross: ComplexArray, power: FloatArray, averaged: float) -> FloatArray:
-        """Turn down the bands that whitening has filled with each channel's own noise."""
+        """Return (bins,) weights that are low where PHAT has only amplified sensor noise."""
         pairs = self._pairs
         possible = (power[pairs.first] * power[pairs.second]).sum(axis=0)
         found, possible = np.abs(self._pool(np.array([squared(cross).sum(axis=0), possible])))
-        coherence = found / (possible + _TINY) + _TINY
+        coherence = found / (possible + TINY) + TINY
         chance = min(np.sort(coherence)[len(coherence) // 10], _CHANCE_COHERENCE / averaged)
         weights = np.maximum(1 - (1 - _IDLE_WEIGHT) * chance / coherence, _IDLE_WEIGHT)
         return np.asarray(weights, np.float32)
@@ -167,7 +167,7 @@ class CrossSpectra:
         share: FloatArray = (live / live.sum()).astype(np.float32)
         products = ((self._cross * turns).real, self._cross.real * field, turns.real * field)
         point, spread, overlap, norm = self._pool(share @ np.array([*products, field**2]))
-        norm = np.abs(norm) + _TINY
+        norm = np.abs(norm) + TINY
         direct = np.maximum(point - overlap * spread / norm, 0) / (1 + _RIDGE - overlap**2 / norm)
         return self._less(field, (spread - overlap * direct) / norm)
 

@@ -10,18 +10,20 @@ from scipy.spatial.distance import cdist
 
 from ..core import ConfigurationError, FloatArray, IndexArray, MicrophoneArray, Settings
 from ..core.geometry import typical_microphone_stddev
+from .profiles import choose_profile
 from .settings import AudioSettings
 
-# A slice is the span of one short spectrum: brief enough to part an onset from its echoes.
+# Added to a divisor that may be zero. It is far below any real value, and fits single precision.
+TINY = 1e-30
+# The length of one STFT slice. It is short enough to separate an onset from its echoes.
 SLICE_SECONDS = 0.016
 STEPS_PER_SLICE = 4
-# At low sample rates a slice is stretched until it resolves the spectrum.
+# An impulse shows in the slices of this many steps.
+IMPULSE_STEPS = 2 * STEPS_PER_SLICE
+# At low sample rates a slice is lengthened to this, so that it has enough frequency bins.
 _MIN_SLICE_SAMPLES = 128
-# A spread array hears less of the direct sound, and needs longer to gather it.
-_COMPACT_SLICES, _SPREAD_SLICES = 32, 40
-# With less than this, noise cannot be told from a peak.
-_MIN_SLICES_PER_WINDOW = 4
-_MIN_BINS = 3
+# With fewer slices or bins than this, a correlation peak cannot be told from noise.
+_MIN_SLICES_PER_WINDOW, _MIN_BINS = 4, 3
 # A spread array's hop is half a window, so with three crossings every sound lies whole in one.
 _CROSSINGS_PER_WINDOW = 3
 # Bounds memory, at about a gigabyte.
@@ -36,11 +38,6 @@ _USUAL_BINS = 128
 _LAG_ALLOWANCE = 0.05
 # Standard deviations of the speed and of the positions that the search for lags covers.
 _COVERAGE = 3.0
-# Seconds of crossing (half a metre of air) from which echoes make peaks of their own.
-_SPREAD_CROSSING = 1.5e-3
-# Seconds of crossing (about 30 m of air) from which an array is taken to be outdoors, and the share
-# by which a breeze of 2 m/s changes travel times there.
-_WIDE_CROSSING, _WIND_ERROR = 0.08, 0.005
 # The distances from a source to the microphones have a stddev of up to this share of the width.
 _RANGE_SPREAD = 0.25
 
@@ -49,6 +46,7 @@ class Plan:
     """How one array is listened to at one sample rate.
 
     Attributes:
+        profile: what depends on the kind of array.
         positions: (count, 3) in seconds of travel, from the centroid.
         travel: (count, count) seconds that sound needs from one microphone to another.
         max_lags: (count, count) seconds within which each pair's delay is searched.
@@ -58,13 +56,13 @@ class Plan:
         lateness, fractions: the same in whole samples, and the seconds that remain.
         min_channels: how many channels must be usable for a frame.
         crossing: the longest of `travel`.
-        spread: whether echoes fall within the lags that are searched.
-        wide: whether the array is taken to be outdoors.
-        slice, step, window, hop: lengths in samples; `hop`, the longest, is a multiple of `step`.
+        slice, step, window, hop: lengths in samples; `hop` is the longest hop, in whole steps.
+        window_steps, lag_steps: the window and the longest lag, in steps.
+        onset_steps: detections within this many steps of an onset are the same sound.
+        kept_steps: how many of the latest slices are kept.
         bins, frequencies: the band, as a part of a slice's spectrum and in hertz.
-        usual_bins: so many of them are searched first.
+        usual_bins: how many of the lowest bins are searched first.
         ignored: (directions, 3) azimuth, elevation and radius in radians.
-        separates: whether sources that sound together are to be told apart.
     """
 
     def __init__(
@@ -72,47 +70,33 @@ class Plan:
     ) -> None:
         self.rate, self.threshold, self.max_sources = rate, settings.threshold, settings.max_sources
         self.ignored: FloatArray = np.radians(settings.ignore_directions or ()).reshape(-1, 3)
-        self.separates = self.max_sources > 1 or bool(len(self.ignored))
-        self.min_channels = min(3, len(array))
+        self.count, self.min_channels = len(array), min(3, len(array))
         self.positions: FloatArray = (array.positions - array.centroid) / physics.speed
         self.travel: FloatArray = cdist(self.positions, self.positions)
         self.crossing = float(self.travel.max())
-        self.wide = self.crossing > _WIDE_CROSSING
         self._set_errors(array, physics, settings)
-        self.spread = max(self.crossing, self.max_lags.max() / 2) > _SPREAD_CROSSING
-        wanted = max(SLICE_SECONDS * rate, _MIN_SLICE_SAMPLES)
-        self.step: int = fft.next_fast_len(round(wanted / STEPS_PER_SLICE), real=True)
-        self.slice = STEPS_PER_SLICE * self.step
-        self.window = 2 * self.step * math.ceil(self._window(settings) / 2 / self.step - 1e-9)
-        steps = self.window // self.step
-        # On a spread array, several sources need more turns.
-        hops = (4 if self.separates else 2) if self.spread else 1
-        self.hop = self.step * max(steps // hops, STEPS_PER_SLICE)
-        spacing, (low, high) = rate / self.slice, self._band(settings)
-        self.bins = slice(math.ceil(low / spacing), math.floor(high / spacing) + 1)
-        self.frequencies: FloatArray = spacing * np.r_[self.bins]
-        count = len(self.frequencies)
-        self.usual_bins = count if settings.max_frequency else min(count, _USUAL_BINS)
+        several_sources = self.max_sources > 1 or bool(len(self.ignored))
+        self.profile = choose_profile(self.crossing, self.max_lags.max(), several_sources)
+        self._set_lengths(settings)
+        self._set_band(settings)
         self._set_offsets(physics)
 
     def _set_errors(
         self, array: MicrophoneArray, physics: Settings, settings: AudioSettings
     ) -> None:
-        count, stated = len(array), physics.microphone_stddev
+        count, stated = self.count, physics.microphone_stddev
         placement = np.broadcast_to(stated or 0.0, count) / physics.speed
-        # The localizer adds a stated placement error itself, and else trusts a frame's stddevs.
+        # The localizer adds a stated placement error itself. A guessed one goes into the frames.
         guess = 0.0 if stated else typical_microphone_stddev(array) / physics.speed
-        wind = _WIND_ERROR * self.crossing if self.wide else 0.0
+        wind = choose_profile(self.crossing).wind_error * self.crossing
         floor = settings.min_stddev or math.hypot(guess, wind)
         self.min_stddevs: FloatArray = np.broadcast_to(floor, count)
-        errors, scale_error = (
-            np.hypot(placement, self.min_stddevs),
-            physics.speed_stddev / physics.speed,
-        )
+        errors = np.hypot(placement, self.min_stddevs)
+        scale_error = physics.speed_stddev / physics.speed
         self.model_stddev = math.hypot(
             float(np.median(errors)), scale_error * _RANGE_SPREAD * self.crossing
         )
-        # The floor may stand for any noise, and lags beyond twice the geometry's mean nothing.
+        # However large the stated errors are, they widen the lags by about a crossing at most.
         errors = np.hypot(placement, np.minimum(self.min_stddevs, self.crossing / 4))
         self.max_lags: FloatArray = self.travel + np.hypot(
             self.travel * min(max(_LAG_ALLOWANCE, _COVERAGE * scale_error), 1.0),
@@ -120,10 +104,9 @@ class Plan:
         )
 
     def _set_offsets(self, physics: Settings) -> None:
-        count = len(self.travel)
-        offsets = np.array(physics.delay_offsets or [0.0] * count)
+        offsets = np.array(physics.delay_offsets or [0.0] * self.count)
         self.offsets: FloatArray = offsets - offsets.min()
-        if self.offsets.max() * self.rate * count > _MAX_WINDOW_VALUES:
+        if self.offsets.max() * self.rate * self.count > _MAX_WINDOW_VALUES:
             raise ConfigurationError(
                 f'delay_offsets differ by {self.offsets.max():g} s, which is more sound than can '
                 'be held: check that they are in seconds'
@@ -131,10 +114,24 @@ class Plan:
         self.lateness: IndexArray = np.rint(self.offsets * self.rate).astype(np.intp)
         self.fractions: FloatArray = self.offsets - self.lateness / self.rate
 
+    def _set_lengths(self, settings: AudioSettings) -> None:
+        wanted = max(SLICE_SECONDS * self.rate, _MIN_SLICE_SAMPLES)
+        self.step: int = fft.next_fast_len(round(wanted / STEPS_PER_SLICE), real=True)
+        self.slice = STEPS_PER_SLICE * self.step
+        self.window_steps = 2 * math.ceil(self._window(settings) / 2 / self.step - 1e-9)
+        self.window = self.window_steps * self.step
+        hop_steps = max(self.window_steps // self.profile.hops_per_window, STEPS_PER_SLICE)
+        self.hop, longest_lag = hop_steps * self.step, self.max_lags.max() * self.rate
+        self.lag_steps = math.floor(longest_lag / self.step)
+        self.onset_steps = max(IMPULSE_STEPS, self.lag_steps)
+        # A sound that has not reached every channel yet must still be whole a hop later.
+        needed = self.hop + longest_lag + 3 * self.slice
+        self.kept_steps = math.ceil(max(self.window, needed) / self.step)
+
     def _window(self, settings: AudioSettings) -> float:
         crossings = _CROSSINGS_PER_WINDOW * self.crossing * self.rate
         least = max(crossings, _MIN_SLICES_PER_WINDOW * self.slice)
-        samples = max(crossings, (_SPREAD_SLICES if self.spread else _COMPACT_SLICES) * self.slice)
+        samples = max(crossings, self.profile.window_slices * self.slice)
         if settings.window is not None:
             samples = settings.window * self.rate
         if samples < least:
@@ -142,15 +139,15 @@ class Plan:
                 f'audio.window must be at least {least / self.rate + 5e-4:.3f} s for this array '
                 f'and sample rate, not {settings.window:g}'
             )
-        if samples * len(self.travel) > _MAX_WINDOW_VALUES:
+        if samples * self.count > _MAX_WINDOW_VALUES:
             raise ConfigurationError(
-                f'a window of {samples / self.rate:.3g} s is too large for {len(self.travel)} '
+                f'a window of {samples / self.rate:.3g} s is too large for {self.count} '
                 f'channels at {self.rate:g} Hz (sound needs {self.crossing:.3g} s to cross the '
                 'array): check that the positions are in metres, or lower the sample rate'
             )
         return samples
 
-    def _band(self, settings: AudioSettings) -> tuple[float, float]:
+    def _set_band(self, settings: AudioSettings) -> None:
         spacing = self.rate / self.slice
         low, high = settings.min_frequency, settings.max_frequency
         low = max(low or 0.0, _LOWEST_BIN * spacing)
@@ -161,4 +158,7 @@ class Plan:
                 f'{_MIN_BINS * spacing:.0f} Hz below half the sample rate ({self.rate / 2:g} Hz), '
                 f'not {low:g} to {high:g} Hz'
             )
-        return low, high
+        self.bins = slice(math.ceil(low / spacing), math.floor(high / spacing) + 1)
+        self.frequencies: FloatArray = spacing * np.r_[self.bins]
+        count = len(self.frequencies)
+        self.usual_bins = count if settings.max_frequency else min(count, _USUAL_BINS)

@@ -1,0 +1,39 @@
+"""When one sound reaches each channel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import numpy.typing as npt
+
+from ..core import FloatArray, IndexArray
+
+Mask = npt.NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """(count,) times with any common offset, and their stddevs; seconds, NaN where unusable."""
+
+    times: FloatArray
+    stddevs: FloatArray
+
+    @classmethod
+    def of(
+        cls, count: int, channels: IndexArray, times: FloatArray, stddevs: FloatArray | float
+    ) -> Arrivals:
+        """Return the arrivals at `count` channels, of which only `channels` are usable."""
+        arrivals = cls(np.full(count, np.nan), np.full(count, np.nan))
+        arrivals.times[channels], arrivals.stddevs[channels] = times, stddevs
+        return arrivals
+
+    @property
+    def usable(self) -> Mask:
+        """Which channels have a time."""
+        return np.isfinite(self.times)
+
+    @property
+    def stddev(self) -> float:
+        """The mean of the usable channels' stddevs."""
+        return float(self.stddevs[self.usable].mean())

@@ -1,0 +1,8 @@
+"""One detector for each kind of sound, behind the interface in `base`."""
+
+from .base import Detection, Kind, Snapshot
+from .broadband import BroadbandDetector
+from .impulse import ImpulseDetector
+from .tone import ToneDetector
+
+__all__ = ['BroadbandDetector', 'Detection', 'ImpulseDetector', 'Kind', 'Snapshot', 'ToneDetector']

@@ -1,0 +1,65 @@
+"""The interface of a detector: what it reads, and what it returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol
+
+from ..arrivals import Arrivals
+from ..drops import Drop
+from ..noise_model import NoiseModel
+from ..stft import Slices, Spectrogram
+
+
+class Kind(Enum):
+    """What was detected, and how it was timed."""
+
+    BROADBAND = auto()  # a source that is due a frame, timed by GCC-PHAT
+    STRONGEST = auto()  # the search's best result, due or not; it only informs the arbiter
+    IMPULSE = auto()  # an abrupt sound, timed by its first cycles
+    PING = auto()  # the same, with a narrow band
+    ONSET = auto()  # an abrupt sound, timed by its rise in level or not at all
+    ECHO = auto()  # a fainter repeat of an impulse, which is not timed
+    TONE = auto()  # a steady tone, timed by its phases
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """A sound, at the `step` when it reaches the earliest channel."""
+
+    step: float
+    kind: Kind
+    arrivals: Arrivals | None = None
+    drop: Drop | None = None  # why it has no arrivals, if that is known
+    frequency: float = math.nan  # of a tone or a ping, in hertz
+
+    @property
+    def channels(self) -> int:
+        """How many channels have an arrival time."""
+        return int(self.arrivals.usable.sum()) if self.arrivals else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """What every detector reads at the end of a hop."""
+
+    spectrogram: Spectrogram
+    noise: NoiseModel
+    horizon: int  # a sound that began before this step has reached every microphone
+    is_last: bool  # the stream ends with this hop
+    is_urgent: bool  # it ends and has had no frame, so a rough one is better than none
+
+
+class Detector(Protocol):
+    """Finds one kind of sound in an unbroken stream. It changes no state but its own."""
+
+    def observe(self, slices: Slices, noise: NoiseModel) -> None:
+        """Take the slices of a new hop."""
+
+    def detect(self, snapshot: Snapshot) -> list[Detection]:
+        """Return the sounds that are complete and have not been returned before."""
+
+    def exclude(self, detection: Detection) -> None:
+        """Leave alone a sound that the arbiter has accepted, from whichever detector."""

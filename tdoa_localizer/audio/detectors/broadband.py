@@ -1,0 +1,117 @@
+"""Speech and other lasting sounds, timed by GCC-PHAT over a window."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from ..arrivals import Arrivals, Mask
+from ..association import Pairs, is_from
+from ..drops import Drop
+from ..dsp import ComplexArray, OnsetPhat
+from ..noise_model import TONE_FLANK, TONE_STEPS, NoiseModel
+from ..plan import IMPULSE_STEPS, Plan
+from ..stft import Slices
+from .base import Detection, Detector, Kind, Snapshot
+from .schedule import Schedule
+from .search import FoundSource, Search
+
+# The search can place an impulse this many steps before the impulse detector does. It stays that
+# far behind the horizon, so that the impulse detector sees each sound first.
+_LEAD_STEPS = 3
+
+
+class BroadbandDetector(Detector):
+    """Gathers PHAT-weighted cells, searches them, and discards those that a frame has used."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._pairs, self._phat = plan, Pairs(plan.count), OnsetPhat(plan)
+        self.schedule = Schedule(plan)
+        bins = len(plan.frequencies)
+        # The (steps, count, bins) cells that no frame has used yet. They end at step `_now`.
+        self._cells: ComplexArray = np.zeros((0, plan.count, bins), np.complex64)
+        self._now = self._full_band_due = 0
+        self._muted_until = np.zeros(bins, np.intp)
+        self._turn = 0  # steady sources take turns when not all can have a frame
+
+    def observe(self, slices: Slices, noise: NoiseModel) -> None:
+        cells = self._phat.weighted(slices.values, slices.magnitudes, slices.power)
+        self._now += len(cells)
+        # A tone correlates equally well at every period, and noise would choose among them.
+        self._mute(noise.tonal_bins, 1)
+        cells[..., self._muted_until > self._now - len(cells)] = 0.0
+        self._cells = np.concatenate([self._cells, cells])[-self._plan.kept_steps :]
+
+    def detect(self, snapshot: Snapshot) -> list[Detection]:
+        horizon = snapshot.horizon - _LEAD_STEPS
+        best, search = self._strongest(snapshot)
+        found = self._wanted(chain([best], search)) if best and best.step < horizon else []
+        found = [one for one in found if one.step < horizon]
+        due = self.schedule.select(self._now, found, snapshot.is_urgent)
+        if due:
+            self._turn += 1
+            used = max(one.step for one in due) + 0.75 * IMPULSE_STEPS
+            # With a fixed hop, the sound after a frame's middle also serves the next frame.
+            used = max(used, horizon) if self._plan.profile.adaptive_hop else used
+            self._discard(used, found[0].arrivals)
+        detections = [Detection(one.step, Kind.BROADBAND, one.arrivals) for one in due]
+        if best:
+            detections.append(Detection(best.step, Kind.STRONGEST, best.arrivals))
+        elif search.end is Drop.AMBIGUOUS:
+            detections.append(Detection(self._now, Kind.STRONGEST, drop=search.end))
+        return detections
+
+    def exclude(self, detection: Detection) -> None:
+        plan = self._plan
+        if detection.kind is Kind.ONSET:
+            self._discard(detection.step + plan.onset_steps, detection.arrivals)
+        elif detection.kind in (Kind.IMPULSE, Kind.PING, Kind.ECHO):
+            self._discard(detection.step + IMPULSE_STEPS, detection.arrivals)
+        if detection.kind is Kind.PING:
+            # The rest of a beep is mixed with its echoes, and would give worse frames.
+            width = (TONE_FLANK - 1) * plan.rate / plan.slice
+            self._mute(np.abs(plan.frequencies - detection.frequency) < width, TONE_STEPS)
+
+    def _strongest(self, snapshot: Snapshot) -> tuple[FoundSource | None, Search]:
+        """Search the usual band. If it holds no source, search the full band twice a window."""
+        plan = self._plan
+        search = Search(plan, self._pairs, self._cells[..., : plan.usual_bins], snapshot)
+        best = next(search, None)
+        is_due = snapshot.is_last or self._now >= self._full_band_due
+        if best is None and is_due and plan.usual_bins < len(plan.frequencies):
+            self._full_band_due = self._now + plan.window_steps // 2
+            search = Search(plan, self._pairs, self._cells, snapshot)
+            best = next(search, None)
+        return best, search
+
+    def _wanted(self, found: Iterator[FoundSource]) -> list[FoundSource]:
+        """Return up to `max_sources`, preferring those that are not steady; then ignored ones."""
+        plan = self._plan
+        sources: list[FoundSource] = []
+        ignored: list[FoundSource] = []
+        for source in islice(found, plan.max_sources + len(plan.ignored) + 1):
+            is_ignored = is_from(plan.ignored, plan.positions, source.arrivals)
+            (ignored if is_ignored else sources).append(source)
+            if sum(not one.is_steady for one in sources) == plan.max_sources:
+                break
+        if len(sources) > plan.max_sources:
+            steady = [one for one in sources if one.is_steady]
+            sources.remove(steady[-1 - self._turn % len(steady)])
+        return sources[: plan.max_sources] + ignored
+
+    def _mute(self, bins: Mask, steps: int) -> None:
+        """Keep `bins` out of the search, in the cells held and for so many `steps` to come."""
+        if bins.any():
+            self._muted_until[bins] = np.maximum(self._muted_until[bins], self._now + steps)
+            self._cells[..., bins] = 0.0
+
+    def _discard(self, step: float, arrivals: Arrivals | None) -> None:
+        """Discard the cells before `step`, and in each channel for as long as its delay after."""
+        self._cells = self._cells[max(math.ceil(step) - (self._now - len(self._cells)), 0) :]
+        if arrivals and self._plan.profile.long_delays:
+            delays = np.nan_to_num(arrivals.times - np.nanmin(arrivals.times))
+            ends = step + delays * self._plan.rate / self._plan.step
+            self._cells[np.arange(self._now - len(self._cells), self._now)[:, None] < ends] = 0

@@ -1,0 +1,121 @@
+"""Sounds that begin abruptly, each timed on its own: claps, bangs, calls, beeps and pings."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...core import FloatArray
+from ..arrivals import Arrivals
+from ..drops import Drop
+from ..dsp import Band, FirstCycles, Onset, find_onsets
+from ..noise_model import NoiseModel
+from ..plan import STEPS_PER_SLICE, Plan
+from ..stft import Slices
+from .base import Detection, Detector, Kind, Snapshot
+
+# An impulse is an echo of the last one if it is weaker by this many decibels, plus this many for
+# each second between them. A reflection loses more than that, and a repeated call loses less.
+_ECHO_LOSS, _ECHO_LOSS_RATE = 3.0, 60.0
+# Hertz. A broadband onset centred below this is usually a voice, which the search times better.
+_LOWEST_CENTRE = 2000.0
+
+
+class ImpulseDetector(Detector):
+    """Finds each onset once, and times it by its first cycles, or else by its rise in level."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._examined = plan, -STEPS_PER_SLICE
+        self._levels = np.zeros((plan.count, 0))  # decibels above the noise floor at each step
+        self._last_step, self._last_level = 0.0, -math.inf
+
+    def observe(self, slices: Slices, noise: NoiseModel) -> None:
+        levels = noise.levels(slices.power)
+        if not self._levels.size:  # put quiet before the stream, so that its first slice can rise
+            quiet = np.sort(levels)[:, levels.shape[1] // 5, None]
+            self._levels = np.repeat(quiet, STEPS_PER_SLICE, axis=1)
+        kept = self._plan.kept_steps + STEPS_PER_SLICE
+        self._levels = np.hstack([self._levels, levels])[:, -kept:]
+
+    def detect(self, snapshot: Snapshot) -> list[Detection]:
+        wanted, self._examined = range(self._examined, snapshot.horizon), snapshot.horizon
+        start = snapshot.spectrogram.stop - self._levels.shape[1]
+        onsets = find_onsets(self._plan, self._levels, start, wanted)
+        return [self._timed(one, snapshot) for one in sorted(onsets, key=lambda one: one.step)]
+
+    def exclude(self, detection: Detection) -> None:
+        """Do nothing: this detector runs first, and examines each step only once."""
+
+    def _timed(self, onset: Onset, snapshot: Snapshot) -> Detection:
+        plan, profile = self._plan, self._plan.profile
+        band = Band.of(plan, _power_rise(onset, snapshot))
+        has_cycles = band.is_narrow or band.centre > _LOWEST_CENTRE
+        if not (has_cycles or profile.times_bangs_by_rise):
+            return Detection(onset.step, Kind.ONSET)
+        cycles = FirstCycles(plan, *self._samples_around(onset, snapshot), band)
+        seconds = (onset.step - self._last_step) * plan.step / plan.rate
+        if cycles.level < self._last_level - _ECHO_LOSS - _ECHO_LOSS_RATE * seconds:
+            return Detection(onset.step, Kind.ECHO)
+        # With long delays, one pitch pulse of a voice is easily matched with the next.
+        has_cycles &= band.is_narrow or not profile.long_delays or cycles.is_bang
+        matched = cycles.arrivals() if has_cycles else None
+        kind = Kind.PING if band.is_narrow else Kind.IMPULSE
+        # Without echo peaks, the search can time a broadband sound in channels that show no onset.
+        wanted = onset.heard | (not band.is_narrow and not profile.echo_peaks)
+        if matched and matched.usable[wanted].all():
+            detection = Detection(onset.step, kind, matched, None, band.centre)
+        elif rises := self._rise_times(onset, cycles):
+            detection = Detection(onset.step, Kind.ONSET, rises)
+        elif band.is_narrow and cycles.picks.usable.sum() >= plan.min_channels:
+            detection = Detection(onset.step, kind, None, Drop.TONE, band.centre)
+        else:
+            return Detection(onset.step, Kind.ONSET)
+        self._last_step, self._last_level = onset.step, cycles.level
+        return detection
+
+    def _samples_around(self, onset: Onset, snapshot: Snapshot) -> tuple[FloatArray, FloatArray]:
+        """Return three slices of each channel around its onset, and when they start, in seconds."""
+        plan, held = self._plan, snapshot.spectrogram
+        has_own_step = onset.heard & plan.profile.long_delays
+        steps = np.where(has_own_step, onset.steps, np.nanmedian(onset.steps))
+        length = min(3 * plan.slice, held.samples.shape[1])
+        starts = np.rint((steps - held.start - 3) * plan.step).astype(np.intp)
+        starts = np.clip(starts, 0, held.samples.shape[1] - length)
+        samples = np.array([row[at : at + length] for row, at in zip(held.samples, starts)])
+        return samples, (held.start * plan.step + starts) / plan.rate
+
+    def _rise_times(self, onset: Onset, cycles: FirstCycles) -> Arrivals | None:
+        """Return when each channel gets loud, if that is precise enough to locate the sound."""
+        plan, profile, picks = self._plan, self._plan.profile, cycles.picks
+        is_bang = profile.times_bangs_by_rise and cycles.is_bang
+        if not (is_bang or profile.times_any_onset_by_rise):
+            return None
+        seconds = plan.step / plan.rate
+        # A rise in the first two slices may be only the start of the recording.
+        steps = np.where(onset.steps > 2 * STEPS_PER_SLICE, onset.steps, np.nan)
+        # A slice's level starts to rise when the sound fills its last third.
+        times = (steps + 2 / 3 * STEPS_PER_SLICE) * seconds
+        is_clear = picks.usable & onset.heard
+        times = np.where(is_clear, picks.times, times)
+        # Only a bang's pick has a true stddev. If noise hides the start of a rise, it is too small.
+        stddevs = np.where(is_clear & cycles.is_bang, picks.stddevs, onset.stddevs * seconds)
+        heard = np.flatnonzero(np.isfinite(times))
+        if len(heard) < plan.min_channels:
+            return None
+        # Unlike waveforms that start in all channels at once are an electrical disturbance.
+        if times[heard].std() < 2 * np.median(stddevs[heard]):
+            return None
+        return Arrivals.of(len(times), heard, times[heard], stddevs[heard])
+
+
+def _power_rise(onset: Onset, snapshot: Snapshot) -> FloatArray:
+    """Return (bins,) by what factor the power has risen: the geometric mean of the channels."""
+    power, channels = snapshot.spectrogram.power, np.flatnonzero(onset.heard)
+    steps = np.rint(onset.steps[channels]).astype(np.intp) - snapshot.spectrogram.start
+    after = power[np.clip(steps + 1, 0, len(power) - 1), channels]
+    earlier = steps - STEPS_PER_SLICE - 1
+    before = power[np.maximum(earlier, 0), channels] * (earlier >= 0)[:, None]
+    ratios = after / (before + snapshot.noise.floor[channels])
+    rise: FloatArray = np.exp(np.log(ratios).mean(axis=0))
+    return rise

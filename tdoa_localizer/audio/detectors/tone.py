@@ -1,0 +1,82 @@
+"""A steady tone: a line in the noise floor's spectrum, timed by its phase in each channel."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ...core import FloatArray
+from ..arrivals import Arrivals
+from ..association import Options, resolve
+from ..drops import Drop
+from ..noise_model import TONE_PROMINENCE, NoiseModel
+from ..plan import Plan
+from ..stft import Slices
+from .base import Detection, Detector, Kind, Snapshot
+
+# A channel is used if one sinusoid explains this share of its power near the line.
+_PURITY = 0.8
+
+
+class ToneDetector(Detector):
+    """Times the clearest tone in the last half window, four times a window."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._now, self._due = plan, 0, plan.window_steps // 2
+
+    def observe(self, slices: Slices, noise: NoiseModel) -> None:
+        self._now += len(slices.power)
+
+    def detect(self, snapshot: Snapshot) -> list[Detection]:
+        plan, noise = self._plan, snapshot.noise
+        if self._now < self._due:
+            return []
+        prominence, tone = noise.prominence(np.median(noise.floor, axis=0)), None
+        if prominence.max() >= TONE_PROMINENCE * plan.threshold:
+            samples = snapshot.spectrogram.samples[:, -plan.window // 2 :]
+            tone = self._timed(samples, plan.frequencies[prominence.argmax()])
+        # An ambiguous tone is counted as dropped only once a window.
+        self._due = self._now + plan.window_steps // (1 if tone and tone.drop else 4)
+        return [tone] if tone else []
+
+    def exclude(self, detection: Detection) -> None:
+        # Wait until another sound has left the samples. A beep and its echoes go on for longer.
+        window = self._plan.window_steps
+        if detection.kind is not Kind.ECHO:
+            wait = 2 * window if detection.kind is Kind.PING else window // 2
+            self._due = max(self._due, self._now + wait)
+
+    def _timed(self, samples: FloatArray, line_frequency: float) -> Detection | None:
+        plan = self._plan
+        frequencies = fft.rfftfreq(samples.shape[1], 1 / plan.rate)
+        near = np.abs(frequencies - line_frequency) < 2 * plan.rate / plan.slice
+        centred = samples - samples.mean(axis=1, keepdims=True)
+        line = fft.rfft(centred * np.hanning(samples.shape[1]))[:, near]
+        # The channels share one line shape, their first singular vector, each with a complex gain.
+        power = (np.abs(line) ** 2).sum(axis=1) + 1e-300
+        wave = np.linalg.svd(line / np.sqrt(power)[:, None], full_matrices=False)[2][0]
+        gains = line @ wave.conj()
+        purity = np.abs(gains) ** 2 / power
+        heard = np.flatnonzero(purity > _PURITY)
+        if len(heard) < plan.min_channels:
+            return None
+        frequency = float(np.abs(wave) ** 2 @ frequencies[near])
+        omega = 2 * np.pi * frequency
+        # Echoes disturb the phases about as much as the amplitudes, whose spread can be measured.
+        unevenness = np.log(np.abs(gains[heard])).std(ddof=1)
+        noise = math.sqrt(abs(1 / purity[heard].min() - 1) / near.sum())
+        stddev = math.hypot(2 * unevenness, noise) / omega
+        first, options = heard[0], []
+        delays = -np.angle(gains / gains[first]) / omega - plan.fractions + plan.fractions[first]
+        for channel in heard:
+            reach = math.ceil(plan.travel[first, channel] * omega / np.pi)
+            periods = np.arange(-reach, reach + 1)
+            options.append(Options(delays[channel] + 2 * np.pi / omega * periods, 0.0 * periods))
+        times = resolve(plan, heard, options, stddev)
+        step = self._now - 1 + (plan.slice - samples.shape[1]) / 2 / plan.step
+        if times is None:
+            return Detection(step, Kind.TONE, None, Drop.TONE, frequency)
+        arrivals = Arrivals.of(plan.count, heard, times, stddev)
+        return Detection(step, Kind.TONE, arrivals, None, frequency)

@@ -1,0 +1,81 @@
+"""The background of the sound: a noise floor for each channel and bin, and the tones in it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..core import FloatArray
+from .arrivals import Mask
+from .plan import STEPS_PER_SLICE, TINY, Plan
+from .stft import Spectrogram
+
+# The noise floor is this quantile of a window's power. It is low, as calls may fill most slices.
+_QUANTILE = 0.2
+# The noise floor is at most 80 dB below the loudest bin, so that digital silence has one too.
+_DYNAMIC_RANGE = 1e-8
+# The power of steady noise is this many times its noise floor. No level counts as lower.
+_NOISE_LEVEL = 2.5
+# A cell is half foreground at this many times the noise floor: about 6 dB above steady noise.
+_FOREGROUND = 10.0
+# A spectral line that lasts this many steps (0.2 s) is a tone. A vowel's formants move sooner.
+TONE_STEPS = 12 * STEPS_PER_SLICE
+# A tone stands 15 dB above the bins this far to either side, which its leakage does not reach.
+TONE_PROMINENCE, TONE_FLANK = 30.0, 5
+# Hertz. Lines below this are usually mains hum, which reaches the channels through the wires.
+_LOWEST_TONE = 400.0
+
+
+class NoiseModel:
+    """Estimates the background. The front end updates it, and the detectors only read it.
+
+    Attributes:
+        floor: (count, bins) the noise floor, as a power.
+        tonal_bins: (bins,) which bins a tone has filled for the last `TONE_STEPS`.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.floor: FloatArray = np.ones((plan.count, len(plan.frequencies)))
+        self.tonal_bins: Mask = np.zeros(len(plan.frequencies), bool)
+
+    def update(self, spectrogram: Spectrogram) -> None:
+        """Estimate the background from the latest window."""
+        self.floor = self._noise_floor(spectrogram.power)
+        if len(spectrogram.power) >= TONE_STEPS:
+            lasting = spectrogram.power[-TONE_STEPS::STEPS_PER_SLICE].mean(axis=1).min(axis=0)
+            # A line 5 dB too faint to be timed as a tone still misleads the correlations.
+            is_line = self.prominence(lasting) > TONE_PROMINENCE / 3
+            self.tonal_bins = ndimage.maximum_filter1d(is_line, TONE_FLANK + 2)
+
+    def levels(self, power: FloatArray) -> FloatArray:
+        """Return (count, steps) decibels above the noise floor, of (steps, count, bins) power."""
+        # The root mean square over the bins shows a narrow-band sound, which a mean would dilute.
+        ratios = np.minimum(power / self.floor, 1e15)
+        squares = np.einsum('scb,scb->cs', ratios, ratios) / power.shape[2]
+        levels: FloatArray = 5 * np.log10(np.maximum(squares, _NOISE_LEVEL**2))
+        return levels
+
+    def foreground(self, power: FloatArray, channel: int) -> FloatArray:
+        """Return (bins, steps) how far a channel's cells rise above the noise floor, up to 1."""
+        own, floor = power[:, channel], self.floor[channel, : power.shape[2]]
+        shares: FloatArray = (own / (own + _FOREGROUND * floor)).T
+        return shares
+
+    def prominence(self, spectrum: FloatArray) -> FloatArray:
+        """Return (bins,) the ratio of each bin's power to that of its louder flank."""
+        index, last = np.arange(len(spectrum)), len(spectrum) - 1
+        below, above = np.maximum(index - TONE_FLANK, 0), np.minimum(index + TONE_FLANK, last)
+        flanks = np.maximum(spectrum[below], spectrum[above])
+        return np.where(self._plan.frequencies < _LOWEST_TONE, 0.0, spectrum / flanks)
+
+    def _noise_floor(self, power: FloatArray) -> FloatArray:
+        ranked = np.sort(np.ascontiguousarray(power[::-STEPS_PER_SLICE].transpose(1, 2, 0)))
+        count, _, steps = ranked.shape
+        least = _DYNAMIC_RANGE * ranked[..., -1].max(axis=1, keepdims=True) + TINY
+        silent = np.zeros(count, np.intp)
+        if self._plan.profile.separate_recorders:  # digital silence is a recorder that was off
+            silent = (ranked.max(axis=1) < least).sum(axis=1)
+        index = np.minimum(silent + _QUANTILE * (steps - silent), steps - 1).astype(np.intp)
+        floor: FloatArray = ranked[np.arange(count), :, index] + least
+        return floor
