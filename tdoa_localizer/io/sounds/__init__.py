@@ -1,7 +1,7 @@
 """Sound: in one file, in a file for each microphone, as raw PCM, or through a pipe."""
 
 from .clock import Chunk, SampleClock
-from .file import SoundFile, is_sound_file
+from .file import SoundFile, has_sound_suffix, is_sound_file
 from .matching import match_files, own_names
 from .pcm import sample_size, typed_samples, untyped_samples
 from .recorders import Recorders, sound_files_in
@@ -16,6 +16,7 @@ __all__ = [
     'Sound',
     'SoundFile',
     'SoundStream',
+    'has_sound_suffix',
     'is_sound_file',
     'match_files',
     'own_names',

@@ -7,20 +7,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...core import ConfigurationError, FloatArray
-from ..errors import require
 from ..text import STANDARD_STREAM, peek
-from .sound import UNKNOWN_LENGTH, Sound
+from .endings import UNKNOWN_LENGTH, open_all_samples
+from .sound import Sound
 
-_SUFFIXES = {'.wav', '.flac', '.w64', '.rf64', '.aif', '.aiff', '.caf', '.ogg', '.opus', '.mp3'}
+_SUFFIXES = {
+    *('.wav', '.flac', '.w64', '.rf64', '.aif', '.aiff', '.aifc', '.au', '.caf'),
+    *('.ogg', '.opus', '.mp3'),
+}
 _SIGNATURE = re.compile(
-    rb'(?:RIF[FX]|RF64).{4}WAVE|FORM.{4}AIF[FC]|(?:fLaC|OggS|caff)[\0\x80]|riff\.\x91', re.DOTALL
+    rb'(?:RIF[FX]|RF64).{4}WAVE|FORM.{4}AIF[FC]|(?:fLaC|OggS|caff|\.snd)[\0\x80]|riff\.\x91',
+    re.DOTALL,
 )
 _SIGNATURE_LENGTH = 12
 _LOSSY_FORMATS = ('OGG', 'MP3')
 # Samples a channel. Small, because a damaged file loses the piece that the damage is in.
 _PIECE = 4096
-# libsndfile shortens a cut-off file to what is there, and says so only in its log.
-_SHORTENED = re.compile(r'^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)', re.MULTILINE)
 
 
 def has_sound_suffix(path: str | Path) -> bool:
@@ -45,11 +47,8 @@ class SoundFile(Sound):
     """A sound file's samples. Raises `ConfigurationError` if it cannot be opened."""
 
     def __init__(self, path: str | Path) -> None:
-        soundfile = require('soundfile', 'audio')
         try:
-            with open(path, 'rb'):  # libsndfile would call every such failure a "System error"
-                pass
-            self._file = soundfile.SoundFile(str(path))
+            self._file, self._flaw = open_all_samples(path)
         except OSError as error:
             raise ConfigurationError(f'{path}: {error.strerror}') from None
         except (RuntimeError, TypeError) as error:
@@ -69,21 +68,20 @@ class SoundFile(Sound):
 
     def pieces(self) -> Iterator[FloatArray]:
         """Yield (length, channels) samples from `position` to the end of the file."""
-        cause = ''
+        cause = self._flaw
         try:
             while len(piece := self._file.read(_PIECE, always_2d=True)):
                 self.position += len(piece)
                 yield piece
         except RuntimeError as error:
             cause = getattr(error, 'error_string', str(error))
-        sizes = _SHORTENED.search(self._file.extra_info)
-        shortened = sizes and int(sizes[2]) < int(sizes[1]) < UNKNOWN_LENGTH
-        if cause or shortened or self.position < self.length < UNKNOWN_LENGTH:
-            self.cut_off(self.position, cause)
+        if cause is not None or self.position < self.length < UNKNOWN_LENGTH:
+            self.cut_off(self.position, cause or '')
 
     def rewind(self) -> None:
         """Go back to the first sample."""
-        self.position = self._file.seek(0)
+        self._file.seek(0)
+        self.position = 0
 
     def close(self) -> None:
         """Close the file."""

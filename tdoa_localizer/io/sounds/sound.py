@@ -9,9 +9,6 @@ from typing import TypeVar
 
 from ...core import FloatArray
 
-# A recorder that writes to a pipe cannot know the length, and claims one of about 2 GiB or more.
-UNKNOWN_LENGTH = 0x7F000000
-
 _Self = TypeVar('_Self', bound='Sound')
 
 

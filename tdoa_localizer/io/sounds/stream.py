@@ -11,8 +11,9 @@ from pathlib import Path
 from ...core import FloatArray, FrameError
 from ..errors import InputError
 from ..text import open_binary
+from .endings import LEAST_SURPLUS, UNFINISHED, UNKNOWN_LENGTH, is_more_sound
 from .pcm import decoded, sample_size
-from .sound import UNKNOWN_LENGTH, Sound
+from .sound import Sound
 
 # What a pipe holds on Linux. Less is taken as soon as it is there.
 _READ_BYTES = 1 << 16
@@ -81,10 +82,8 @@ class SoundStream(Sound):
             # Another header may follow, as where a recorder starts anew at the limit of 2 GiB.
             start = self._file.read(4)
             if start not in _WAV_STARTS:
-                if self._stated < UNKNOWN_LENGTH:
-                    return  # What follows the samples is metadata.
-                yield start
-                break
+                yield from self._unstated(start)
+                return
             try:
                 following, self._stated = self._header(start)
                 if following != self._format:
@@ -94,20 +93,35 @@ class SoundStream(Sound):
                 return
         yield from iter(lambda: self._file.read1(_READ_BYTES), b'')
 
+    def _unstated(self, start: bytes) -> Iterator[bytes]:
+        """Yield what follows the stated samples, unless it is metadata."""
+        is_stated, is_silent = self._stated < UNKNOWN_LENGTH, True
+        block = start + self._file.read(LEAST_SURPLUS)
+        if is_stated and not is_more_sound(block):
+            return
+        while block:
+            is_silent = is_silent and not any(block)
+            yield block
+            block = self._file.read1(_READ_BYTES)
+        if is_stated and not is_silent:
+            self._note_damage(UNFINISHED)
+
     def _header(self, start: bytes) -> tuple[PcmFormat, int]:
         """Read on from its first four bytes. Return the format, and the stated bytes of samples."""
         if start not in _WAV_STARTS or self._file.read(8)[4:] != b'WAVE':
             raise InputError('only WAV and raw PCM are read from a pipe. Name the file instead')
-        found = None
+        found, long_size = None, 0
         while len(head := self._file.read(8)) == 8:
             name, size = struct.unpack('<4sI', head)
             if name == b'data' and found:
-                return found, size
+                return found, long_size or size
             if name == b'data' or size > _MAX_HEADER_BYTES:
                 break
             body = self._file.read(size + size % 2)
             if name == b'fmt ' and len(body) >= 16:
                 found = _format(body)
+            elif name == b'ds64':  # RF64 states the size of the samples here.
+                long_size = int.from_bytes(body[8:16], 'little')
         raise InputError('its WAV header is cut off or damaged')
 
     def _note_damage(self, cause: str) -> None:
