@@ -1,7 +1,7 @@
 """Files: array descriptions, tables, bags and sound."""
 
 from .array_frames import array_or_stand_in, has_positions, microphone_frames
-from .errors import InputError, TruncatedError, require
+from .errors import InputError, TruncatedError, require, writing
 from .geodetic import LocalFrame
 from .message_contents import frame_from, observation_from, stamp_of, transforms_from
 from .message_fields import (
@@ -42,5 +42,6 @@ __all__ = [
     'stamp_of',
     'track_fields',
     'transforms_from',
+    'writing',
     'xyz',
 ]

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import errno
 import importlib
 import shlex
 import sys
 import sysconfig
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -13,6 +16,9 @@ from ..core import ConfigurationError
 
 # The optional libraries that Debian 12 and Ubuntu 24.04 both have as python3-NAME.
 _DEBIAN_PACKAGES = ('matplotlib', 'openpyxl', 'pymap3d', 'soundfile')
+# Of the hidden folder in which an output waits, beside the place where it belongs.
+STAGING_PREFIX = '.tdoa-localizer-'
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
@@ -25,6 +31,23 @@ class InputError(ValueError):
 
 class TruncatedError(InputError):
     """Raised after all that could be read of a damaged file has been delivered."""
+
+
+def final_name(path: str | Path) -> str:
+    """Return what messages call an output: the name that it gets once it is complete."""
+    folder, name = Path(path).parent, Path(path).name
+    return str(folder.parent / name if folder.name.startswith(STAGING_PREFIX) else path)
+
+
+@contextmanager
+def writing(path: str | Path) -> Iterator[None]:
+    """Turn a full disk into an `InputError` that names `path`. The system's error names nothing."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise InputError(f'{final_name(path)}: cannot be written: {error.strerror}') from None
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -207,7 +207,7 @@ def test_a_failing_report_costs_neither_the_results_nor_another_report(locate, m
 
 def test_half_a_picture_does_not_replace_a_whole_one(locate, monkeypatch):
     def fill_the_disk(_, path, **options):
-        path.write_text('half')
+        path.write(b'half')
         raise OSError('No space left on device')
 
     monkeypatch.setattr(pytest.importorskip('matplotlib.figure').Figure, 'savefig', fill_the_disk)

@@ -57,10 +57,12 @@ def run(options: argparse.Namespace) -> None:
     plane = choose_plane(localizer, options.plane, options.extent)
     channels = _channels(loaded)
     findings = [*describe_array(localizer), *_orientation(loaded, channels)]
-    print(*map(finding_text, findings), sep='\n', flush=True)
-    if options.plot:
-        with Staging([loaded.path]) as staging:
-            draw_map(localizer, plane, staging.path(options.plot), channels)
+    with Staging([loaded.path]) as staging:
+        picture = staging.path(options.plot) if options.plot else None
+        with staging.text('-') as file:
+            print(*map(finding_text, findings), sep='\n', file=file)
+        if picture:
+            draw_map(localizer, plane, picture, channels)
 
 
 def _channels(loaded: ArrayFile) -> list[int] | None:

@@ -91,7 +91,7 @@ def run(options: argparse.Namespace) -> None:
         frames_name, truth_name = options.output, options.truth
         if _is_folder(options.output):
             folder = Path(options.output)
-            folder.mkdir(parents=True, exist_ok=True)
+            staging.make_folder(folder)
             frames_name, truth_name = folder / 'frames.csv', truth_name or folder / 'truth.csv'
             if not loaded.path or (folder / 'sensors.csv').resolve() != loaded.path.resolve():
                 write_sensors(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import warnings
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ...core import ConfigurationError, Estimate, FloatArray, MicrophoneArray
-from ...io import require
+from ...io import require, writing
 from ...tracking import Track
 from ..terminal import printable
 
@@ -59,11 +60,15 @@ def new_figure(path: Path, size: tuple[float, float]) -> Iterator[Any]:
         warnings.filterwarnings('ignore', 'Glyph .* missing')  # in an id; it is drawn as a box
         figure = require('matplotlib.figure', 'plot').Figure(size, constrained_layout=True)
         yield figure
-        try:
-            figure.savefig(path, dpi=_DOTS_PER_INCH)
-        except BaseException:
-            path.unlink(missing_ok=True)  # Half a picture must not replace an earlier one.
-            raise
+        # Through memory, because Matplotlib's PDF writer hides a full disk behind another error.
+        picture = io.BytesIO()
+        figure.savefig(picture, format=path.suffix[1:], dpi=_DOTS_PER_INCH)
+    try:
+        with writing(path):
+            path.write_bytes(picture.getvalue())
+    except BaseException:
+        path.unlink(missing_ok=True)  # Half a picture must not replace an earlier one.
+        raise
 
 
 def logarithmic_ticks(ratio: float) -> Any:

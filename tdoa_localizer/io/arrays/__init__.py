@@ -3,7 +3,7 @@
 from .building import array_from_parameters, preset_from_parameters
 from .formats import is_parameter_file
 from .loading import ArrayFile, load_array
-from .parameter_file import read_parameters
+from .parameter_file import ParameterFile, read_parameters
 from .parameter_writer import write_parameters
 from .parameters import (
     ARRAY_SETTINGS,
@@ -16,6 +16,7 @@ from .parameters import (
 __all__ = [
     'ARRAY_SETTINGS',
     'ArrayFile',
+    'ParameterFile',
     'array_from_parameters',
     'is_parameter_file',
     'is_unset',

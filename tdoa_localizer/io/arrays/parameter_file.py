@@ -103,6 +103,10 @@ class ParameterFile:
         names = [*self._names(role, node), *self.front_ends(role, node)]
         return [key for key, _ in self._sections if any(_matches(key, name) for name in names)]
 
+    def array_files(self) -> list[str]:
+        """Return the `array.file` of every section that has one."""
+        return [str(values['array.file']) for _, values in self._sections if 'array.file' in values]
+
     def _names(self, role: str, node: str | None) -> list[str]:
         """Return the names of the nodes that can be meant. They all get the same parameters."""
         patterns = [pattern for pattern, _ in self._sections]

@@ -2,7 +2,7 @@
 
 from .audio import BagSound, RecordedChunk, audio_topics
 from .reader import BagReader, EstimateReader, RecordedEstimate, TfSink
-from .storage import Bag, has_bag_files, is_bag
+from .storage import METADATA_NAME, Bag, has_bag_files, is_bag
 from .writer import (
     DEFAULT_TOPIC,
     STORAGE_OF_SUFFIX,
@@ -16,6 +16,7 @@ from .writer import (
 
 __all__ = [
     'DEFAULT_TOPIC',
+    'METADATA_NAME',
     'STORAGES',
     'STORAGE_OF_SUFFIX',
     'Bag',

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from ..errors import InputError, TruncatedError, require
+from ..errors import InputError, TruncatedError, require, writing
 from . import messages, salvage
 from .salvage import MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, Stored
 
@@ -133,7 +133,8 @@ class Bag:
         self, original: Path, scratch: Path, topics: Collection[Topic]
     ) -> Iterator[Stored]:
         """Yield one file's messages through rosbags and, where that fails, by a scan."""
-        file = self._prepared(original, scratch)
+        with writing(f'{original}, as unpacked in {scratch.parent}'):
+            file = self._prepared(original, scratch)
         is_database = file.suffix == '.db3'
         delivered = 0
         if is_database and not salvage.is_whole_database(file):

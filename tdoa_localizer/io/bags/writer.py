@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,7 +15,7 @@ import yaml
 from ...core import ConfigurationError
 from ...pipeline import Frame, Outcome, Rejection
 from ...tracking import Track
-from ..errors import InputError, require
+from ..errors import InputError, final_name, require, writing
 from ..message_fields import OutputSettings, direction_fields, estimate_fields, rejection_fields
 from ..track_fields import best_pose_fields, track_fields
 from . import messages
@@ -29,6 +29,8 @@ _VERSION = 8
 _QUEUE_DEPTH = 10
 # Marks the bags that this package may replace.
 _MARK = ('written_by', 'tdoa_localizer')
+# Bytes at each end of a bag's one file. Its copy of the metadata, with that mark, is in them.
+_MARK_REACH = 1 << 20
 _TOPIC_NAME = re.compile(r'(/[A-Za-z_]\w*)+', re.A)
 
 
@@ -142,11 +144,11 @@ def open_bag(path: Path, storage: str | None = None) -> Iterator[BagWriter]:
     if single and storage and single != storage:
         raise ConfigurationError(f'{path.name} is named for {single}, not for {storage}')
     plugin = rosbag2.StoragePlugin[(single or storage or STORAGES[0]).upper()]
-    with TemporaryDirectory(dir=path.parent) as work, TemporaryDirectory() as links:
+    with writing(path), TemporaryDirectory(dir=path.parent) as work, ExitStack() as stack:
         # rosbags puts the path into an SQLite URI as it is.
         parent = Path(work)
         if re.search('[?#%]', work):
-            parent = Path(links, 'parent')
+            parent = Path(stack.enter_context(TemporaryDirectory()), 'parent')
             parent.symlink_to(Path(work).resolve())
         folder = parent / re.sub(r'[^\w-]', '_', path.stem)
         try:
@@ -154,17 +156,22 @@ def open_bag(path: Path, storage: str | None = None) -> Iterator[BagWriter]:
                 writer.set_custom_data(*_MARK)
                 yield BagWriter(writer)
         except sqlite3.Error as error:
-            raise InputError(f'{path.name}: {error}') from None
+            raise InputError(f'{final_name(path)}: cannot be written: {error}') from None
         (next(folder.glob(f'*{path.suffix.lower()}')) if single else folder).rename(path)
 
 
-def is_own_bag(folder: Path) -> bool:
-    """Return whether a folder holds a bag that this package wrote, and nothing else."""
+def is_own_bag(path: Path) -> bool:
+    """Return whether a file or a folder holds a bag that this package wrote, and nothing else."""
+    if path.is_file():
+        with path.open('rb') as file:
+            start = file.read(_MARK_REACH)
+            file.seek(max(path.stat().st_size - _MARK_REACH, 0))
+            return ': '.join(_MARK).encode() in start + file.read()
     try:
-        metadata = yaml.safe_load((folder / METADATA_NAME).read_bytes())
+        metadata = yaml.safe_load((path / METADATA_NAME).read_bytes())
         information = metadata['rosbag2_bagfile_information']
         names = {METADATA_NAME, *information['relative_file_paths']}
         is_marked = _MARK in information['custom_data'].items()
     except (OSError, yaml.YAMLError, KeyError, TypeError, AttributeError):
         return False
-    return is_marked and all(file.name in names for file in folder.iterdir())
+    return is_marked and all(file.name in names for file in path.iterdir())
