@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from ..core import FloatArray, Status
 from ..diagnostics import WINDOW, Finding, Level
 from ..tracking import Track, Update
 from .terminal import counted, finding_text
-from .truth import Score, TruthTable, angle_between
+from .truth import Score, TruthTable, statistics
 
 # A variance below this share of the largest is of a coordinate that was given, as a height is.
 _KNOWN = 1e-12
@@ -70,35 +69,24 @@ class TrackTruth(TruthTable):
         """Note and return a row's errors; None where there is no truth for it."""
         self._frames += 1
         size, is_ok = self._dimension, track.status is Status.OK
-        scores = [
-            Score(
-                source,
-                math.dist(track.position[:size], source),
-                angle_between(track.bearing[:size], source - track.centroid[:size]),
-            )
-            for source in self._nearest(stamp)
-        ]
+        scores = [self._score(source, track, track.centroid) for source in self._nearest(stamp)]
         if not scores:
             return None
         best = min(scores, key=lambda score: score.error if is_ok else score.bearing_error)
-        self._note(best.error, best.bearing_error, is_ok)
+        self._note(best, is_ok)
         error = best.position - track.position[:size]
         self._covered += is_ok and _is_covered(error, track.covariance[:size, :size])
         return TrackScore([score.position for score in scores], best)
 
     def lines(self) -> list[str]:
         """Return the error statistics."""
-        if not self._frames or not (matched := self._matched()):
+        if not self._frames:
             return []
-        plane = ' in x and y' if self._dimension == 2 else ''
-        lines = [
-            f'Errors{plane} of the {matched} of {self._frames} rows with a truth, '
-            'each against the nearest source:',
-            f'  bearing: {self._statistics("bearing", "errors", "degrees")}',
-        ]
-        if placed := self._count('errors WHERE is_ok'):
+        if lines := self._heading('rows with a truth, each against the nearest source'):
+            lines.append(f'  bearing: {statistics(self._bearing_errors, "degrees")}')
+        if placed := len(self._ok_errors):
             lines += [
-                f'  position, ok rows: {self._statistics("position", "errors WHERE is_ok", "m")}',
+                f'  position, ok rows: {statistics(self._ok_errors, "m")}',
                 f'  {self._covered} of those {placed} ({100 * self._covered / placed:.3g} %) hold '
                 'the truth in their 95 % region',
             ]

@@ -1,20 +1,20 @@
-"""Errors against a truth table. The table and the errors stay on disk, so memory is constant."""
+"""Errors against a truth table. A row of the table and its errors take about 50 bytes."""
 
 from __future__ import annotations
 
 import logging
 import math
-import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from array import array
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core import FloatArray, Status
+from ..core import Estimate, FloatArray, Status
 from ..io import InputError, LocalFrame
 from ..io.tables import MAX_STAMP, NANOSECONDS, TimeUnits, format_stamp, read_truth_lines
 from ..pipeline import Rejection, Result
+from ..tracking import Track
 
 # Seconds. An epoch stamp that has been through a float is off by up to a quarter of this.
 DEFAULT_TOLERANCE = 1e-6
@@ -54,97 +54,68 @@ class TruthTable:
     ) -> None:
         self._path, self._dimension = path, dimension
         self._frames = 0
-        self._database = sqlite3.connect('')  # a temporary file that deletes itself
-        try:
-            with self._disk_errors():
-                self._load(units, place)
-        except BaseException:
-            self.close()
-            raise
+        # Compact arrays, as a long run has millions. Position errors are split by the status.
+        self._bearing_errors, self._ok_errors, self._other_errors = (array('d') for _ in range(3))
+        self._load(units, place)
         if tolerance is None:
-            is_still = is_sound and self._count('(SELECT DISTINCT stamp FROM truth)') == 1
+            is_still = is_sound and self._stamps[0] == self._stamps[-1]
             tolerance = math.inf if is_still else SOUND_TOLERANCE if is_sound else DEFAULT_TOLERANCE
         self._tolerance = round(min(tolerance * NANOSECONDS, MAX_STAMP))
 
     def close(self) -> None:
-        """Delete the temporary file."""
-        self._database.close()
-
-    def _note(self, error: float, angle: float, is_ok: bool) -> None:
-        with self._disk_errors():
-            self._database.execute('INSERT INTO errors VALUES (?, ?, ?)', (error, angle, is_ok))
-
-    def _matched(self) -> int:
-        """Return how many results had a truth, with a warning if none had."""
-        matched = self._count('errors')
-        if not matched:
-            _log.warning(
-                '%s: no stamp is within %g s of that of a frame. See --truth-tolerance',
-                self._path,
-                self._tolerance / NANOSECONDS,
-            )
-        return matched
+        """Do nothing."""
 
     def _load(self, units: TimeUnits, place: LocalFrame | None) -> None:
-        execute = self._database.execute
-        key = 'stamp, x, y, z' if self._ALLOWS_SEVERAL else 'stamp'
-        execute(f'CREATE TABLE truth (stamp INTEGER, x REAL, y REAL, z REAL, PRIMARY KEY ({key}))')
-        execute('CREATE TABLE errors (position REAL, bearing REAL, is_ok INTEGER)')
+        """Read the table, and sort it by stamp."""
+        lines, stamps, coordinates = array('q'), array('q'), array('d')
         for line, stamp, position in read_truth_lines(self._path, units, place):
             self._dimension = min(self._dimension, len(position))
-            row = (stamp, *position, 0.0)[:4]
-            is_new = execute('INSERT OR IGNORE INTO truth VALUES (?, ?, ?, ?)', row).rowcount
-            if not is_new and row not in execute('SELECT * FROM truth WHERE stamp = ?', [stamp]):
-                raise InputError(
-                    f'{self._path}, line {line}: stamp {format_stamp(stamp)} has two positions'
-                )
-        if not self._count('truth'):
+            lines.append(line)
+            stamps.append(stamp)
+            coordinates.extend(position)
+        if not stamps:
             raise InputError(f'{self._path}: there are no positions below the header')
+        order = np.argsort(stamps, kind='stable')
+        self._stamps = np.asarray(stamps)[order]
+        self._positions = np.reshape(coordinates, (len(stamps), -1))[order]
+        is_moved = (self._positions[1:] != self._positions[:-1]).any(axis=1)
+        conflicts = order[1:][is_moved & (self._stamps[1:] == self._stamps[:-1])]
+        if len(conflicts) and not self._ALLOWS_SEVERAL:
+            line, stamp = lines[conflicts.min()], stamps[conflicts.min()]
+            raise InputError(
+                f'{self._path}, line {line}: stamp {format_stamp(stamp)} has two positions'
+            )
 
     def _nearest(self, stamp: int) -> list[FloatArray]:
         """Return the position of each source, or none where no stamp is near enough."""
-        rows = self._database.execute(
-            'SELECT * FROM (SELECT * FROM truth WHERE stamp <= :at ORDER BY stamp DESC LIMIT 1) '
-            'UNION ALL '
-            'SELECT * FROM (SELECT * FROM truth WHERE stamp > :at ORDER BY stamp LIMIT 1)',
-            {'at': stamp},
-        )
-        found = min((row[0] for row in rows), key=lambda other: abs(other - stamp))
+        after = self._stamps.searchsorted(stamp)
+        neighbours = self._stamps[max(after - 1, 0) : after + 1].tolist()
+        found = min(neighbours, key=lambda other: abs(other - stamp))
         if abs(found - stamp) > self._tolerance:
             return []
-        rows = self._database.execute('SELECT x, y, z FROM truth WHERE stamp = ?', [found])
-        return [np.array(row[: self._dimension]) for row in rows]
+        rows = slice(self._stamps.searchsorted(found), self._stamps.searchsorted(found, 'right'))
+        return list(self._positions[rows, : self._dimension].copy())
 
-    def _count(self, rows: str) -> int:
-        return int(self._database.execute(f'SELECT count(*) FROM {rows}').fetchone()[0])
+    def _score(self, source: FloatArray, result: Estimate | Track, centroid: FloatArray) -> Score:
+        size = self._dimension
+        angle = angle_between(result.bearing[:size], source - centroid[:size])
+        return Score(source, math.dist(result.position[:size], source), angle)
 
-    def _statistics(self, column: str, rows: str, unit: str) -> str:
-        """Return quantiles, interpolated as NumPy does, and the root mean square."""
-        count = self._count(rows)
-        places = {name: share * (count - 1) for name, share in _QUANTILES.items()}
-        wanted = {
-            rounding(place) for place in places.values() for rounding in (math.floor, math.ceil)
-        }
-        found, squares = {}, 0.0
-        with self._disk_errors():
-            ordered = self._database.execute(f'SELECT {column} FROM {rows} ORDER BY 1')
-            for index, (value,) in enumerate(ordered):
-                squares += value * value
-                if index in wanted:
-                    found[index] = value
-        figures = {}
-        for name, place in places.items():
-            low, high = found[math.floor(place)], found[math.ceil(place)]
-            figures[name] = high if math.isinf(high) else low + (high - low) * (place % 1)
-        figures['RMS'] = math.sqrt(squares / count)
-        return ', '.join(f'{name} {value:.3g} {unit}' for name, value in figures.items())
+    def _note(self, score: Score, is_ok: bool) -> None:
+        self._bearing_errors.append(score.bearing_error)
+        (self._ok_errors if is_ok else self._other_errors).append(score.error)
 
-    @contextmanager
-    def _disk_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.OperationalError as error:
-            raise InputError(f'{self._path}: its temporary copy failed: {error}') from None
+    def _heading(self, rest: str) -> list[str]:
+        """Return the line that counts the results with a truth; if none has, warn instead."""
+        if matched := len(self._bearing_errors):
+            plane = ' in x and y' if self._dimension == 2 else ''
+            return [f'Errors{plane} of the {matched} of {self._frames} {rest}:']
+        _log.warning(
+            '%s: no stamp is within %g s of that of a frame. See --truth-tolerance',
+            self._path,
+            self._tolerance / NANOSECONDS,
+        )
+        return []
 
 
 class Truth(TruthTable):
@@ -155,31 +126,33 @@ class Truth(TruthTable):
         self._frames += 1
         if stamp is None or not (positions := self._nearest(stamp)):
             return None
-        (position,) = positions
         if isinstance(result, Rejection):
-            error, angle, is_ok = math.inf, math.inf, False
+            score, is_ok = Score(positions[0], math.inf, math.inf), False
         else:
-            count, is_ok = self._dimension, result.status is Status.OK
-            error = math.dist(result.position[:count], position)
-            angle = angle_between(result.bearing[:count], position - centroid[:count])
-        self._note(error, angle, is_ok)
-        return Score(position, error, angle)
+            score, is_ok = self._score(positions[0], result, centroid), result.status is Status.OK
+        self._note(score, is_ok)
+        return score
 
     def lines(self) -> list[str]:
         """Return the error statistics."""
-        if not (matched := self._matched()):
-            return []
-        plane = ' in x and y' if self._dimension == 2 else ''
-        lines = [
-            f'Errors{plane} of the {matched} of {self._frames} frames with a truth '
-            '(a rejected frame counts as infinitely wrong):',
-            f'  position: {self._statistics("position", "errors", "m")}',
-            f'  bearing: {self._statistics("bearing", "errors", "degrees")}',
-        ]
-        if 0 < self._count('errors WHERE is_ok') < matched:
-            statistics = self._statistics('position', 'errors WHERE is_ok', 'm')
-            lines.append(f'  position, ok frames only: {statistics}')
+        lines = self._heading('frames with a truth (a rejected frame counts as infinitely wrong)')
+        if lines:
+            lines.append(f'  position: {statistics(self._ok_errors + self._other_errors, "m")}')
+            lines.append(f'  bearing: {statistics(self._bearing_errors, "degrees")}')
+        if self._ok_errors and self._other_errors:
+            lines.append(f'  position, ok frames only: {statistics(self._ok_errors, "m")}')
         return lines
+
+
+def statistics(errors: Sequence[float], unit: str) -> str:
+    """Return the quantiles and the root mean square of errors, some of which may be infinite."""
+    ordered, figures = np.sort(errors), {}
+    for name, share in _QUANTILES.items():  # np.quantile would give NaN beside an infinite one.
+        place = share * (len(ordered) - 1)
+        low, high = ordered[math.floor(place)], ordered[math.ceil(place)]
+        figures[name] = high if math.isinf(high) else low + (high - low) * (place % 1)
+    figures['RMS'] = math.sqrt(ordered @ ordered / len(ordered))
+    return ', '.join(f'{name} {value:.3g} {unit}' for name, value in figures.items())
 
 
 def angle_between(first: FloatArray, second: FloatArray) -> float:
