@@ -1,5 +1,6 @@
 """From multichannel samples to the delays that `Localizer.locate` takes. No ROS, no files."""
 
+from .claps import clap_delays as clap_delays
 from .drops import Drop as Drop
 from .front_end import SHARED_SETTINGS as SHARED_SETTINGS
 from .front_end import DelayFrame, FrontEnd

@@ -14,12 +14,10 @@ from .arbiter import Arbiter
 from .arrivals import Arrivals
 from .drops import Drops
 from .noise_model import NoiseModel
-from .plan import Plan
+from .plan import MAX_SAMPLE, Plan
 from .settings import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, AudioSettings, check_shared
 from .stft import Stft
 
-# No sample format reaches this, and the power of a slice stays within single precision.
-_MAX_SAMPLE = 1e12
 # The localizer's settings that the search for delays takes too.
 SHARED_SETTINGS = (
     'speed_of_sound',
@@ -179,8 +177,8 @@ class FrontEnd:
     def _take_buffer(self) -> FloatArray:
         """Return the buffered samples, with wild values zeroed and `delay_offsets` taken off."""
         block, lateness = self._block[:, : self._filled], self._plan.lateness
-        if not -_MAX_SAMPLE < block.min(initial=0) <= block.max(initial=0) < _MAX_SAMPLE:
-            block[~(np.abs(block) < _MAX_SAMPLE)] = 0.0
+        if not -MAX_SAMPLE < block.min(initial=0) <= block.max(initial=0) < MAX_SAMPLE:
+            block[~(np.abs(block) < MAX_SAMPLE)] = 0.0
         length = max(self._filled - self._spare, 0)
         aligned = np.array([row[late : late + length] for row, late in zip(block, lateness)])
         self._filled -= length
