@@ -14,7 +14,7 @@ from .figures import INK, draw_microphones, new_figure
 _BEFORE, _AFTER, _SOUND = '#d55e00', '#0072b2', '#9aa0a8'
 # More dots than this show no more, and make a large file.
 _MOST_SOUNDS = 2000
-# Percent of the sounds that may lie outside the view, on each side: strays must not shrink it.
+# The view leaves out this percentage of the sounds at each end, so that outliers do not set it.
 _CROPPED = 2
 
 
@@ -75,11 +75,8 @@ def _draw_residuals(axes: Any, result: Calibration) -> None:
     if not len(result.residuals_after):
         axes.text(0.5, 0.5, 'none', ha='center', c=INK, transform=axes.transAxes)
         return
-    pairs = (
-        ('before', result.residuals_before, _BEFORE),
-        ('after', result.residuals_after, _AFTER),
-    )
-    for name, residuals, colour in pairs:
+    before, after = result.residuals_before, result.residuals_after
+    for name, residuals, colour in (('before', before, _BEFORE), ('after', after, _AFTER)):
         if len(residuals):
             sizes = np.sort(1e3 * np.abs(residuals))
             label = f'{name}: median {np.median(sizes):.1f} mm'

@@ -42,7 +42,6 @@ _STYLE = {
     'svg.fonttype': 'none',
 }
 
-
 _Item = TypeVar('_Item')
 
 
@@ -98,6 +97,12 @@ def draw_microphones(
         names.setdefault(tuple(point), []).append(printable(name[:24]).replace('$', r'\$') + note)
     for place, here in names.items():
         axes.annotate(', '.join(here), place, (4, 4), textcoords='offset points', size=7, zorder=5)
+
+
+def add_shapes(axes: Any, kind: str, shapes: Any, widens: bool = False, **style: Any) -> None:
+    """Draw 'Poly' or 'Line' shapes. Unless it `widens`, the view stays as it is."""
+    collection = getattr(require('matplotlib.collections', 'plot'), f'{kind}Collection')
+    axes.add_collection(collection(shapes, **style), autolim=widens)
 
 
 class Thinned(Generic[_Item]):

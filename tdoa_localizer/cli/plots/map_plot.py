@@ -22,8 +22,8 @@ from .figures import INK, draw_microphones, logarithmic_ticks, new_figure
 _BOUND_CELLS, _AMBIGUITY_CELLS = 160, 40
 # The default map reaches this many times as far as the outermost microphone or a typical source.
 _REACH = 2.0
-# Bounds grow without limit towards a direction with no information. Lest those cells take all the
-# colours, these span the bounds between two percentiles, and at most so many powers of ten.
+# Bounds grow without limit towards a direction with no information. So the colour scale spans only
+# the bounds between these two percentiles, and at most this many powers of ten.
 _COLOURED_PERCENTILES, _MOST_DECADES = (0.5, 98), 5
 _NO_INFORMATION, _RULED_OUT, _HATCH = '#c9ccd1', 'white', '///'
 
@@ -107,12 +107,8 @@ def draw_map(
                 axes.contourf(across, up, marked, [0.5, 1.5], colors='none', hatches=[_HATCH])
             draw_microphones(axes, localizer.array, plane.axes, right - left)
             axes.set(title=title, xlim=(left, right), ylim=(bottom, top))
-        where = (
-            f'the plane {"xyz"[plane.axis]} = {plane.offset + 0.0:g} m'
-            if localizer.dimension == 3
-            else '2D'
-        )
-        figure.suptitle(f'Cramér-Rao bounds in {where}')
+        level = f'the plane {"xyz"[plane.axis]} = {plane.offset + 0.0:g} m'
+        figure.suptitle(f'Cramér-Rao bounds in {level if localizer.dimension == 3 else "2D"}')
         patch = require('matplotlib.patches', 'plot').Patch
         keys = [
             (is_ambiguous, 'ambiguous: another position fits as well', 'white', _HATCH),

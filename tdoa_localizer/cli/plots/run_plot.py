@@ -14,7 +14,7 @@ from ...io.tables import NANOSECONDS, REJECTED
 from ...pipeline import Rejection, Result
 from ..summary import STATUS_NAMES, status_name
 from ..truth import Score
-from .figures import INK, Thinned, draw_microphones, ellipse, new_figure, scale_to_fit
+from .figures import INK, Thinned, add_shapes, draw_microphones, ellipse, new_figure, scale_to_fit
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = dict(
@@ -22,7 +22,7 @@ _COLOURS = dict(
 )
 # More translucent regions than this merge into one patch.
 _SHAPES_PER_STATUS = 100
-# The view leaves out this percentage of the estimates at each end, lest a wild one shrink the rest.
+# The view leaves out this percentage of the estimates at each end, so that outliers do not set it.
 _OUTLYING_PERCENT = 2
 _MARGIN = 0.12
 
@@ -52,15 +52,14 @@ class RunPlot:
         array: MicrophoneArray | None = None,
     ) -> None:
         """Note a frame's estimate or its rejection, and where an array that moves was then."""
-        if array is not None and not isinstance(result, Rejection):
+        estimate = None if isinstance(result, Rejection) else result
+        if array is not None and estimate:
             self._array = array
         if stamp is not None:
             self._start = stamp if self._start is None else self._start
             self._time = (stamp - self._start) / NANOSECONDS
-        estimate = None if isinstance(result, Rejection) else result
-        self._statuses[status_name(result)].add(
-            _Sample(self._time, estimate, score, self._array.centroid)
-        )
+        sample = _Sample(self._time, estimate, score, self._array.centroid)
+        self._statuses[status_name(result)].add(sample)
 
     def draw(self) -> None:
         """Write the picture."""
@@ -81,13 +80,8 @@ class RunPlot:
                 entries.update(zip(labels, handles, strict=True))
             legend = figure.add_subplot(footer)
             legend.set_axis_off()
-            style = {
-                'loc': 'center',
-                'ncol': len(entries),
-                'columnspacing': 1,
-                'handletextpad': 0.3,
-            }
-            legend.legend(entries.values(), entries, **style)
+            spacing = {'ncol': len(entries), 'columnspacing': 1, 'handletextpad': 0.3}
+            legend.legend(entries.values(), entries, loc='center', **spacing)
 
     def _label(self, name: str) -> str:
         return f'{name.replace("_", " ")} ({self._statuses[name].count:,})'
@@ -110,16 +104,11 @@ class RunPlot:
         axes.set_aspect('equal', adjustable='datalim')
         axes.margins(0)
         axes.grid()
-        # Lines and collections that are added so leave the limits alone, however far they reach.
-        collections, lines = (
-            require('matplotlib.collections', 'plot'),
-            require('matplotlib.lines', 'plot'),
-        )
+        lines = require('matplotlib.lines', 'plot')
 
         def add_dots(points: Any, **style: Any) -> None:
-            dots = lines.Line2D(*np.reshape(points, (-1, 2)).T, ls='', marker='o', **style)
-            if len(points):
-                axes.add_artist(dots)
+            if len(points):  # Unlike `plot`, `add_artist` does not widen the view.
+                axes.add_artist(lines.Line2D(*np.transpose(points), ls='', marker='o', **style))
 
         add_dots(truth, color=INK, ms=1.5, mew=0, zorder=4, label='truth')
         path = self._path_in(plane)
@@ -140,13 +129,8 @@ class RunPlot:
                 for item, centre in shown
                 if not item.range_observable
             ]
-            for shapes in (
-                collections.PolyCollection(
-                    regions, facecolors=colour, edgecolors=colour, alpha=0.14
-                ),
-                collections.LineCollection(rays, colors=colour, linewidths=0.7, alpha=0.35),
-            ):
-                axes.add_collection(shapes, autolim=False)
+            add_shapes(axes, 'Poly', regions, facecolors=colour, edgecolors=colour, alpha=0.14)
+            add_shapes(axes, 'Line', rays, colors=colour, linewidths=0.7, alpha=0.35)
         axes.autoscale_view()
 
     def _limits(self, plane: list[int], truth: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -191,11 +175,8 @@ class RunPlot:
                 )
         if times := [sample.time for sample in self._statuses[REJECTED].samples]:
             marks = {'ls': '', 'marker': 'x', 'ms': 4, 'color': _COLOURS[REJECTED]}
-            along_top = {
-                'transform': position.get_xaxis_transform(),
-                'label': self._label(REJECTED),
-            }
-            position.plot(times, [0.95] * len(times), **marks, **along_top)
+            marks |= {'transform': position.get_xaxis_transform(), 'label': self._label(REJECTED)}
+            position.plot(times, [0.95] * len(times), **marks)
         kind = 'error' if has_truth else 'error, predicted'
         position.set_title(f'Position {kind} (m)')
         bearing.set_title(f'Bearing {kind} (degrees)')
@@ -223,7 +204,5 @@ def _figures(sample: _Sample) -> list[float]:
 
 def _ray(estimate: Estimate, centre: FloatArray, plane: list[int], reach: float) -> FloatArray:
     """Return the ends of the range interval along the bearing, cut off at `reach` metres."""
-    ends: FloatArray = centre + np.outer(
-        np.minimum(estimate.range_interval, reach), estimate.bearing[plane]
-    )
-    return ends
+    distances = np.minimum(estimate.range_interval, reach)
+    return centre + np.outer(distances, estimate.bearing[plane])

@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core import FloatArray, Status
-from ...io import require
 from ...io.tables import NANOSECONDS
 from ...tracking import Track, Update
 from ..track_reports import TrackScore
-from .figures import INK, Thinned, ellipse, new_figure, scale_to_fit
+from .figures import INK, Thinned, add_shapes, ellipse, new_figure, scale_to_fit
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Tracks take them in turn.
 _COLOURS = ('#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9')
@@ -122,8 +121,9 @@ def _draw_truth(axes: Any, samples: Sequence[_Sample]) -> None:
 
 def _draw_rays(axes: Any, samples: Sequence[_Sample], reach: float) -> None:
     """Draw each estimate's bearing, as far as its track is where that is known."""
-    collection = require('matplotlib.collections', 'plot').LineCollection
-    for is_used, label in ((True, 'bearing'), (False, 'bearing that updated no track')):
+    used = {'label': 'bearing', 'alpha': 0.35}
+    unused = {'label': 'bearing that updated no track', 'alpha': 0.8, 'linestyles': ':'}
+    for is_used, style in ((True, used), (False, unused)):
         rays, colours = [], []
         for _, centroid, bearing, track, _ in samples:
             if bool(track) == is_used:
@@ -133,14 +133,7 @@ def _draw_rays(axes: Any, samples: Sequence[_Sample], reach: float) -> None:
                 rays.append([centroid, centroid + length * bearing])
                 colours.append(_colour(track.id) if track else _GREY)
         if rays:
-            style = {
-                'linewidths': 0.7,
-                'alpha': 0.35 if is_used else 0.8,
-                'linestyles': '-' if is_used else ':',
-            }
-            axes.add_collection(
-                collection(rays, colors=colours, label=label, **style), autolim=False
-            )
+            add_shapes(axes, 'Line', rays, False, colors=colours, linewidths=0.7, **style)
 
 
 def _draw_track(
@@ -151,9 +144,8 @@ def _draw_track(
         return
     chosen = np.unique(np.linspace(0, len(placed) - 1, _REGIONS).round().astype(int))
     regions = [ellipse(placed[index], _ABOVE) for index in chosen]
-    collection = require('matplotlib.collections', 'plot').PolyCollection
     style = {'facecolors': f'{colour}18', 'edgecolors': f'{colour}90', 'linewidths': 0.7}
-    axes.add_collection(collection(regions, zorder=3, **style), autolim=is_close_up)
+    add_shapes(axes, 'Poly', regions, is_close_up, zorder=3, **style)
     trail = np.array([track.position[:2] for track in placed])
     axes.plot(*trail.T, color=colour, lw=1, zorder=4)
     label = f'track {number}' if is_named else None

@@ -5,18 +5,12 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from ..errors import InputError
-from ..safe_xml import read_xml
 from ..tables import is_workbook, read_survey
 from ..text import MAX_DOCUMENT_LENGTH, open_text
-from .acoular import read_acoular
 from .geometry import Geometry
-from .hark import read_hark
 from .odas import read_odas
 from .parameter_file import PARAMETERS_KEY
-
-# By the root element.
-_XML_READERS = {'MicArray': read_acoular, 'hark_xml': read_hark}
+from .xml_files import read_xml_geometry
 
 
 def is_parameter_file(path: Path) -> bool:
@@ -28,13 +22,7 @@ def read_geometry(path: Path) -> Geometry:
     """Read a sensors table, a workbook, an ODAS configuration, or the XML of Acoular or HARK."""
     start = _start(path)
     if path.suffix.lower() == '.xml' or re.match(r'\s*<(\?xml|!|MicArray|hark_xml)', start):
-        root = read_xml(path)
-        if root.tag not in _XML_READERS:
-            raise InputError(
-                f"{path}: expected Acoular's <MicArray> or HARK's <hark_xml>, "
-                f'but found <{root.tag[:40]}>'
-            )
-        return _XML_READERS[root.tag](path, root)
+        return read_xml_geometry(path)
     if path.suffix.lower() == '.cfg' or re.search(r'\bmics\s*[=:]\s*\(', start):
         return read_odas(path)
     array, frame = read_survey(path)

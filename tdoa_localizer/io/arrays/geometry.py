@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree.ElementTree import Element
 
 from ...core import ArrayLike, ConfigurationError, MicrophoneArray
 from ...core.geometry import Preset
@@ -39,20 +38,3 @@ def checked_array(
         return MicrophoneArray(positions, ids and [check_decoded(name, str(path)) for name in ids])
     except ConfigurationError as error:
         raise InputError(f'{path}: {error}') from None
-
-
-def xyz_attributes(path: str | Path, elements: Sequence[Element]) -> list[list[float]]:
-    """Return the attributes x, y and z of each XML element."""
-    positions: list[list[float]] = []
-    for number, element in enumerate(elements, 1):
-        positions.append([])
-        for axis in 'xyz':
-            text = element.get(axis, '')
-            try:
-                positions[-1].append(float(text))
-            except ValueError:
-                raise InputError(
-                    f'{path}: <{element.tag}> number {number} needs {axis} as a number such as '
-                    f'0.5, not {text[:40]!r}'
-                ) from None
-    return positions

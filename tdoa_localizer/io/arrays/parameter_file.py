@@ -28,6 +28,8 @@ _TELLING_PARAMETERS = (
     'speed_of_sound',
     'dimension',
 )
+# The ways to describe an array.
+DESCRIPTIONS = ('array.positions', 'array.preset', 'array.frames', 'array.file')
 # Parameters whose values are names, even where they look like numbers.
 _TEXT_PARAMETERS = frozenset({'array.file', 'array.ids', 'array.frames', 'frame_id', 'fixed_frame'})
 # Deeper than any real file; it stops a YAML alias that contains itself.
@@ -40,16 +42,19 @@ _FLOAT = re.compile(r'[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|\.?inf|\.?na
 
 _log = logging.getLogger(__name__)
 
-# A pattern of node names, and the flat parameters under it.
-_Section = tuple[str, dict[str, Any]]
-
 
 class ParameterFile:
-    """The sections of a file, keyed by a node name, a namespace or wildcards. Later ones win."""
+    """The sections of a file, keyed by a node name, a namespace or wildcards. Later ones win.
+
+    Attributes:
+        root: the file's YAML tree.
+        nodes: each section's pattern of node names, and its part of that tree.
+    """
 
     def __init__(self, path: str | Path) -> None:
-        self._path = path
-        self._sections = list(_sections(_composed(path), '', str(path)))
+        self._path, self.root = path, _composed(path)
+        self.nodes = list(_sections(self.root, '', str(path)))
+        self._sections = [(key, dict(_flattened(node, '', str(path)))) for key, node in self.nodes]
         if not self._sections:
             raise InputError(
                 f'{path}: there is no {PARAMETERS_KEY!r} under a node name. '
@@ -191,8 +196,7 @@ def _example(pattern: str, role: str) -> str:
 
 
 def _has_array(values: dict[str, Any]) -> bool:
-    names = ('array.positions', 'array.preset', 'array.frames', 'array.file')
-    return not all(is_unset(values.get(name)) for name in names)
+    return not all(is_unset(values.get(name)) for name in DESCRIPTIONS)
 
 
 def _base(name: str) -> str:
@@ -205,13 +209,13 @@ def _matches(pattern: str, name: str) -> bool:
     return re.fullmatch(''.join(parts), name) is not None
 
 
-def _sections(node: yaml.Node | None, prefix: str, path: str) -> Iterator[_Section]:
+def _sections(node: yaml.Node | None, prefix: str, path: str) -> Iterator[tuple[str, yaml.Node]]:
     if not isinstance(node, yaml.MappingNode) or prefix.count('/') >= _MAX_DEPTH:
         return
     is_section = prefix and any(key.value == PARAMETERS_KEY for key, _ in node.value)
     for key, value in node.value:
         if key.value == PARAMETERS_KEY and prefix:
-            yield prefix, dict(_flattened(value, '', path))
+            yield prefix, value
             continue
         inner = list(_sections(value, f'{prefix}/{str(key.value).strip("/")}', path))
         if is_section and not inner:
@@ -264,8 +268,5 @@ def _scalar(node: yaml.Node, name: str, place: str) -> Any:
     for pattern, base in _INTEGERS:
         if re.fullmatch(pattern, text, re.A):
             return int(text, base)
-    return _float(text) if _FLOAT.fullmatch(text) else text
-
-
-def _float(text: str) -> float:
-    return float(re.sub(r'\.(?=[iInN])', '', text))  # YAML writes .inf and .nan
+    # YAML writes .inf and .nan.
+    return float(re.sub(r'\.(?=[iInN])', '', text)) if _FLOAT.fullmatch(text) else text

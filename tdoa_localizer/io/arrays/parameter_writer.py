@@ -9,13 +9,9 @@ import numpy as np
 import yaml
 
 from ...core import MicrophoneArray
-from ..text import read_text
 from .loading import ArrayFile
-from .parameter_file import PARAMETERS_KEY, ParameterFile
+from .parameter_file import DESCRIPTIONS, PARAMETERS_KEY, ParameterFile
 
-_EMPTY_FILE = f'/**:\n  {PARAMETERS_KEY}: {{}}\n'
-# The ways to describe an array. All but the first would win over new positions.
-_DESCRIPTIONS = ('array.positions', 'array.preset', 'array.file', 'array.frames')
 # Two ways to say one thing, of which the node takes only one.
 _SPEEDS = {'speed_of_sound', 'temperature'}
 _TAG = 'tag:yaml.org,2002:'
@@ -45,17 +41,17 @@ def write_parameters(
         'array.positions': _unposed(array, parameters),
         **values,
     }
-    text, patterns = _EMPTY_FILE, ['/**']
+    root: Any = yaml.compose(f'/**:\n  {PARAMETERS_KEY}: {{}}\n', yaml.SafeLoader)
+    sections, patterns = [('/**', root.value[0][1].value[0][1])], ['/**']
     if template and template.path and parameters:
-        text = read_text(template.path)
-        patterns = ParameterFile(template.path).patterns('localizer', node)
-    root = yaml.compose(text, yaml.SafeLoader)
-    assert root is not None  # It has been read before.
-    sections = list(_sections(root, ''))
+        stored = ParameterFile(template.path)
+        root, patterns = stored.root, stored.patterns('localizer', node)
+        sections = [item for item in stored.nodes if isinstance(item[1], yaml.MappingNode)]
     own = [section for pattern, section in sections if pattern in patterns]
     homes = [section for section in own if _has_array(section)] or own[-1:]
-    superseded = {*values, *_DESCRIPTIONS, *(_SPEEDS if _SPEEDS & values.keys() else ())}
-    # Where the file has another array too, the sections before this one's may serve both.
+    superseded = {*values, *DESCRIPTIONS, *(_SPEEDS if _SPEEDS & values.keys() else ())}
+    # If the file has another array too, earlier sections may serve both. So they stay as they
+    # are, and this array's section unsets what it must not inherit from them.
     if any(_has_array(section) for pattern, section in sections if pattern not in patterns):
         own = own[own.index(homes[-1]) :]
         homes = homes[-1:]
@@ -65,7 +61,7 @@ def write_parameters(
     for section in homes:
         for name, value in values.items():
             _put(section, name, value)
-    # Wide, so that only the positions break, at one microphone a line.
+    # No line is wrapped here. `_with_rows` then breaks the positions.
     text = yaml.serialize(root, Dumper=yaml.SafeDumper, width=1 << 20, allow_unicode=True)
     file.write(_with_rows(text))
 
@@ -92,17 +88,6 @@ def _with_rows(text: str) -> str:
     return '\n'.join(lines)
 
 
-def _sections(node: yaml.Node, prefix: str) -> Iterator[tuple[str, yaml.MappingNode]]:
-    """Yield each pattern of node names with its parameters."""
-    for key, value in node.value:
-        if not isinstance(value, yaml.MappingNode) or value is node:
-            continue
-        if key.value == PARAMETERS_KEY:
-            yield prefix, value
-        else:
-            yield from _sections(value, f'{prefix}/{str(key.value).strip("/")}')
-
-
 def _entries(mapping: yaml.Node, prefix: str = '') -> Iterator[tuple[str, yaml.Node, Any]]:
     """Yield each parameter's dotted name, the mapping that holds it, and its pair there."""
     for pair in list(mapping.value):
@@ -114,7 +99,7 @@ def _entries(mapping: yaml.Node, prefix: str = '') -> Iterator[tuple[str, yaml.N
 
 
 def _has_array(section: yaml.Node) -> bool:
-    return any(name in _DESCRIPTIONS and value.value for name, _, (_, value) in _entries(section))
+    return any(name in DESCRIPTIONS and value.value for name, _, (_, value) in _entries(section))
 
 
 def _remove(section: yaml.Node, names: set[str]) -> None:

@@ -24,7 +24,8 @@ from .storage import Bag, Topic, decoded
 _PACKAGE = 'audio_common_msgs/msg/'
 # Bytes with a stamp (ros-drivers), typed samples (mgonzs13), and bytes alone. Earlier is preferred.
 _BYTES, _TYPED, _BARE = (_PACKAGE + x for x in ('AudioDataStamped', 'AudioStamped', 'AudioData'))
-# The fields of the two packages, which share their name and clash in some types. So ours differs.
+# Both packages are called audio_common_msgs, and they define some types differently. So their
+# fields are registered under this name of our own.
 _OWN_PACKAGE = 'recorded_audio/msg/'
 _FIELDS = {
     'AudioData': 'uint8[] data',
@@ -73,17 +74,11 @@ class BagSound(TopicReader, Sound):
         super().__init__(bag, chosen.message_type, 'audio messages', chosen.name, tf)
         self.path, self.topic = f'{bag.path}, topic {chosen.name}', chosen.name
         self._info = None if chosen.message_type == _TYPED else self._find_info(raw)
-        self._bad: list[str] = []
         chunks = self._chunks()
         if (first := next(chunks, None)) is None:
             raise InputError(self.damage)
         self._remaining = chain([first], chunks)
         self.sample_rate, self.channel_count = first.chunk.sample_rate, first.chunk.samples.shape[1]
-
-    @property
-    def progress(self) -> float:
-        """The share of the messages read so far."""
-        return super().progress or 0.0
 
     def chunks(self) -> Iterator[RecordedChunk]:
         """Yield each message's sound, for as long as it keeps its format."""
@@ -126,24 +121,22 @@ class BagSound(TopicReader, Sound):
         return SimpleNamespace(**vars(raw), channels=raw.channel_count, coding_format='raw')
 
     def _chunks(self) -> Iterator[RecordedChunk]:
-        count = 0
+        count, bad = 0, []
         try:
             for stored, message in self._messages():
                 try:
                     recorded = self._chunk(stored, message)
                 except FrameError as error:
-                    self._bad.append(f'message {self._read}: {error}')
+                    bad.append(f'message {self._read}: {error}')
                     continue
                 count += 1
                 yield recorded
         except TruncatedError as error:
             self.damage = str(error)
-        if self._bad and not count:
-            self.damage = f'{self.path}, {self._bad[0]}'
-        elif self._bad:
-            _log.warning(
-                '%s: ignoring %d messages, first %s', self.path, len(self._bad), self._bad[0]
-            )
+        if bad and not count:
+            self.damage = f'{self.path}, {bad[0]}'
+        elif bad:
+            _log.warning('%s: ignoring %d messages, first %s', self.path, len(bad), bad[0])
 
     def _chunk(self, stored: Stored, message: Any) -> RecordedChunk:
         if message is None:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from ...pipeline import Frame, Transform
 from ...tracking import Observation
-from ..errors import InputError
+from ..errors import InputError, TruncatedError
 from ..message_contents import frame_from, observation_from, transforms_from
 from . import messages
 from .salvage import Stored
-from .storage import Bag, Topic, decoded
+from .storage import METADATA_NAME, Bag, Topic, decoded
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class RecordedEstimate(NamedTuple):
 
 
 class TopicReader:
-    """Reads one type of message. After all that is left of a damaged bag: `TruncatedError`."""
+    """Reads one type of message. Of a damaged bag, it yields what is left and then raises."""
 
     def __init__(
         self, bag: Bag, message_type: str, noun: str, topic: str | None, tf: TfSink | None
@@ -46,10 +46,10 @@ class TopicReader:
         self._read = 0
 
     @property
-    def progress(self) -> float | None:
-        """The share of the messages read so far, where the bag says how many there are."""
+    def progress(self) -> float:
+        """The share of the messages read so far; 0 unless the bag says how many it has."""
         total = self._bag.count(self._topics)
-        return self._read / total if total else None
+        return self._read / total if total else 0.0
 
     def _decoded(self, stored: Stored) -> Any:
         return decoded(stored)
@@ -68,7 +68,16 @@ class TopicReader:
                 _log.warning('%s: ignoring bad messages on %s', self._bag.path, stored.topic)
             else:
                 self._tf.add(transforms_from(message, _is_static(stored.topic)))
-        self._bag.check(self._read, self._topics, self._noun, self._wanted)
+        if self._read < (expected := self._bag.count(self._topics)):
+            self._bag.damage.append(f'{METADATA_NAME} lists {expected} {self._noun}')
+        if causes := '; '.join(dict.fromkeys(self._bag.damage)):
+            raise TruncatedError(
+                f'{self._bag.path}: the bag is truncated or damaged ({causes}). '
+                f'{self._read} {self._noun} could be read'
+            )
+        if not self._read:
+            held = self._bag.held()
+            raise InputError(f'{self._bag.path}: there is no {self._wanted}. The bag has {held}')
 
 
 class BagReader(TopicReader):

@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from ..errors import InputError, TruncatedError, require, writing
+from ..errors import InputError, require, writing
 from . import messages, salvage
 from .salvage import MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, Stored
 
 METADATA_NAME = 'metadata.yaml'
 _STORAGE_NAME = re.compile(r'.*\.(mcap|db3)(\.zstd?)?', re.I)
-# Small, since what is unpacked of the last read is lost where a compressed file breaks off.
+# Bytes unpacked at a time. Few, because the last block of a cut file is lost.
 _UNPACKED_BYTES = 1 << 16
 
 _log = logging.getLogger(__name__)
@@ -52,12 +52,13 @@ class Bag:
 
     Attributes:
         path: the folder, or the one file.
+        damage: what was found wrong with it so far.
     """
 
     def __init__(self, path: Path) -> None:
         messages.typestore()  # Says what to install before anything is written.
         self.path = path.parent if path.name == METADATA_NAME else path
-        self._damage: list[str] = []
+        self.damage: list[str] = []
         self._counts: Counter[tuple[str, str]] = Counter()
         self._files = self._listed_files() if self.path.is_dir() else [self.path]
         self._seen = {Topic(*topic): None for topic, count in self._counts.items() if count}
@@ -74,38 +75,17 @@ class Bag:
         return sum(self._counts[topic] for topic in topics)
 
     def read(self, topics: Collection[Topic]) -> Iterator[Stored]:
-        """Yield their messages in the order of recording. Call `check` afterwards."""
+        """Yield their messages in the order of recording."""
         for file in self._files:
             if not file.is_file():
-                self._damage.append(f'{file.name} is missing')
+                self.damage.append(f'{file.name} is missing')
                 continue
             with TemporaryDirectory() as scratch:
                 yield from self._messages(file, Path(scratch), topics)
 
-    def check(self, count: int, topics: Collection[Topic], noun: str, wanted: str) -> None:
-        """Raise unless the bag is whole, and `topics` gave all their messages and at least one.
-
-        Args:
-            count: how many they gave.
-            noun: what they are, in the plural.
-            wanted: the type and the topic that were looked for, in words.
-
-        Raises:
-            TruncatedError: the bag is damaged.
-            InputError: it has no such messages.
-        """
-        if count < (expected := self.count(topics)):
-            self._damage.append(f'{METADATA_NAME} lists {expected} {noun}')
-        if self._damage:
-            raise TruncatedError(
-                f'{self.path}: the bag is truncated or damaged '
-                f'({"; ".join(dict.fromkeys(self._damage))}). {count} {noun} could be read'
-            )
-        if not count:
-            held = ', '.join(f'{topic} ({kind})' for topic, kind in self._seen)
-            raise InputError(
-                f'{self.path}: there is no {wanted}. The bag has {held or "no messages"}'
-            )
+    def held(self) -> str:
+        """Return its topics and their types, for a message."""
+        return ', '.join(f'{topic} ({kind})' for topic, kind in self._seen) or 'no messages'
 
     def _listed_files(self) -> list[Path]:
         try:
@@ -116,16 +96,16 @@ class Bag:
                 self._counts[topic['name'], topic['type']] += int(entry['message_count'])
             return [self.path / Path(name).name for name in metadata['relative_file_paths']]
         except FileNotFoundError:
-            self._damage.append(f'{METADATA_NAME} is missing, so the recording did not finish')
+            self.damage.append(f'{METADATA_NAME} is missing, so the recording did not finish')
         except (yaml.YAMLError, KeyError, TypeError, ValueError):
-            self._damage.append(f'{METADATA_NAME} cannot be read')
+            self.damage.append(f'{METADATA_NAME} cannot be read')
         files = [file for file in self.path.iterdir() if _STORAGE_NAME.fullmatch(file.name)]
         if not files:
             raise InputError(
                 f'{self.path}: this folder is not a bag, as it has no .mcap or .db3 file. '
                 'It has no sound files either. To read a table, name the file'
             )
-        # A file that was being compressed exists twice. Part 10 follows part 9.
+        # A file that was being compressed exists twice: take the plain one. Sort by number.
         files = [file for file in files if file.with_suffix('') not in files]
         return sorted(files, key=lambda file: list(map(int, re.findall(r'\d+', file.name))))
 
@@ -138,7 +118,7 @@ class Bag:
         is_database = file.suffix == '.db3'
         delivered = 0
         if is_database and not salvage.is_whole_database(file):
-            self._damage.append(f'{original.name} ends early')
+            self.damage.append(f'{original.name} ends early')
         else:
             try:
                 for stored in self._indexed_messages(file, topics):
@@ -151,7 +131,7 @@ class Bag:
                 pass  # rosbags knows no definition of encoding 'unknown'. The file is intact.
             except Exception as error:  # Damage surfaces as any error of rosbags' libraries.
                 cause = str(error).replace(str(file), original.name).rstrip('.')
-                self._damage.append(f'{original.name}: {cause or type(error).__name__}')
+                self.damage.append(f'{original.name}: {cause or type(error).__name__}')
         scan = salvage.scan_database if is_database else salvage.scan_mcap
         wanted = (item for item in scan(file) if self._is_among(Topic(*item[:2]), topics))
         yield from islice(wanted, delivered, None)
@@ -164,10 +144,8 @@ class Bag:
                 return
             store = messages.typestore()
             for item in wanted:
-                if item.msgtype in store.types and item.digest not in (
-                    '',
-                    store.hash_rihs01(item.msgtype),
-                ):
+                is_known = item.digest and item.msgtype in store.types
+                if is_known and item.digest != store.hash_rihs01(item.msgtype):
                     name = item.msgtype.rpartition('/')[2]
                     _log.warning(
                         '%s: it was recorded with another definition of %s', self.path, name
@@ -196,7 +174,7 @@ class Bag:
             with closing(sqlite3.connect(copy)) as database:
                 database.execute('PRAGMA journal_mode = DELETE')
         except sqlite3.Error as error:
-            self._damage.append(f'{log.name}: {error}')
+            self.damage.append(f'{log.name}: {error}')
         return copy
 
     def _unpacked(self, file: Path, target: Path) -> Path:
@@ -206,7 +184,7 @@ class Bag:
                 while block := packed.read1(_UNPACKED_BYTES):
                     unpacked.write(block)
             except (EOFError, zstd.ZstdError) as error:
-                self._damage.append(f'{file.name}: {error}')
+                self.damage.append(f'{file.name}: {error}')
         return target
 
 

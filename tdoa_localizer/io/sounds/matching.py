@@ -65,7 +65,7 @@ def _named_ids(files: Sequence[Path], ids: Sequence[str]) -> list[list[str]]:
         [name for name in ids if _contains(path, words[name])]
         for path in map(_words, _relative(files))
     ]
-    # What every file has, such as the 1 of take1_mic2, is not what tells them apart.
+    # An id that is in every file's name, as 1 is in take1_mic2, counts only if no other is.
     shared = set(ids).intersection(*inside)
     found = []
     for file, names in zip(files, inside):

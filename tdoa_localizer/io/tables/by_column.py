@@ -64,12 +64,8 @@ class ByColumn:
             table.column(*(name for name in names if name not in taken))
             for names in (STAMP_NAMES, EVENT_NAMES)
         )
-        fixed = list(filter(None, (stamp, self._event, table.column(SPEED_NAME))))
-        others = {
-            index: text
-            for index, text in enumerate(table.headings)
-            if text and index not in {column.position for column in fixed}
-        }
+        fixed = stamp, self._event, table.column(SPEED_NAME)
+        others = table.others(fixed)
         self.ids = _own_ids(table, others.values(), conventions.reference) if ids is None else ids
         names = spellings(self.ids, _names_in(others.values()))
         self._columns = self._microphone_columns(names, others)
@@ -78,7 +74,7 @@ class ByColumn:
             self._columns = self._pair_columns(names, others) or self._columns
         used = list(filter(None, self._columns))
         self.cells = Cells(table, units, used, stamp)
-        self._width = 1 + max((column.position for column in (*fixed, *used)), default=0)
+        self._width = 1 + max((column.position for column in (*fixed, *used) if column), default=0)
         self._solver = PairSolver(len(names))
         present = {index for pair in self._pairs for index in pair} or {
             index for index, column in enumerate(self._columns) if column
@@ -140,8 +136,8 @@ class ByColumn:
             if index not in absent:
                 _log.warning('%s: ignoring `reference`, as it has a column', table.header_place)
             return index if index in absent else None
-        # A microphone with no column may be dead, or the reference. The second is assumed only
-        # where the first gives no position, and the values look like delays against it.
+        # A microphone with no column may be dead, or the reference. It is taken for the reference
+        # only if the others are too few for a position, and the values can be delays against it.
         if len(absent) != 1 or len(names) != conventions.needed:
             return None
         rows = []

@@ -29,25 +29,16 @@ _LENGTH_NAMES = tuple(
     for thing in ('distance', 'range', 'path')
     for ending in ('diff', ' diff', ' difference')
 )
+_PAIRED = ('id', 'mic', 'microphone', 'sensor', 'receiver', 'anchor', 'channel', 'ch')
 # The two columns of a pair. Its delay is the arrival at the second minus that at the first.
 _PAIR_NAMES = (
     *(
         ([thing + gap + first], [thing + gap + second])
-        for thing in (
-            'id',
-            'mic',
-            'microphone',
-            'sensor',
-            'receiver',
-            'anchor',
-            'channel',
-            'ch',
-            '',
-        )
-        for gap in (('', ' ') if thing else ('',))
+        for thing in _PAIRED
+        for gap in ('', ' ')
         for first, second in ('ab', 'ij', '12')
-        if thing or first == 'i'
     ),
+    (['i'], ['j']),
     (['from'], ['to']),
     (['first'], ['second']),
     (['reference', 'ref', 'reference id', 'ref id'], _MICROPHONE_NAMES),
@@ -104,7 +95,7 @@ class ByRow:
             events.sort(key=lambda item: item[0].stamp or 0)
         elif self.are_arrivals:
             events.sort(key=lambda item: min(detection.value for detection in item[1]))
-        # Delays that each start at 0 say nothing of the order. Then the events' numbers do.
+        # Where each event's times start anew, they give no order, so the events' numbers decide.
         if not self.has_stamps and all(event.label.isdecimal() for event, _ in events):
             starts = [min(detection.value for detection in part) for _, part in events]
             if not self.are_arrivals or len(set(starts)) < len(starts):
@@ -134,10 +125,8 @@ class ByRow:
         is_difference = value in matching_columns(table.headings, _DELAY_NAMES)
         self.are_arrivals = not (pair or is_difference or self.cells.is_length)
         columns = (*self._microphones, value, self._date, *self._keys, *self.cells.columns)
-        used = {column.position for column in columns if column}
-        self._width = 1 + max(used)
-        unused = [text for index, text in enumerate(table.headings) if text and index not in used]
-        table.warn_of_unused(unused, 'it is no event, microphone or time')
+        self._width = 1 + max(column.position for column in columns if column)
+        table.warn_of_unused(columns, 'it is no event, microphone or time')
         if pair:
             later, earlier = (table.headings[column.position] for column in self._microphones)
             note_sign(table, repr(table.headings[value.position]), later, earlier)
@@ -226,7 +215,7 @@ class ByRow:
             for (index,), item in zip(indices, part):
                 times[index] = item.value
             event.set_times(times)
-        # A row that is exported twice says nothing new.
+        # Identical rows count once. Different rows for one microphone or pair are an error.
         readings = Counter(key for key, _ in {(key, x.value) for key, x in zip(indices, part)})
         repeated, count = readings.most_common(1)[0]
         span = max(map(self._time, part)) - min(map(self._time, part))

@@ -26,7 +26,7 @@ _MISSING = frozenset(
 )
 # The exponent is bounded so that exact arithmetic on a cell stays cheap.
 _PLAIN = re.compile(r'[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?0*\d{1,3})?|[+-]?inf(inity)?', re.I | re.A)
-# 1,234 and 1.234 are a little over one to some and over a thousand to others.
+# In 1,234 and 1.234, the mark may be a decimal mark or a thousands separator.
 _TWO_READINGS = re.compile(r'[+-]?[1-9]\d{0,2}([.,])\d{3}')
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '\u2019\u00a0\u202f])\d{3}(?:\2\d{3})*)([.,]\d*)?")
 _ISO_TIME = re.compile(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ...core.geometry import MAX_COORDINATE
 from ..errors import InputError
@@ -51,9 +51,13 @@ _log = logging.getLogger(__name__)
 
 def coordinate_count(headings: list[str]) -> int:
     """Return how many coordinates a header names: 0, 2 or 3."""
-    if not any(all(matching_columns(headings, names) for names in pair) for pair in _LEVEL_NAMES):
-        return 0
-    return 2 + bool(matching_columns(headings, _HEIGHT_NAMES))
+    return 2 + bool(matching_columns(headings, _HEIGHT_NAMES)) if _level_names(headings) else 0
+
+
+def _level_names(headings: list[str]) -> Sequence[Sequence[str]]:
+    return next(
+        (pair for pair in _LEVEL_NAMES if all(matching_columns(headings, n) for n in pair)), ()
+    )
 
 
 class Coordinates:
@@ -61,24 +65,20 @@ class Coordinates:
 
     Attributes:
         is_geodetic: whether the first two are latitude and longitude.
-        used: the positions of the columns.
+        used: their columns.
     """
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        pair = next(
-            pair
-            for pair in _LEVEL_NAMES
-            if all(matching_columns(table.headings, names) for names in pair)
-        )
+        pair = _level_names(table.headings)
         self.is_geodetic = pair is _DEGREES
         self._axes = list(filter(None, (table.column(*names) for names in pair)))
-        self.used = {column.position for column in self._axes}
+        self.used = list(self._axes)
         # Beside an azimuth, an elevation is an angle.
         is_polar = matching_columns(table.headings, ['azimuth'])
         height = table.column(*(_spellings('z') if is_polar else _HEIGHT_NAMES))
         if height:
-            self.used.add(height.position)
+            self.used.append(height)
             if not table.is_blank(height) or table.is_blank(self._axes[0]):
                 self._axes.append(height)
         depths = matching_columns(table.headings, ['depth'])
@@ -91,16 +91,15 @@ class Coordinates:
                     f'{table.header_place}: column {table.headings[position]!r} is not in {fix}'
                 )
 
-    def warn_of_others(self, also_used: set[int]) -> None:
+    def warn_of_others(self, *also_used: Column | None) -> None:
         """Name the columns that are not read."""
-        table, used = self._table, self.used | also_used
-        others = {i: text for i, text in enumerate(table.headings) if text and i not in used}
+        table, used = self._table, [*self.used, *also_used]
         why = 'only the key and the coordinates are read'
         if len(self._axes) == 2 and any(
-            is_number(row.cell(i)) for row in table.sample for i in others
+            is_number(row.cell(i)) for row in table.sample for i in table.others(used)
         ):
             why = 'there is no z column, so if that is the height, rename it to z'
-        table.warn_of_unused(list(others.values()), why)
+        table.warn_of_unused(used, why)
 
     def rows(self, key: Column | None) -> Iterator[tuple[Row, list[float]]]:
         """Yield each row but one of totals, and its metres or degrees; NaN for an empty cell."""

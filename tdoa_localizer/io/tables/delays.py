@@ -13,9 +13,9 @@ import numpy as np
 from ...core import DEFAULT_SPEED_OF_SOUND, FloatArray
 from ..errors import InputError
 from ..text import check_decoded
-from .cells import CellError, exact_seconds, number_text, parse_stamp
+from .cells import CellError, exact_seconds, number_text
 from .table import Column, Row, Table, listed
-from .times import TimeUnits, check_time_unit
+from .times import TimeUnits, check_time_unit, stamp_reader
 from .units import LENGTH_UNITS, SPEED_UNITS
 
 SPEED_NAME = 'speed_of_sound'
@@ -79,9 +79,8 @@ class Cells:
     def __init__(
         self, table: Table, units: TimeUnits, delays: Sequence[Column], stamp: Column | None
     ) -> None:
-        self._table, self._units, self._stamp = table, units, stamp
-        if stamp:
-            check_time_unit(table, stamp, units.stamp, 'stamp_unit')
+        self._table, self._stamp = table, stamp
+        self._read_stamp = stamp and stamp_reader(table, stamp, units)
         self._speed = speed = table.column(SPEED_NAME)
         if speed and speed.unit and speed.unit not in SPEED_UNITS:
             raise InputError(
@@ -107,13 +106,9 @@ class Cells:
 
     def stamp(self, row: Row) -> int | None:
         """Return the row's stamp in nanoseconds, or None if it has no such cell."""
-        if not self._stamp or self._stamp.position >= len(row.cells):
-            return None
-        per_second = self._units.per_second(self._units.stamp)
-        try:
-            return parse_stamp(row.cells[self._stamp.position], self._table.mark, per_second)
-        except CellError as error:
-            raise CellError(f'stamp: {error}') from None
+        if self._stamp and self._read_stamp and self._stamp.position < len(row.cells):
+            return self._read_stamp(row)
+        return None
 
     def speed(self, row: Row) -> float:
         """Return the row's speed of sound in m/s, or 0 where it has none."""
@@ -126,24 +121,21 @@ class Cells:
         return 0.0 if math.isnan(speed) else speed * SPEED_UNITS[self._speed.unit or 'm/s']
 
 
-def are_unnamed(ids: Sequence[str]) -> bool:
-    """Return whether these are the ids that microphones get when nobody names them."""
-    return all(name == f'm{index}' for index, name in enumerate(ids))
-
-
 def spellings(ids: Sequence[str], found: Collection[str]) -> Sequence[str]:
     """Return what a table with the names `found` calls each microphone.
 
-    That is its id. But it may number unnamed ones, if it shows whether it starts at 0 or at 1.
+    That is its id. Microphones with the default ids m0, m1, ... may go by their numbers instead,
+    if the table shows whether those start at 0 or at 1.
     """
     starts = [start for start, proof in enumerate(('0', str(len(ids)))) if proof in found]
-    if len(starts) == 1 and are_unnamed(ids) and not set(ids) & set(found):
+    are_unnamed = all(name == f'm{index}' for index, name in enumerate(ids))
+    if len(starts) == 1 and are_unnamed and not set(ids) & set(found):
         return [str(starts[0] + index) for index in range(len(ids))]
     return ids
 
 
 def check_coverage(table: Table, absent: list[str], unknown: Iterable[str], part: str) -> None:
-    """Report microphones that have no `part`, a column or a row, and parts of no microphone."""
+    """Report the microphones and the table's names that do not match. `part` is column or row."""
     place, unknown = table.header_place, list(unknown)
     if absent and unknown:
         for name in unknown:

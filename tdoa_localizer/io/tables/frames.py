@@ -18,11 +18,11 @@ from .delays import Conventions, Event
 from .table import open_table
 from .times import SECONDS, TimeUnits
 
-# Added to a line's score for what marks a header better than any number of names does.
+# Added to the score of a line that has a stamp or a layout's columns, so that it beats any other.
 _CERTAIN = 10**6
 # This many events show whether arrival times are readings of one clock.
 _SAMPLED_EVENTS = 100
-# Seconds. No sound is under way this long, so such an arrival time is a clock's.
+# Seconds. No sound travels this long, so a later arrival time must be the reading of a clock.
 _LONGEST_DELAY = 1000
 _UNSTATED = Conventions()
 

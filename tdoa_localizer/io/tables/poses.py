@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ...core import ConfigurationError, Pose
 from ..errors import InputError
-from .cells import CellError, format_stamp, is_number, number_text, parse_stamp
+from .cells import CellError, format_stamp, is_number, number_text
 from .names import STAMP_NAMES
-from .table import Column, Row, Table, matching_columns, open_table
-from .times import SECONDS, TimeUnits, check_time_unit
+from .table import matching_columns, open_table
+from .times import SECONDS, TimeUnits, stamp_reader
 from .units import PER_METRE
 
 _HEADINGS = ('stamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw')
@@ -33,15 +33,24 @@ def read_poses(path: str | Path, units: TimeUnits = SECONDS) -> list[tuple[int, 
         stamp = table.column(*STAMP_NAMES)
         columns = [column for each in _NAMES if (column := table.column(*each))]
         assert stamp is not None  # These are what made the line the header.
-        check_time_unit(table, stamp, units.stamp, 'stamp_unit')
+        read_stamp = stamp_reader(table, stamp, units)
         for position, unit in columns:
             if unit not in PER_METRE:
                 heading = table.headings[position]
                 raise InputError(f'{table.header_place}: column {heading!r} is not in m, cm or mm')
-        used = {column.position for column in (stamp, *columns)}
-        others = [name for index, name in enumerate(table.headings) if name and index not in used]
-        table.warn_of_unused(others, f'only {names} are read')
-        rows = [(*_pose(table, row, stamp, columns, units), row.line) for row in table]
+        table.warn_of_unused([stamp, *columns], f'only {names} are read')
+        rows, width = [], 1 + max(column.position for column in (stamp, *columns))
+        for row in table:
+            try:
+                table.check_width(row, width)
+                when = read_stamp(row)
+                values = [
+                    float(number_text(row.cells[position], table.mark)) / PER_METRE[unit]
+                    for position, unit in columns
+                ]
+                rows.append((when, Pose(values[:3], values[3:]), row.line))
+            except (CellError, ConfigurationError) as error:
+                raise InputError(f'{table.place(row.line)}: {error}') from None
     if not rows:
         raise InputError(f'{path}: there are no poses below the header')
     rows.sort(key=lambda row: row[0])
@@ -58,21 +67,3 @@ def _assumed_headings(rows: Sequence[list[str]]) -> list[str] | None:
 
 def _score(headings: list[str]) -> int:
     return all(matching_columns(headings, names) for names in (STAMP_NAMES, *_NAMES))
-
-
-def _pose(
-    table: Table, row: Row, stamp: Column, columns: list[Column], units: TimeUnits
-) -> tuple[int, Pose]:
-    what = ''
-    try:
-        table.check_width(row, 1 + max(column.position for column in (stamp, *columns)))
-        what = 'stamp: '
-        when = parse_stamp(row.cells[stamp.position], table.mark, units.per_second(units.stamp))
-        what = ''
-        values = [
-            float(number_text(row.cells[position], table.mark)) / PER_METRE[unit]
-            for position, unit in columns
-        ]
-        return when, Pose(values[:3], values[3:])
-    except (CellError, ConfigurationError) as error:
-        raise InputError(f'{table.place(row.line)}: {what}{error}') from None

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..geodetic import LocalFrame
-from .cells import CellError, parse_stamp
+from .cells import CellError
 from .coordinates import Coordinates, coordinate_count
 from .names import STAMP_NAMES
 from .table import matching_columns, open_table
-from .times import SECONDS, TimeUnits, check_time_unit
+from .times import SECONDS, TimeUnits, stamp_reader
 
 
 def read_truth(path: str | Path, units: TimeUnits = SECONDS) -> Iterator[tuple[int, list[float]]]:
@@ -39,19 +39,16 @@ def read_truth_lines(
         assert key is not None  # It is what made this line the header.
         if coordinates.is_geodetic and frame is None:
             raise InputError(f'{path}: it is in latitude and longitude, and the array is not')
-        check_time_unit(table, key, units.stamp, 'stamp_unit')
+        read_stamp = stamp_reader(table, key, units)
         # A truth names its sources where it has several.
-        read = [key, *matching_columns(table.headings, ['source'])]
-        coordinates.warn_of_others({column.position for column in read})
+        coordinates.warn_of_others(key, *matching_columns(table.headings, ['source']))
         for row, position in coordinates.rows(key):
             if any(map(math.isnan, position)):
                 continue
             try:
-                stamp = parse_stamp(
-                    row.cells[key.position], table.mark, units.per_second(units.stamp)
-                )
+                stamp = read_stamp(row)
             except CellError as error:
-                raise InputError(f'{table.place(row.line)}: stamp: {error}') from None
+                raise InputError(f'{table.place(row.line)}: {error}') from None
             if frame and coordinates.is_geodetic:
                 position = frame.to_metres(position)
             yield row.line, stamp, position

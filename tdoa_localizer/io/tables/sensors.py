@@ -36,8 +36,8 @@ def read_survey(path: str | Path) -> tuple[MicrophoneArray, LocalFrame | None]:
     wanted = 'a header with id, x, y and optionally z, or with latitude and longitude'
     with open_table(path, _score, wanted, _assumed_headings) as table:
         coordinates = Coordinates(table)
-        key = _id_column(table, coordinates.used)
-        coordinates.warn_of_others({key.position} if key else set())
+        key = _id_column(table, {column.position for column in coordinates.used})
+        coordinates.warn_of_others(key)
         rows = list(coordinates.rows(key))
     if not rows:
         raise InputError(f'{table.header_place}: there are no microphones below the header')

@@ -27,7 +27,7 @@ _HEADER_SEARCH_LINES = 100
 _SAMPLED_LINES = 200
 # Enough for the widest line, whose cells are each compared with several names.
 _CACHED_NAMES = 2048
-# A quoted cell may run over this many lines. A note is shorter; a stray quote has no end.
+# A quoted cell may run over this many lines. A quote that is not closed by then is a stray one.
 _MAX_CELL_LINES = 20
 # Space, and the invisible characters that come with pasted text or the end of a DOS file.
 _PADDING = ' \t\r\n\x00\x1a\u00a0\u200b\u200e\u200f\u202f\u3000\ufeff'
@@ -125,7 +125,7 @@ class Table:
     ) -> None:
         """Find the header: the first line, and the delimiter, that `score` rates highest above 0.
 
-        `wanted` describes the header for the message when there is none, and `assume` gives none.
+        With no header, `assume` may give headings. If not, the error says what was `wanted`.
         """
         self.name, self._is_sheet = name, is_sheet
         trimmed = ((number, line.strip('\r\n')) for number, line in enumerate(lines, 1))
@@ -172,9 +172,14 @@ class Table:
         """Return whether a column is empty in all of the first rows."""
         return not any(row.cell(column.position) for row in self.sample)
 
-    def warn_of_unused(self, headings: list[str], why: str) -> None:
-        """Say that the columns with these headings, if there are any, are not read."""
-        if headings:
+    def others(self, used: Iterable[Column | None]) -> dict[int, str]:
+        """Return, by position, the headings of all columns but these."""
+        taken = {column.position for column in used if column}
+        return {i: text for i, text in enumerate(self.headings) if text and i not in taken}
+
+    def warn_of_unused(self, used: Iterable[Column | None], why: str) -> None:
+        """Say that the columns other than these, if there are any, are not read."""
+        if headings := list(self.others(used).values()):
             _log.warning('%s: ignoring column %s: %s', self.header_place, listed(headings), why)
 
     def check_width(self, row: Row, needed: int) -> None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..errors import InputError
-from .cells import TIME_UNITS
-from .table import Column, Table
+from .cells import TIME_UNITS, CellError, parse_stamp
+from .table import Column, Row, Table
 from .units import KNOWN_UNITS, TIME_SCALES
 
 _log = logging.getLogger(__name__)
@@ -32,6 +33,20 @@ class TimeUnits:
 
 
 SECONDS = TimeUnits()
+
+
+def stamp_reader(table: Table, column: Column, units: TimeUnits) -> Callable[[Row], int]:
+    """Return a function that gives a row's stamp in nanoseconds, or raises a `CellError`."""
+    check_time_unit(table, column, units.stamp, 'stamp_unit')
+    per_second = units.per_second(units.stamp)
+
+    def read(row: Row) -> int:
+        try:
+            return parse_stamp(row.cells[column.position], table.mark, per_second)
+        except CellError as error:
+            raise CellError(f'stamp: {error}') from None
+
+    return read
 
 
 def check_time_unit(table: Table, column: Column, unit: str, argument: str) -> None:

@@ -16,7 +16,7 @@ from ..errors import InputError, require
 from ..safe_xml import check_prolog
 from ..text import ZIP_SIGNATURE
 
-# Unpacked. About two million numbers; openpyxl holds all but the sheets in memory.
+# Unpacked size, enough for two million numbers. openpyxl holds all but the sheets in memory.
 MAX_WORKBOOK_BYTES = 100 * 2**20
 # Of one sheet, empty ones too: a few bytes can place a cell a billion rows down.
 MAX_CELLS = 5_000_000
@@ -69,7 +69,7 @@ def _load(path: str | Path, stack: ExitStack, data_only: bool) -> Any:
     book = require('openpyxl', 'files').load_workbook(
         file, read_only=True, data_only=data_only, keep_links=False
     )
-    # openpyxl would round times to a millisecond, which is 34 cm of path. So it is to leave them.
+    # openpyxl would round dates to a millisecond, which is 34 cm of path. `_text` converts them.
     book._date_formats = set()
     return stack.enter_context(closing(book))
 
