@@ -63,3 +63,10 @@ def test_a_rough_second_source_gets_a_frame_only_beside_a_steady_one():
     for is_steady in (False, True):
         found = [source(32, is_steady=is_steady), second]
         assert len(schedule(max_sources=3).select(32, found, False)) == 1 + is_steady
+
+
+def test_a_frame_far_rougher_than_the_last_is_from_the_tail_of_its_sound_and_waits():
+    for last_stddev, is_given in ((2e-6, False), (1e-5, True)):
+        plan = schedule()
+        assert plan.select(32, [source(32, stddev=last_stddev)], False)
+        assert bool(plan.select(128, [source(128, stddev=2e-5)], False)) == is_given

@@ -42,6 +42,18 @@ def test_a_tone_with_an_echo_has_a_stddev_that_covers_it():
     assert all((np.abs(errors(frame, array)) < 3 * frame.stddevs).all() for frame in frames)
 
 
+@pytest.mark.parametrize(('frequency', 'is_a_source'), [(300, False), (480, True)])
+def test_a_low_tone_that_all_channels_share_is_mains_hum(frequency, is_a_source):
+    array, above = ARRAYS['respeaker_4mic'], np.array([0, 0, 2])
+    samples = heard(array, tone(frequency), source=above)
+    assert bool(frames_of(array, samples)) == is_a_source
+
+
+def test_the_rest_of_a_beep_gives_no_second_frame():
+    # In these scenes the broadband search finds a beep again, unless its bins are muted.
+    assert audio_tones.beeps([38, 48], 0.0)['frames a beep'] == 1
+
+
 def test_each_beep_gives_one_frame():
     figures = audio_tones.beeps(range(3), 0.0)
     assert figures['frames a beep'] == 1

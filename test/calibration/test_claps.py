@@ -32,6 +32,25 @@ def test_each_clap_is_timed_once_however_the_stream_is_cut(noise, pieces):
     assert np.abs(errors - errors.mean(axis=1, keepdims=True)).max() < 0.1
 
 
+def test_a_clap_that_reverberation_follows_is_timed_by_its_fainter_direct_sound():
+    random = np.random.default_rng(0)
+    delays, time = random.uniform(0, CROSSING, 6), np.arange(RATE)[:, None] / RATE
+    direct = delayed(clap(random, 1.0, RATE), delays, RATE)
+    late = time - 0.404 - (delays - delays.min())
+    reverberation = (late > 0) * np.exp(-np.abs(late) / 0.06) * random.standard_normal(direct.shape)
+    samples = 6 * direct / direct.max() + 5 * reverberation + random.standard_normal(direct.shape)
+    (found,) = clap_delays([samples], RATE, CROSSING)
+    assert np.ptp(found - delays) < 0.001
+
+
+@pytest.mark.parametrize(('count', 'crossing'), [(1, 0.0), (2, 0.0), (2, 1.0)])
+def test_times_count_from_the_first_sample_however_few_the_channels(count, crossing):
+    random = np.random.default_rng(4)
+    samples = clap(random, 1.0, RATE)[:, None] + 0.01 * random.standard_normal((RATE, count))
+    (found,) = clap_delays([samples], RATE, crossing)
+    assert found == pytest.approx([0.4] * count, abs=0.0005)
+
+
 def test_a_silent_or_broken_channel_has_no_delay():
     _, samples = recording(np.random.default_rng(1))
     samples[:, 1], samples[:, 4] = 0.0, np.nan
