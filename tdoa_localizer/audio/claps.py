@@ -51,7 +51,7 @@ def clap_delays(
     if (first := next(checked, None)) is None:
         return
     count, physics = first.shape[1], Settings()
-    # A line as long as the crossing sets the lengths. Any pair may then be that far apart.
+    # A stand-in array gives the plan its lengths. Every pair may be a whole crossing apart.
     width = max(crossing, 1 / sample_rate) * physics.speed
     line = MicrophoneArray(np.linspace([0, 0, 0], [width, 0, 0], max(count, 2)))
     plan = Plan(line, sample_rate, physics, AudioSettings())
@@ -81,19 +81,23 @@ def _checked(pieces: Iterable[FloatArray]) -> Iterator[FloatArray]:
 def _impulses(plan: Plan, pieces: Iterable[FloatArray]) -> Iterator[FirstCycles]:
     """Run the impulse detector alone, and yield the start of each impulse that is no echo."""
     stft, noise, detector = Stft(plan), NoiseModel(plan), ImpulseDetector(plan)
+    for hop, is_last in _hops(plan, pieces):
+        if slices := stft.push(hop):
+            noise.update(stft.spectrogram)
+            detector.observe(slices, noise)
+        if snapshot := Snapshot.of(plan, stft.spectrogram, noise, is_last):
+            yield from detector.first_cycles(snapshot)
+
+
+def _hops(plan: Plan, pieces: Iterable[FloatArray]) -> Iterator[tuple[FloatArray, bool]]:
+    """Yield the (count, length) samples of each hop, and whether it is the last."""
     held = np.zeros((plan.count, 0))
-    for piece in chain(pieces, [None]):
-        if piece is not None:
-            held = np.hstack([held, np.broadcast_to(piece.T, (plan.count, len(piece)))])
-        while held.shape[1] >= plan.hop or piece is None:
-            if slices := stft.push(held[:, : plan.hop]):
-                noise.update(stft.spectrogram)
-                detector.observe(slices, noise)
+    for piece in pieces:
+        held = np.hstack([held, np.broadcast_to(piece.T, (plan.count, len(piece)))])
+        while held.shape[1] >= plan.hop:
+            yield held[:, : plan.hop], False
             held = held[:, plan.hop :]
-            if snapshot := Snapshot.of(plan, stft.spectrogram, noise, is_last=piece is None):
-                yield from detector.first_cycles(snapshot)
-            if piece is None:
-                return
+    yield held, True
 
 
 def _aligned(sound: FloatArray, picks: FloatArray, rate: float) -> FloatArray:

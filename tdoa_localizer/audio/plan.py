@@ -33,7 +33,7 @@ _MAX_WINDOW_VALUES = 16_000_000
 # The first bin of a slice's spectrum holds offset and rumble; converters filter the last ones.
 _LOWEST_BIN = 1.5
 _HIGHEST_SHARE_OF_RATE = 0.47
-# Most sounds lie within this many bins (8 kHz), and correlating no more takes far less time.
+# Most sounds lie within this many bins (8 kHz). Searching only these is much quicker.
 _USUAL_BINS = 128
 # Lags are searched at least this far beyond the geometry's, for a speed that was stated wrongly:
 # sound is 5 % slower at -10 C than at 20 C.
@@ -45,7 +45,7 @@ _RANGE_SPREAD = 0.25
 
 
 class Plan:
-    """How one array is listened to at one sample rate.
+    """The fixed lengths and limits for one array at one sample rate.
 
     Attributes:
         profile: what depends on the kind of array.

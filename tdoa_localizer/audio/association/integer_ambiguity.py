@@ -21,7 +21,7 @@ _LEAD = 2 * math.log(100)
 # The plane-wave misfit adds at most this chi-square, since the geometry may be wrong or the source
 # near. A set that is worse than the best so far by the second value is pruned.
 _MAX_MISFIT, _HOPELESS = 3 * _LEAD, 6 * _LEAD
-# With more sets than this still open, none is going to lead. It bounds the work.
+# With more candidate sets than this, none will clearly lead. Giving up there bounds the work.
 _MAX_SETS = 4096
 # Share of the crossing by which a wave from six widths away departs from a plane.
 _CURVATURE = 0.01
@@ -49,7 +49,7 @@ def resolve(
         stddev: seconds, of the time that a phase gives.
     """
     tolerance = math.hypot(stddev, plan.model_stddev, _CURVATURE * plan.crossing)
-    # Neighbours first: they allow the fewest sets.
+    # Add the nearest channels first, since they allow the fewest numbers of periods.
     order = np.argsort(plan.travel[channels[0], channels], kind='stable')
     times, misses, costs = np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1)
     for count, index in enumerate(order, 1):

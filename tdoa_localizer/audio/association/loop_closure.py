@@ -127,9 +127,9 @@ class PairScores:
     def profile(
         self, channels: int | slice, times: IndexArray, partners: IndexArray
     ) -> tuple[int, FloatArray]:
-        """Return a first time, and a channel's summed score with `partners` at each from it on.
+        """Return a start time, and a channel's summed score with `partners` as a function of time.
 
-        A slice of channels gives one row for each.
+        The scores begin at the start time. A slice of channels gives one row of scores for each.
         """
         starts, table = times[partners].tolist(), self._table[:, channels]
         earliest, width = min(starts), table.shape[-1]

@@ -107,18 +107,18 @@ class ImpulseDetector(Detector):
         if not (is_bang or profile.times_any_onset_by_rise):
             return None
         seconds = plan.step / plan.rate
-        # A rise in the first two slices may be only the start of the recording.
+        # A rise in the first two slices may have begun before the recording did.
         steps = np.where(onset.steps > 2 * STEPS_PER_SLICE, onset.steps, np.nan)
         # A slice's level starts to rise when the sound fills its last third.
         times = (steps + 2 / 3 * STEPS_PER_SLICE) * seconds
         is_clear = picks.usable & onset.heard
         times = np.where(is_clear, picks.times, times)
-        # Only a bang's pick has a true stddev. If noise hides the start of a rise, it is too small.
+        # Trust a pick's stddev only for a bang. It is too small if noise hides the rise's start.
         stddevs = np.where(is_clear & cycles.is_bang, picks.stddevs, onset.stddevs * seconds)
         heard = np.flatnonzero(np.isfinite(times))
         if len(heard) < plan.min_channels:
             return None
-        # Unlike waveforms that start in all channels at once are an electrical disturbance.
+        # A rise in all channels at once, with different waveforms, is an electrical disturbance.
         if times[heard].std() < 2 * np.median(stddevs[heard]):
             return None
         return Arrivals.of(len(times), heard, times[heard], stddevs[heard])

@@ -113,7 +113,7 @@ class CrossSpectra:
         curvatures = np.where(live, np.maximum(aligned.real @ omega**2, 0), 0.0)
         hessian = np.zeros((pairs.count, pairs.count))
         hessian[pairs.first, pairs.second] = hessian[pairs.second, pairs.first] = -curvatures
-        # A common offset changes nothing; the slightly raised diagonal picks one.
+        # The Hessian is singular along a common offset. A slightly raised diagonal fixes that.
         hessian.flat[:: pairs.count + 1] = (1 + 1e-6) * -hessian.sum(axis=1) + TINY
         step = np.linalg.solve(hessian, pairs.totals(slopes, signed=True))
         return times + np.clip(step, -limit, limit)

@@ -55,7 +55,7 @@ class Band:
         half = _MIN_HALF_WIDTH * centre
         if high - low < 2 * half:
             return cls(centre - half, centre, centre + half, is_narrow=True)
-        # A bin that has risen by 60 dB tells little more than one that has risen by 30.
+        # Weigh the bins in decibels, since a rise of 60 dB is little more useful than one of 30.
         low, centre, high = _quantiles(plan, np.log(rise / _CHANCE_RISE))
         return cls(low, centre, high, is_narrow=False)
 

@@ -75,7 +75,7 @@ class AlignedCells:
 
         Masking cells by their phases costs accuracy, so a source that `is_alone` keeps them all.
         """
-        # The mean keeps the weights of a steady sound even.
+        # Adding the mean keeps the weights nearly equal for a steady sound.
         mask = np.sqrt(np.sqrt(self._total + 2 * self._total.mean()))
         if not is_alone:
             mask *= self._coherence

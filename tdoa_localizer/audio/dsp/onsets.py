@@ -23,7 +23,7 @@ _DECAY = 10.0
 # An onset rises within one slice by this many decibels, plus this many times the lower quartile of
 # the changes over a slice, which is small in hiss and large in wind and traffic.
 _MIN_RISE, _RESTLESSNESS = 3.5, 6.0
-# A rise of this many decibels is always an onset. Rapid calls would else raise the threshold.
+# A rise of this many decibels is always an onset. Rapid calls inflate that quartile.
 _SURE_RISE = 12.0
 # Separate recorders are given this many steps to start up. Their first rises are not onsets.
 _SETTLING = 3 * STEPS_PER_SLICE
@@ -68,6 +68,7 @@ def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> It
     rises[rises < plan.threshold * needed[:, None]] = 0.0
     if plan.profile.separate_recorders:
         rises[:, : max(_SETTLING - start, 0)] = 0.0
+    # Take the strongest set of coinciding rises, remove it, and repeat.
     while np.count_nonzero(rises[:, max(first, 0) :].any(axis=1)) >= plan.min_channels:
         near = np.abs(steps - _coinciding(plan, rises)[:, None])
         found = rises * (near <= STEPS_PER_SLICE)
