@@ -30,7 +30,8 @@ def read(path, preset=PRESET, **settings):
     setup = AudioSetup(BOARD, audio=AudioSettings(**settings), preset=preset)
     with SoundFile(path) as sound:
         pipeline = AudioPipeline(setup, sound.sample_rate, sound.channel_count)
-        return list(pipeline.frames(sound.pieces())), sound
+        frames = [frame for piece in sound.pieces() for frame in pipeline.push(piece)]
+        return frames + pipeline.flush(), sound
 
 
 def locate(capsys, path, *arguments, array='respeaker_4mic', code=0):
