@@ -1,4 +1,4 @@
-"""What input messages hold. Those of rclpy and of rosbags have the same fields, so one reading."""
+"""What input messages hold. The messages of rclpy and of rosbags have the same fields."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def frame_from(message: Any, received: int | None = None) -> Frame:
     )
 
 
-def observation_from(message: Any) -> Observation | None:
+def observation_from(message: Any, array: str = '') -> Observation | None:
     """Return the content of a `SourceEstimate`; None if it is rejected, or of an unknown status."""
     if message.status not in _STATUSES:
         return None
@@ -46,6 +46,7 @@ def observation_from(message: Any) -> Observation | None:
         message.range_observable,
         message.chi_square,
         message.degrees_of_freedom,
+        array,
     )
 
 

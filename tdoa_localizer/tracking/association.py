@@ -1,66 +1,74 @@
-"""Which source a frame is of, and which sources are real.
+"""Data association, gating and track confirmation.
 
-Each source, and clutter, gives frames as a Poisson process at the rate that it has had lately. A
-frame goes to the one with the highest intensity there, or begins a new source if that is clutter.
-A new source is confirmed by Page's test against clutter: a sequential probability ratio test whose
-score starts anew where it would fall below zero.
+Each source, and clutter, gives frames as a Poisson process at its recent rate. A frame goes to the
+source with the highest intensity at its place. If clutter's is higher, the frame is outside every
+gate and starts a tentative source. That is confirmed by Page's test against clutter: a sequential
+probability ratio test whose score restarts where it would fall below zero.
 """
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 
+from .arrays import SECOND, Array
 from .belief import STANDING
 from .events import Event
 from .measurement import Measurement
-from .source import Activity, Source
+from .source import Activity, TrackedSource
 
-SECOND = 10**9
-# What the faded count of a silent source, and of clutter in a quiet room, does not fall below.
+# Added to the activity of a source and of clutter, so that neither rate is zero after a pause.
 _IDLE_SOURCE, _IDLE_CLUTTER = 0.5, 0.2
-# The score that confirms a source, plus the logarithm of how many were tried in the last so many
-# seconds. Thus clutter is confirmed less than once in e^score of those times, however dense it is.
-_CONFIRMED_SCORE, _TRIAL_TIME = 3.5, 60.0
-# Nanoseconds. Sources give frames in bursts, so a frame that comes later than this says less.
+# The confirmation threshold is this score plus the log of the number of sources started in the last
+# _START_TIME seconds. So clutter of any density gives under one false track in e^score such times.
+_CONFIRMED_SCORE, _START_TIME = 3.5, 60.0
+# Nanoseconds. Sources give frames in bursts, so a frame after a longer wait is weaker evidence.
 _BURST = SECOND
-# The score at which a source would need several more frames than a new one.
+# A tentative source is deleted below this score, where a new one would be confirmed sooner.
 _DISMISSED_SCORE = -6.0
-# Unconfirmed sources that are kept besides the tracks; the least likely makes room.
+# Bounds the work for each frame. Beyond it, the least likely tentative source is deleted.
 _MAX_TENTATIVE = 16
-# One array's frames within these nanoseconds are of one window of sound. Only this share of such
-# pairs is of one source.
+# One array's frames within these nanoseconds come from one window of sound. Such frames are of
+# different sources, except for this share of them.
 _SAME_WINDOW, _REPEAT_SHARE = SECOND // 200, 0.02
-# Nanoseconds for which a source counts as being heard by an array.
+# Nanoseconds after an array's last frame of a source for which it still counts as hearing it.
 _HEARING = SECOND
-# New sources are about this much rarer than clutter. So a frame that turns out not to be clutter
-# is of a track that has turned sharply, if that had this share of clutter's intensity there.
+# New sources are about this much rarer than clutter. So a new source is more likely a track that
+# has turned sharply, if that track's intensity there was above this share of clutter's.
 _BIRTH_SHARE = 0.01
-# Two tracks contest a frame when they are up to about three standard deviations apart.
+# The variance of a frame that fits two tracks equally, over the stated one. Such tracks are up to
+# about three standard deviations apart.
 _CONTESTED = 10.0
 
 
-class Sources:
-    """The confirmed and the unconfirmed sources since the last reset.
+class Associator:
+    """Holds the confirmed and the tentative sources, and assigns each frame to one of them.
 
     Args:
         ids: gives each new track its id.
     """
 
     def __init__(self, max_tracks: int, ids: Iterator[int]) -> None:
-        self.all: list[Source] = []
+        self.all: list[TrackedSource] = []
         self._max_tracks, self._ids = max_tracks, ids
-        self._clutter, self._trials = Activity(), Activity(_TRIAL_TIME)
+        self._clutter, self._starts = Activity(), Activity(_START_TIME)
+
+    def copy(self) -> Associator:
+        """Return a copy that later frames do not change. It shares the ids."""
+        other = copy.copy(self)
+        other.all = [copy.copy(source) for source in self.all]
+        return other
 
     def assign(
-        self, measurement: Measurement, array: int, densities: dict[Source, float]
-    ) -> tuple[Source, Event]:
-        """Return the source, maybe a new one, that is to take `measurement` from `array`.
+        self, measurement: Measurement, densities: dict[TrackedSource, float]
+    ) -> tuple[TrackedSource, Event]:
+        """Return the source, maybe a new one, that is to take `measurement`.
 
-        `densities` are those of the measurement under the sources that it can be of.
+        `densities` has the likelihood of the measurement under each source that could have made it.
         """
-        stamp = measurement.stamp
+        stamp, array = measurement.stamp, measurement.array
         clutter = measurement.clutter_density * (_IDLE_CLUTTER + self._clutter.at(stamp))
         odds = {
             source: density * _rate(source, array, stamp) / clutter
@@ -70,39 +78,41 @@ class Sources:
         gated = list(itertools.takewhile(lambda source: odds[source] > 1.0, ranked))
         if not gated:
             near = [source for source in ranked if odds[source] > _BIRTH_SHARE]
-            return self._begin(measurement, near), Event.UNCONFIRMED
+            return self._start(measurement, near), Event.UNCONFIRMED
         source = gated[0]
-        if twin := next((item for item in gated[1:] if _is_twin(source, item, array, stamp)), None):
-            self._merge(source, twin)
-            source = twin
+        if duplicate := next(
+            (item for item in gated[1:] if _is_duplicate(source, item, array, stamp)), None
+        ):
+            self._merge(source, duplicate)
+            source = duplicate
         if source.id:
             return source, Event.USED
         explained = sum(density for item, density in densities.items() if item.id)
         ratio = densities[source] / (measurement.clutter_density + explained)
         wait = max(stamp - source.stamp, 0) / _BURST
-        evidence = math.log(ratio / (1.0 + wait)) + _log_choice(source)
+        evidence = math.log(ratio / (1.0 + wait)) + _log_prior(source)
         source.score = max(source.score + evidence, 0.0)
         return source, self._confirm(source, stamp)
 
-    def _begin(self, measurement: Measurement, near: Sequence[Source]) -> Source:
-        self._clutter.add(measurement.stamp)
+    def _start(self, measurement: Measurement, near: Sequence[TrackedSource]) -> TrackedSource:
+        self._clutter = self._clutter.counted(measurement.stamp)
         if all(abs(measurement.stamp - item.first_stamp) >= _SAME_WINDOW for item in self.all):
-            self._trials.add(measurement.stamp)
+            self._starts = self._starts.counted(measurement.stamp)
         for source in self.all:
-            source.passed += abs(measurement.stamp - source.stamp) >= _SAME_WINDOW
-        prospects = {item: item.score + _log_choice(item) for item in self.all if not item.id}
+            source.misses += abs(measurement.stamp - source.stamp) >= _SAME_WINDOW
+        prospects = {item: item.score + _log_prior(item) for item in self.all if not item.id}
         for rank, source in enumerate(sorted(prospects, key=lambda item: -prospects[item]), 1):
             if rank >= _MAX_TENTATIVE or prospects[source] < _DISMISSED_SCORE:
                 self.all.remove(source)
-        source = Source(measurement)
-        # One who stood is left out: a talker who answers from beside them is someone else.
+        source = TrackedSource(measurement)
+        # Only a moving track passes its id on. A new sound beside a standing one is someone else.
         moving = (item.id for item in near if item.belief.weights[:, STANDING].sum() < 0.5)
         source.predecessor = next(filter(None, moving), 0)
         self.all.append(source)
         return source
 
-    def _confirm(self, source: Source, stamp: int) -> Event:
-        needed = _CONFIRMED_SCORE + math.log1p(self._trials.at(stamp))
+    def _confirm(self, source: TrackedSource, stamp: int) -> Event:
+        needed = _CONFIRMED_SCORE + math.log1p(self._starts.at(stamp))
         if source.score < needed:
             return Event.UNCONFIRMED
         tracks = {item.id: item for item in self.all if item.id}
@@ -110,20 +120,21 @@ class Sources:
         if lost and lost.stamp <= source.first_stamp:
             self._merge(lost, source)
         elif len(tracks) < self._max_tracks:
-            source.id = next(self._ids)
+            source.issued_id[:] = source.issued_id or [next(self._ids)]
+            (source.id,) = source.issued_id
         else:
             return Event.NO_ROOM
         return Event.USED
 
-    def _merge(self, source: Source, survivor: Source) -> None:
-        """End `source`, whose id goes on in `survivor` if it is the older."""
+    def _merge(self, source: TrackedSource, survivor: TrackedSource) -> None:
+        """Delete `source`. `survivor` takes the older of their ids."""
         self.all.remove(source)
         survivor.id = min(filter(None, (source.id, survivor.id)), default=0)
         survivor.first_stamp = min(source.first_stamp, survivor.first_stamp)
 
 
-def added_noise(source: Source, densities: dict[Source, float]) -> float:
-    """Return the variance to add to a frame that may be another track's, over the stated one.
+def contested_variance(source: TrackedSource, densities: dict[TrackedSource, float]) -> float:
+    """Return the variance to add to a frame that also fits another track, over the stated one.
 
     Tracks then keep their course through a crossing, whichever of them is given each frame.
     """
@@ -131,22 +142,22 @@ def added_noise(source: Source, densities: dict[Source, float]) -> float:
     return _CONTESTED * min(max(rivals, default=0.0) / densities[source], 1.0)
 
 
-def _rate(source: Source, array: int, stamp: int) -> float:
+def _rate(source: TrackedSource, array: Array, stamp: int) -> float:
     last = source.arrays.get(array)
     is_repeat = last is not None and abs(stamp - last.stamp) < _SAME_WINDOW
     return (_IDLE_SOURCE + source.activity.at(stamp)) * (_REPEAT_SHARE if is_repeat else 1.0)
 
 
-def _log_choice(source: Source) -> float:
-    """Return the log prior that it takes this frame, after those it passed. The priors sum to 1."""
-    return -math.log((source.passed + 1) * (source.passed + 2))
+def _log_prior(source: TrackedSource) -> float:
+    """Return the log prior that its next frame comes after so many misses. The priors sum to 1."""
+    return -math.log((source.misses + 1) * (source.misses + 2))
 
 
-def _is_twin(source: Source, other: Source, array: int, stamp: int) -> bool:
-    """Return whether `other`, whose ray meets that of `source`, is it as other arrays hear it."""
+def _is_duplicate(source: TrackedSource, other: TrackedSource, array: Array, stamp: int) -> bool:
+    """Return whether two sources whose rays meet are one source, heard by different arrays."""
 
-    def arrays(item: Source) -> set[int]:
-        return {number for number, last in item.arrays.items() if stamp - last.stamp < _HEARING}
+    def arrays(item: TrackedSource) -> set[Array]:
+        return {one for one, last in item.arrays.items() if stamp - last.stamp < _HEARING}
 
     if source.has_range or min(source.count, other.count) < 2:
         return False

@@ -1,9 +1,9 @@
-"""How a measurement starts a belief, how well it fits one, and how it corrects one.
+"""Initiation, innovation and Kalman update of a belief.
 
-The offset of a state across a measured ray is linear in the state, and its noise grows with the
-depth along the ray. This pseudo-linear form holds for any angle between ray and prediction, so
-one step can place a source of unknown range where the ray of a second array crosses its own.
-For a position, the depth is the state's scale.
+The measurement model is pseudo-linear: a state's offset across the measured ray is linear in the
+state, and its noise is proportional to the depth along the ray. This holds at any angle between
+ray and prediction, so one update can move a source of unknown range to where a second array's ray
+crosses its own. For a position, the depth is the state's scale.
 """
 
 from __future__ import annotations
@@ -22,18 +22,21 @@ from .noise import Noise
 
 # Errors in rooms have heavy tails, so likelihoods are Student's t with these degrees of freedom.
 _FREEDOM = 8.0
-# Beyond this squared Mahalanobis distance, a frame's noise is taken to be larger in proportion.
+# Beyond this squared Mahalanobis distance, the 95 % point of a bearing, a frame's noise is inflated
+# in proportion. That bounds the pull of an outlier inside the gate.
 _OUTLYING = 6.0
-# A branch less likely than this, against the best, is dropped. A mode keeps at least the second.
-_MIN_BRANCH, _MIN_MODE = 1e-5, 1e-12
-# A lone candidate says nothing against a branch that explains it this well, against the best.
+# A branch is pruned below this share of the best one's probability.
+_MIN_BRANCH = 1e-5
+# The floor of a mode's probability, by which the prediction divides.
+_MIN_MODE = 1e-12
+# A single candidate is no evidence against a branch with this share of the best one's likelihood.
 _UNDECIDED = 0.01
 # Noise is at least this share of the predicted variance, or their sum could be singular in floats.
 _PRECISION = 1e-10
 _TINY = 1e-100
 
 
-def born(measurement: Measurement, noise: Noise, motion: Motion) -> Belief:
+def initial_belief(measurement: Measurement, noise: Noise, motion: Motion) -> Belief:
     """Return what one measurement says about a new source, with a branch for each candidate."""
     size, axes = measurement.dimension, measurement.axes
     shape = len(axes), len(motion.birth_weights), 2 * size + 1
@@ -65,7 +68,7 @@ class Innovation:
     ) -> None:
         self._belief, self._measurement = belief, measurement
         count, k, size = measurement.axes.shape
-        # The rows give the k offsets that should be noise, then the depth, then the scale.
+        # The measurement matrix has k rows for the innovation, then one each for depth and scale.
         axes = np.zeros((count, 1, k + 2, size))
         axes[:, 0, :k], axes[:, 0, k] = measurement.axes, measurement.directions
         self._shifts = belief.anchors - measurement.anchors[:, None]
@@ -77,23 +80,23 @@ class Innovation:
         self._rows = rows = rows[:, :, None]
         self._values = rows @ belief.states
         self._cross = rows @ belief.covariances
-        self._spread = spread = self._cross @ transposed(rows)
+        self._projected = projected = self._cross @ transposed(rows)
 
-        means, variances = self._values[..., MEAN], np.abs(spread.diagonal(0, -2, -1))
+        means, variances = self._values[..., MEAN], np.abs(projected.diagonal(0, -2, -1))
         squares = means * means + variances
         self._depths = np.sqrt(squares[..., k] + _TINY)
         noise = squares[..., k, None] * measurement.variances + _TINY
         noise += _PRECISION * variances[..., :k].sum(axis=-1, keepdims=True)
         if lags.any():
-            noise += (squares[..., -1] * motion.wander(lags))[..., None]
+            noise += (squares[..., -1] * motion.retrodiction_variance(lags))[..., None]
         self._noise = noise[..., None] * identity(k)
-        total = spread[..., :k, :k] + self._noise
-        # One product gives the Mahalanobis distance, and how depth and scale would change.
-        sides = np.concatenate([means[..., :k, None], spread[..., :k, k:]], axis=-1)
+        total = projected[..., :k, :k] + self._noise
+        # One product gives the Mahalanobis distance, and the updates of depth and scale.
+        sides = np.concatenate([means[..., :k, None], projected[..., :k, k:]], axis=-1)
         products = transposed(sides) @ np.linalg.solve(total, sides)
         self._distances = np.abs(products[..., 0, 0])
         depths, scales = means[..., k] - products[..., 0, 1], means[..., -1] - products[..., 0, 2]
-        # A source lies ahead on the ray, and not beyond infinity, where its scale is negative.
+        # Depth and scale must be positive: a source is ahead on the ray, at a finite range.
         deviations = np.abs([variances[..., -1], variances[..., -1] - products[..., 2, 2]]) + _TINY
         before, after = log_ndtr([means[..., -1], scales] / np.sqrt(deviations))
         logs = np.minimum(after - before, 1.0) - 0.5 * np.linalg.slogdet(total)[1]
@@ -103,29 +106,29 @@ class Innovation:
         self.densities = constant * belief.weights * np.exp(logs) * np.maximum(depths, 0.0) ** k
 
     def corrected(self, branches: slice, noise: Noise) -> Belief:
-        """Return the belief of the source that has these branches, if the measurement is of it."""
+        """Return the belief of the source that has these branches, updated by the measurement."""
         belief, measurement = self._belief, self._measurement
         k, size = measurement.axes.shape[1:]
         candidates, own, weights = _paired(self.densities[:, branches], belief.weights[branches])
         weights = np.maximum(weights / weights.sum(), _MIN_MODE)
         chosen: Any = [branches.start + branch for branch in own]
         pairs: Any = candidates, chosen
-        if len(own) == 1:  # the same, but several times quicker
+        if len(own) == 1:  # a slice is several times faster than a list of one index
             chosen = slice(chosen[0], chosen[0] + 1)
             pairs = candidates[0], chosen
 
         # The Kalman update. The repeating errors go through it as if they were measured values.
         cross, depths = self._cross[pairs][..., :k, :], self._depths[pairs][..., None, None]
         inflation = np.maximum(self._distances[pairs] / _OUTLYING, 1.0)[..., None, None]
-        total = self._spread[pairs][..., :k, :k] + inflation * noise.white * self._noise[pairs]
+        total = self._projected[pairs][..., :k, :k] + inflation * noise.white * self._noise[pairs]
         gains = transposed(cross) @ np.linalg.inv(total)
         errors = self._values[pairs][..., :k, :].copy()
         errors[..., BIASES] -= depths * (noise.repeated[:, None] * measurement.axes)[pairs[0], None]
         states = belief.states[chosen] - gains @ errors
         covariances = belief.covariances[chosen] - gains @ cross
 
-        # That took the depth in the noise as known, which draws states towards the array. The
-        # likelihood's slope along the depth, k / depth on average, makes up for it.
+        # The pseudo-linear update is biased towards the array, because it takes the depth in the
+        # noise as known. A step along the log likelihood's mean slope, k / depth, removes the bias.
         row, means = self._rows[pairs][..., k : k + 1, :], states[..., :1]
         pull = k * (covariances @ transposed(row))
         depths = np.sqrt(np.abs((row @ means) ** 2 + row @ pull) + _TINY)
@@ -151,7 +154,7 @@ class Innovation:
 
 
 def _paired(densities: FloatArray, priors: FloatArray) -> tuple[list[int], list[int], FloatArray]:
-    """Return the candidates and branches that go on together, best first, and their weights.
+    """Return the pairs of candidate and branch that survive, best first, and their weights.
 
     Pairs are one to one as far as they can be, so that mirror images stay apart.
 
@@ -163,13 +166,13 @@ def _paired(densities: FloatArray, priors: FloatArray) -> tuple[list[int], list[
     if totals.size == 1:
         return [0], [0], densities[0]
     if len(densities) == 1:
-        # Images too close to list both are listed as one, always on the same side. That must not
-        # add up to evidence for that side.
+        # The localizer merges mirror images that are close together, always to the same side.
+        # Such frames must not add up to evidence for that side.
         ratios = totals[0] / priors.sum(axis=1)
         ratios /= ratios.max()
         densities = densities / np.where(ratios > _UNDECIDED, ratios, 1.0)[:, None]
         totals = densities.sum(axis=2)
-    # Rounding keeps the order of two images that only arithmetic tells apart.
+    # Rounding keeps floating-point noise from swapping two equally likely images.
     ranked = sorted(
         (-round(math.log(share), 3), branch, candidate)
         for candidate, shares in enumerate((totals / totals.max()).tolist())

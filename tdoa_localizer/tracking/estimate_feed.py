@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,15 +13,20 @@ import numpy as np
 from ..core import ArrayLike, FloatArray, Pose
 from ..diagnostics import WINDOW, Finding, Level
 from ..pipeline import TransformQueue
+from .arrays import JITTER, MAX_ARRAYS, SECOND, recalled
 from .observation import Observation
 from .track import Track
 from .tracker import Tracker
 
-# `audio.max_sources` where a tracker follows and the user gives none. It drops the false ones.
+# The default of `audio.max_sources` when a tracker follows, since that drops the false sources.
 TRACKED_SOURCES = 3
-# After so many estimates in a row in another frame, the localizer has changed its frame. Another
-# localizer that hears the same sounds would have come between them.
+# So many estimates in a row in another frame show that the localizer has changed its frame. A
+# second localizer's estimates would be interleaved with those of the first.
 _CHANGE_OF_FRAME = 50
+# In m/s and m/s². No array outruns its sound, and wheels cannot accelerate at more than 1 g.
+_MAX_SPEED, _MAX_ACCELERATION = 343.0, 10.0
+# A name counts as shared for so many estimates: minutes of speech. One jump of a pose is forgiven.
+_SHARED_FOR = 1000
 
 
 class Update(NamedTuple):
@@ -32,6 +38,9 @@ class Update(NamedTuple):
 
 class EstimateFeed:
     """Hands estimates to a tracker, all in one frame.
+
+    An array is named by `Observation.array`, such as its topic, and by the frame of its estimates.
+    Where several arrays turn out to share both, the name is dropped and the tracker guesses.
 
     Args:
         tracker: takes them.
@@ -50,6 +59,7 @@ class EstimateFeed:
         self._is_fixed, self._queue = bool(fixed_frame), queue
         self._strays: deque[str | None] = deque(maxlen=WINDOW)
         self._strays_in_a_row = 0
+        self._paths: dict[str, _Path] = {}
 
     def needs_tf(self, frame_id: str) -> bool:
         """Return whether an estimate in this frame has to be transformed."""
@@ -59,6 +69,9 @@ class EstimateFeed:
         """Take an estimate at `now` seconds, and yield the updates that are due."""
         if self._is_fixed or self._is_own(frame_id.lstrip('/')):
             links = [(self.frame_id, frame_id)] if self.needs_tf(frame_id) else []
+            if links:
+                name = f'{observation.array} in frame {frame_id}'.lstrip()
+                observation = dataclasses.replace(observation, array=name.removeprefix('in '))
             self._queue.push(observation, observation.stamp, links, now)
         return self.take(now)
 
@@ -67,6 +80,8 @@ class EstimateFeed:
         for observation, poses in self._queue.take(now):
             if not isinstance(poses, str):
                 placed = _transformed(observation, poses[0]) if poses else observation
+                if placed.array and recalled(self._paths, placed.array, _Path).is_shared(placed):
+                    placed = dataclasses.replace(placed, array='')
                 yield Update(placed, self.tracker.update(placed))
 
     def findings(self, stamp: int | None = None) -> list[Finding]:
@@ -89,6 +104,35 @@ class EstimateFeed:
         self._strays.append(None if is_own else frame_id)
         self._strays_in_a_row = 0 if is_own else self._strays_in_a_row + 1
         return is_own
+
+
+class _Path:
+    """The latest centroids under one name, to tell whether they can be those of one array."""
+
+    def __init__(self) -> None:
+        self._places: deque[tuple[int, list[float]]] = deque(maxlen=MAX_ARRAYS)
+        self._stamp, self._speed, self._seconds, self._shared_for = 0, _MAX_SPEED, 0.0, 0
+
+    def is_shared(self, observation: Observation) -> bool:
+        """Take the next centroid, and return whether several arrays seem to have this name."""
+        stamp, place = observation.stamp, np.ravel(observation.centroid).tolist()
+        self._shared_for -= 1
+        step = math.dist(place, self._places[-1][1]) if self._places else 0.0
+        seconds = abs(stamp - self._stamp) / SECOND if self._places else 0.0
+        speed = self._speed + _MAX_ACCELERATION * (seconds + self._seconds) / 2.0
+        if stamp < self._stamp and len(self._places) == 1:
+            speed = 0.0  # It has always been in one place, so it was there at this earlier time.
+        # One array is no faster than that, and does not jump back to where it has just been.
+        earlier = (math.dist(place, old) for then, old in self._places if then != stamp)
+        is_back = step > JITTER and min(earlier, default=step) < step / 2.0
+        if is_back or step > JITTER + speed * seconds:
+            self._shared_for = _SHARED_FOR
+        if seconds:
+            self._speed, self._seconds = step / seconds, seconds
+        if step or not self._places:
+            self._places.append((stamp, place))
+        self._stamp = stamp
+        return self._shared_for > 0
 
 
 def _transformed(observation: Observation, pose: Pose) -> Observation:

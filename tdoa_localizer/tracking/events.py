@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import Enum, auto
 
 from ..core import Status
 from ..diagnostics import Finding, Level
+from .arrays import Array
 from .settings import TrackerSettings
 from .source import MIRRORED
 from .track import Track
 
 # The estimates that findings look back on: some tens of seconds of speech.
 _WINDOW = 200
-# Fewer estimates than this may all be needed to confirm a few sources.
+# No warning rests on fewer estimates than this, which confirming a few sources may take.
 _MIN_COUNT = 30
 
 
@@ -26,33 +27,29 @@ class Event(Enum):
     INCONSISTENT = auto()
     MALFORMED = auto()
     LATE = auto()
+    AHEAD = auto()
     JUMP = auto()
     NO_ROOM = auto()
     OVERFLOW = auto()
 
 
 class Events:
-    """The latest events, and the last detail of each kind."""
+    """The latest events, each with a detail and, if it was out of step, its array."""
 
     def __init__(self) -> None:
-        self._latest: deque[Event] = deque(maxlen=_WINDOW)
-        self._details: dict[Event, str] = {}
+        self._latest: deque[tuple[Event, str, Array | None]] = deque(maxlen=_WINDOW)
 
-    def add(self, event: Event, detail: str = '') -> None:
+    def add(self, event: Event, detail: str = '', array: Array | None = None) -> None:
         """Record what became of an estimate."""
-        self._latest.append(event)
-        self._details[event] = detail
+        self._latest.append((event, detail, array))
 
-    def withdraw(self, event: Event, count: int) -> None:
-        """Forget the last `count` events of a kind, which turned out to be something else."""
-        self._latest.reverse()
-        for _ in range(min(count, self._latest.count(event))):
-            self._latest.remove(event)
-        self._latest.reverse()
+    def withdraw(self, arrays: Collection[Array]) -> None:
+        """Forget that these arrays were out of step, since their clocks turned out to be right."""
+        self._latest = deque((item for item in self._latest if item[2] not in arrays), _WINDOW)
 
     def findings(self, tracks: Sequence[Track], settings: TrackerSettings) -> list[Finding]:
         """Return a summary of `tracks`, and then whatever needs the user's attention."""
-        counts, total = Counter(self._latest), len(self._latest)
+        counts, total = Counter(item[0] for item in self._latest), len(self._latest)
         placed = sum(track.status is Status.OK for track in tracks)
         summary = (
             f'Tracks: {placed} with a position, {len(tracks) - placed} with a bearing only. '
@@ -62,7 +59,8 @@ class Events:
             Event.MALFORMED: 'were malformed: {}.',
             Event.OVERFLOW: 'had sizes too far from those before to compute with ({}), which ended '
             'all tracks.',
-            Event.LATE: 'came too late, the last by {}. Do all localizers share one clock?',
+            Event.LATE: 'came too late, and were left out: {}. Do all localizers share one clock?',
+            Event.AHEAD: 'were stamped ahead of the others, and were left out: {}.',
             Event.NO_ROOM: f'were of a source beyond the limit of {settings.max_tracks} tracks. '
             'Raise tracking.max_tracks.',
         }
@@ -74,7 +72,9 @@ class Events:
 
         for event, text in warnings.items():
             if counts[event]:
-                warn(event, text.format(self._details[event]))
+                last = {array: detail for kind, detail, array in self._latest if kind is event}
+                details = (f'from {key}, the last by {last[key]}' for key in last if key)
+                warn(event, text.format(last.get(None) or '; '.join(details)))
         majority = max(total / 2, _MIN_COUNT)
         if counts[Event.INCONSISTENT] > majority:
             warn(Event.INCONSISTENT, "were inconsistent. See the localizer's diagnostics.")

@@ -10,17 +10,18 @@ import numpy as np
 from ..core import ArrayLike, FloatArray, FrameError, Status
 from ..core.fit import NOMINAL_RANGE
 from ..core.geometry import MAX_COORDINATE
+from .arrays import Array, Arrays
 from .observation import Observation
 
 # Bounds the work that one estimate can cause. A mirror gives two, and two mirrors four.
 MAX_CANDIDATES = 4
-# Radians, and metres. Exact delays would otherwise make every covariance singular.
+# The least error, in radians or metres. Exact delays would make every covariance singular.
 _MIN_STDDEV = 1e-4
 # A height whose variance is below this share of the whole was given, not measured.
 _KNOWN_HEIGHT = 1e-14
 # How far a bearing's length may be from 1: what a table with three decimals gives.
 _UNIT_TOLERANCE = 2e-3
-# Per degree of freedom. One bad frame must not outweigh the chi-squares of many others.
+# The cap on a chi-square per degree of freedom, so that one bad frame cannot outweigh many others.
 _MAX_CHI_SQUARE = 3.0
 
 
@@ -31,18 +32,19 @@ class Measurement(NamedTuple):
 
     Attributes:
         stamp: nanoseconds.
-        centroid: (3,) of the array.
+        array, centroid: the array that made it, and (3,) where that was.
         height: the z of the source where n is 2.
-        anchors: (c, n) a point that the source is at, or on a ray from.
-        axes: (c, k, n) unit vectors, along which the source's offset from the anchor is noise.
+        anchors: (c, n) the measured positions, or the origins of the rays.
+        axes: (c, k, n) unit vectors. Along them, the source is at the anchor except for noise.
         directions: (c, n) of the rays; zero for a position.
         variances: (k,) of that noise, in metres or radians squared.
         chi_square, freedom: of the frame's own fit.
-        inverse_range: what to expect of a source about which nothing else is known, in 1/m.
-        clutter_density: of a frame that comes from anywhere, in the units of the noise.
+        inverse_range: the prior mean for a new source, in 1/m.
+        clutter_density: the likelihood of this frame if it is clutter, in the units of the noise.
     """
 
     stamp: int
+    array: Array
     centroid: FloatArray
     height: float
     anchors: FloatArray
@@ -63,13 +65,13 @@ class Measurement(NamedTuple):
         return len(self.variances) == self.dimension
 
 
-def measure(observation: Observation) -> Measurement:
+def measure(observation: Observation, arrays: Arrays) -> Measurement:
     """Return the constraints of `observation`, or raise a `FrameError` that says what is wrong."""
     centroid = _points(observation.centroid, 'centroid')[0]
     bearing = _points(observation.bearing, 'bearing')[0]
     candidates = _points(observation.candidates, 'candidates')[:MAX_CANDIDATES]
     covariance = _matrix(observation.covariance, 'covariance')
-    turning = _matrix(observation.bearing_covariance, 'bearing_covariance')
+    angular = _matrix(observation.bearing_covariance, 'bearing_covariance')
     (near, far), freedom = observation.range_interval, observation.degrees_of_freedom
     if not (0.0 <= near <= far and near <= MAX_COORDINATE):
         raise FrameError(f'the range interval from {near:g} to {far:g} m is not one')
@@ -87,27 +89,27 @@ def measure(observation: Observation) -> Measurement:
     along, distance = directions.T[:, :1] * directions[0], math.hypot(*first)
     if size == 2:  # only the azimuth is left of the bearing
         across = (np.eye(2) - along) / max(math.hypot(*bearing[:2]), _MIN_STDDEV)
-        turning = across @ turning[:2, :2] @ across
+        angular = across @ angular[:2, :2] @ across
     is_position = observation.status is Status.OK or (
         bool(others) and observation.range_observable and far <= MAX_COORDINATE
     )
     if not is_position:
-        variances, axes = np.linalg.eigh(turning - along)
+        variances, axes = np.linalg.eigh(angular - along)
         variances, axes = variances[1:], axes[:, 1:]
     elif others:  # `covariance` spans all candidates, so that of one is built from its parts
-        variances, axes = np.linalg.eigh(distance**2 * turning + (0.25 * (far - near)) ** 2 * along)
+        variances, axes = np.linalg.eigh(distance**2 * angular + (0.25 * (far - near)) ** 2 * along)
     else:
         variances, axes = np.linalg.eigh(covariance[:size, :size])
 
-    # Clutter comes from any direction of a half space, and from about as far as this frame.
+    # Clutter is uniform over the directions of a half space, out to about this frame's distance.
     density = 1.0 / math.tau / (max(distance, NOMINAL_RANGE) ** size if is_position else 1.0)
+    anchors = candidates if is_position else centroid[None].repeat(len(candidates), 0)
     return Measurement(
         stamp=int(observation.stamp),
+        array=arrays.identify(str(observation.array), int(observation.stamp), centroid),
         centroid=centroid,
         height=float(candidates[0, 2]),
-        anchors=(candidates if is_position else centroid[None].repeat(len(candidates), 0))[
-            :, :size
-        ],
+        anchors=anchors[:, :size],
         axes=axes.T @ _reflections(directions) if others else axes.T[None],
         directions=0.0 * directions if is_position else directions,
         variances=np.maximum(variances, _MIN_STDDEV**2),
@@ -119,7 +121,7 @@ def measure(observation: Observation) -> Measurement:
 
 
 def _reflections(directions: FloatArray) -> FloatArray:
-    """Return (c, n, n): the mirrors that take the first direction to each, and so its errors."""
+    """Return (c, n, n): the reflections that map the first direction, and its axes, to each."""
     normals = directions - directions[0]
     squares = np.maximum((normals * normals).sum(axis=1), _MIN_STDDEV**4)[:, None, None]
     mirrors: FloatArray = (

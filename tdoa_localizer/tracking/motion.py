@@ -21,9 +21,9 @@ class Mode(NamedTuple):
 
     Attributes:
         at_birth: the probability that a new source is in this mode.
-        duration: seconds for which the mode lasts.
+        duration: the mean time in this mode, in seconds.
         successors: the probability of each mode to follow it.
-        memory: seconds for which a velocity lasts.
+        memory: the correlation time of the velocity, in seconds.
         level, vertical: standard deviation of the velocity along an axis, over `max_speed`.
     """
 
@@ -36,8 +36,8 @@ class Mode(NamedTuple):
 
 
 # The figures describe people who talk, and were set on simulated scenes and the Lund recordings.
-# The second mode is what rivals a standing source on a drive. Mixing would blur it, so it is
-# entered only often enough to stay near the others.
+# The second mode is a steady walk, whose bearings from a driving robot can equal those of a
+# standing source. Transitions into it are rare, since mixing would blur it into the other modes.
 _MODES = (
     Mode(0.4, 60.0, (0.0, 1e-4, 0.0, 0.5, 0.4999), 1.0, 0.0, 0.0),  # standing
     Mode(0.15, 8.0, (0.0, 0.0, 0.0, 0.2, 0.8), 1000.0, 0.15, 0.003),  # on one line from the start
@@ -45,7 +45,7 @@ _MODES = (
     Mode(0.2, 2.0, (0.01, 1e-4, 0.2, 0.0, 0.7899), 10.0, 0.4, 0.35),  # wandering, or carried
     Mode(0.05, 0.5, (0.02, 0.0, 0.55, 0.43, 0.0), 0.5, 0.9, 0.2),  # starting, or turning round
 )
-# Seconds in which a moving source of unknown range may get to any other range.
+# The time constant, in seconds, with which an unobserved range returns to its prior.
 _RANGE_TIME = 5.0
 
 
@@ -95,8 +95,8 @@ class Motion:
 
         scale_variance = covariances[..., -1, -1]
         square = states[..., -1, MEAN] ** 2 + scale_variance
-        # Bearings from one place leave the range free to wander off, and the noise, which scales
-        # with it, would follow. So a range returns to its prior, the faster the less it is known.
+        # Bearings from one place do not observe the range, so it could diverge, and the process
+        # noise with it. It therefore decays to its prior, faster when its relative error is large.
         unknown = (scale_variance / square) ** 2 * self._moves
         kept = np.exp(unknown * (seconds / -_RANGE_TIME))
         steps = seconds / self._times
@@ -116,7 +116,7 @@ class Motion:
         covariances = transitions @ covariances @ transposed(transitions) + noise
         return Belief(weights, states, covariances, belief.anchors)
 
-    def wander(self, seconds: FloatArray) -> FloatArray:
+    def retrodiction_variance(self, seconds: FloatArray) -> FloatArray:
         """Return (b, modes): the variance of a position `seconds` (b,) ago, given the state now."""
         density = 2.0 * self.velocity_covariances[:, 0, 0] / self._times
         variances: FloatArray = seconds[:, None] ** 3 / 3.0 * density
@@ -127,7 +127,7 @@ class Motion:
         return any(self._drifts)
 
     def drift(self, belief: Belief, travel: FloatArray, centroid: FloatArray) -> None:
-        """Add to `belief` what odometry did to it while the array moved to `centroid`.
+        """Add to `belief` the error of the odometry on the array's way to `centroid`.
 
         `travel` (b, 4) is the length of the path, and then the displacement. The stated drift
         counts twice: as a constant, like a wrong wheel size, and as a random walk, like slip.

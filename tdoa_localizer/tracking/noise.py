@@ -1,4 +1,4 @@
-"""Splits a frame's stated error into what is new in each frame and what repeats in all."""
+"""Splits a frame's stated error into white noise and a bias that repeats in every frame."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ import numpy as np
 from ..core import FloatArray
 from .measurement import Measurement
 
-# An array that senses range is wide, and its errors are mostly those of its set-up. On the Lund
-# recordings, trusting more of a position's variance to average away only adds lag.
+# The share of a position's variance that repeats. An array that senses range is wide, and most of
+# its error is in its calibration. On the Lund recordings, a lower share only adds lag.
 _POSITION_SHARE = 0.8
 # The least share of a bearing's variance that repeats: no averaging gains more than a factor of 10.
 _MIN_BEARING_SHARE = 0.01
-# Chance seldom takes the chi-square of a few frames below this share of its mean.
+# The chi-square of a few frames seldom falls below this share of its mean by chance.
 _LOW_CHI_SQUARE = 0.5
-# Echoes from floor and ceiling bias a level board's elevation by up to twice its stated error, in
-# simulated rooms. This much variance is added for that, where there are echoes.
+# In simulated rooms, echoes from floor and ceiling bias a level board's elevation by up to twice
+# its stated error. So where there are echoes, this multiple of its variance is added.
 _ECHO_EXCESS = 3.0
-# The weight of the newest frame in running means: they follow a source that comes closer.
+# The weight of the newest frame in running means, high enough to follow a source that approaches.
 _NEWEST = 0.2
 
 
@@ -27,7 +27,7 @@ class Noise(NamedTuple):
     """The two parts along each of a measurement's k axes.
 
     Attributes:
-        white: (k,) the variance to weigh the frame by, as a multiple of the stated one.
+        white: (k,) the variance to weight the frame by, as a multiple of the stated one.
         repeated: (k,) the standard deviation that repeats.
     """
 
@@ -35,37 +35,39 @@ class Noise(NamedTuple):
     repeated: FloatArray
 
 
-class NoiseModel:
-    """How one array hears one source.
+class NoiseModel(NamedTuple):
+    """Running statistics of one array's frames of one source.
 
     Attributes:
-        stamp: nanoseconds; when it last did.
+        stamp: nanoseconds; that of the newest frame.
+        shape: (k,) the mean ratio of each axis's variance to the first.
+        chi_square, freedom: decaying sums over the frames' fits.
     """
 
-    def __init__(self, stamp: int) -> None:
-        self.stamp = stamp
-        self._shape: FloatArray | None = None
-        self._chi_square = self._freedom = 1.0
+    stamp: int
+    shape: FloatArray | None = None
+    chi_square: float = 1.0
+    freedom: float = 1.0
 
-    def split(self, measurement: Measurement) -> Noise:
-        """Take the next measurement, and return the parts of its error."""
-        self.stamp, variances = max(self.stamp, measurement.stamp), measurement.variances
+    def split(self, measurement: Measurement) -> tuple[NoiseModel, Noise]:
+        """Return the model with this measurement in it, and the parts of its error."""
+        stamp, variances = max(self.stamp, measurement.stamp), measurement.variances
         if measurement.is_position:
             white = np.full(len(variances), 1.0 - _POSITION_SHARE)
-            return Noise(white, np.sqrt(_POSITION_SHARE * variances))
+            return self._replace(stamp=stamp), Noise(white, np.sqrt(_POSITION_SHARE * variances))
 
-        # A flat array states a smaller error where noise has raised the elevation. Weighing by
-        # that would raise the mean, so the ratio of the axes is that of the latest frames.
-        shape = variances / variances[0]
-        usual = shape if self._shape is None else self._shape
-        self._shape = usual + _NEWEST * (shape - usual)
+        # A flat array states a smaller error when noise has raised the elevation. Weighting by that
+        # would bias the mean upwards, so the ratio of the axes is averaged over recent frames.
+        own = variances / variances[0]
+        shape = own if self.shape is None else self.shape + _NEWEST * (own - self.shape)
 
-        # Noise shows in the residuals. A stated error that does not is an allowance for echoes,
-        # which move all delays together, and in much the same way in the next frame.
-        self._chi_square += measurement.chi_square - _NEWEST**2 * self._chi_square
-        self._freedom += measurement.freedom - _NEWEST**2 * self._freedom
-        share = max(1.0 - self._chi_square / self._freedom / _LOW_CHI_SQUARE, _MIN_BEARING_SHARE)
-        # Whatever makes one axis worse than the other also magnifies echoes and a wrong speed of
-        # sound along it. So all of that excess may repeat.
+        # White noise shows in the chi-square. The rest of the stated error is an allowance for
+        # echoes, which shift all delays consistently and repeat from frame to frame.
+        chi_square = self.chi_square + (measurement.chi_square - _NEWEST**2 * self.chi_square)
+        freedom = self.freedom + (measurement.freedom - _NEWEST**2 * self.freedom)
+        share = max(1.0 - chi_square / freedom / _LOW_CHI_SQUARE, _MIN_BEARING_SHARE)
+        # The geometry that makes one axis worse also magnifies echoes and a wrong speed of sound
+        # along it. So all of its excess variance counts as repeating.
         excess = (variances - variances[0]) * (1.0 + _ECHO_EXCESS * share)
-        return Noise(self._shape / shape, np.sqrt(excess + share * variances[0]))
+        noise = Noise(shape / own, np.sqrt(excess + share * variances[0]))
+        return NoiseModel(stamp, shape, chi_square, freedom), noise

@@ -12,23 +12,17 @@ from ..core.fit import INTERVAL_STDDEVS
 from .belief import MEAN, STANDING, Belief, identity
 from .measurement import Measurement
 
-# A mode this unlikely is left out of what is reported: it is within the 5 % that a 95 % region
-# may miss. It still counts towards `range_error`.
+# A mode below this probability is left out of the reported covariance, since a 95 % region may miss
+# 5 %. It still counts towards the range error.
 _UNLIKELY = 0.05
-# A branch counts in full down to this probability. Weak evidence against a mirror image is mostly
-# that of errors that repeat.
+# A mirror image widens the covariance in full until its probability is below this. Weaker evidence
+# against it mostly comes from errors that repeat.
 _SETTLED = 1e-3
 _TINY = 1e-12
 
 
 class Placement(NamedTuple):
-    """The fields of `Track` that say where the source is, and two that decide its status.
-
-    Attributes:
-        range_error: the standard deviation of the best branch's scale, as a share of it. After a
-            bearing, that is the range's.
-        is_ambiguous: whether other branches add more to the covariance than the best one has.
-    """
+    """The fields of `Track` that say where the source is, in their order there."""
 
     position: FloatArray
     covariance: FloatArray
@@ -37,14 +31,16 @@ class Placement(NamedTuple):
     centroid: FloatArray
     bearing: FloatArray
     range_interval: tuple[float, float]
-    range_error: float
-    is_ambiguous: bool
 
 
-def place(belief: Belief, measurement: Measurement) -> Placement:
-    """Place the best branch, as seen by the array of `measurement`. The others widen its errors."""
+def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, bool]:
+    """Place the best branch, as seen by the array of `measurement`. The others widen its errors.
+
+    Also return the relative standard deviation of its scale, which after a bearing is that of the
+    range, and whether the other branches more than double its covariance.
+    """
     size, centroid = measurement.dimension, measurement.centroid
-    mean, own, range_error = _summary(belief, 0)
+    mean, own, range_error = _merged_modes(belief, 0)
     point, scale = _point(mean, own, belief.anchors[0])
     jacobian = identity(2 * size + 1)[:-1] / scale
     jacobian[:, -1] = mean[:-1] / -(scale * scale)
@@ -52,7 +48,9 @@ def place(belief: Belief, measurement: Measurement) -> Placement:
     is_ambiguous = False
     rivals = [k for k in range(1, len(belief.weights)) if belief.weights[k].sum() > _SETTLED]
     if rivals:
-        offsets = [_point(*_summary(belief, k)[:2], belief.anchors[k])[0] for k in rivals] - point
+        offsets = [
+            _point(*_merged_modes(belief, k)[:2], belief.anchors[k])[0] for k in rivals
+        ] - point
         between = offsets.T @ offsets / (1 + len(rivals))
         is_ambiguous = bool(between[:size, :size].trace() > joint[:size, :size].trace())
         joint += between
@@ -69,28 +67,20 @@ def place(belief: Belief, measurement: Measurement) -> Placement:
         interval = max(distance * (1.0 - reach), 0.0), distance + INTERVAL_STDDEVS * stddev
     else:  # it is the inverse of the range that is Gaussian
         interval = distance / (1.0 + reach), distance / (1.0 - reach) if reach < 1.0 else math.inf
-    return Placement(
-        point[:3],
-        covariance,
-        point[3:],
-        joint[3:, 3:],
-        centroid,
-        bearing,
-        interval,
-        range_error,
-        is_ambiguous,
-    )
+    velocity = point[3:], joint[3:, 3:]
+    placement = Placement(point[:3], covariance, *velocity, centroid, bearing, interval)
+    return placement, range_error, is_ambiguous
 
 
-def _summary(belief: Belief, branch: int) -> tuple[FloatArray, FloatArray, float]:
-    """Return one state for a branch's modes, its whole error, and its scale's relative error."""
+def _merged_modes(belief: Belief, branch: int) -> tuple[FloatArray, FloatArray, float]:
+    """Return a branch's mean, its total covariance, and the relative error of its scale."""
     states, covariances = belief.states[branch], belief.covariances[branch]
     weights = belief.weights[branch].tolist()
     total = sum(weights)
     likely = np.array([weight * (weight > _UNLIKELY * total) for weight in weights])
     likely /= math.fsum(likely.tolist())
     merged = likely.dot(states.reshape(len(weights), -1)).reshape(states.shape[1:])
-    # The mean of a standing source and a walker at another range would be neither of them.
+    # Report the standing mode if it is the likeliest: a mean of two ranges would fit neither.
     mean = states[STANDING, :, MEAN] if weights[STANDING] > 0.5 * total else merged[:, MEAN]
     offsets, repeating = states[:, :, MEAN] - mean, merged[:, MEAN + 1 :]
     error = (offsets.T * likely).dot(offsets) + repeating.dot(repeating.T)
@@ -103,7 +93,7 @@ def _summary(belief: Belief, branch: int) -> tuple[FloatArray, FloatArray, float
 def _point(mean: FloatArray, error: FloatArray, anchor: FloatArray) -> tuple[FloatArray, float]:
     """Return position and velocity in one vector, and the scale that gave them.
 
-    A range that may be infinite is put where its inverse is one standard deviation.
+    The scale is at least its own standard deviation, so that an unknown range stays finite.
     """
     scale = max(mean[-1], math.sqrt(abs(error[-1, -1])), _TINY)
     point = mean[:-1] / scale

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from ..core import FloatArray, Status
+from .arrays import Array, recalled
 from .belief import Belief
 from .measurement import Measurement
 from .noise import Noise, NoiseModel
-from .odometer import MAX_ARRAYS
 from .placement import Placement, place
 from .track import Track
 
-# As for one frame, the range is observable if its 95 % interval is within a quarter of it.
-_MAX_RANGE_ERROR = 0.125
-# A track stays `OK` up to this error, so that its status does not flicker with each frame.
-_KEPT_RANGE_ERROR = 0.2
-# Beyond this error the range is lost, and must be shown anew.
-_LOST_RANGE_ERROR = 0.5
-# Radians between two lines of sight, below which a range is not trusted however many frames agree.
-# A board's errors of a degree or two depend on the direction, and would be a tenth of it.
+# Relative standard deviations of the range. A track becomes `OK` below the first, where its 95 %
+# interval is within a quarter of the range, as for one frame. It stays `OK` up to the second, so
+# that its status does not flicker. Beyond the third, the range must be observed anew.
+_MAX_RANGE_ERROR, _KEPT_RANGE_ERROR, _LOST_RANGE_ERROR = 0.125, 0.2, 0.5
+# The least angle between two lines of sight that gives a range. A board's bearings have biases of a
+# degree or two, which at this angle make a range wrong by a tenth, however many frames agree.
 _MIN_PARALLAX = math.radians(15.0)
-# So many frames, or all that there are, must have shown the range, so that one false frame cannot.
+# So many frames must observe the range, so that one false frame cannot make a track `OK`.
 _RANGE_FRAMES = 3
 # Seconds over which frames count towards a rate: about a phrase.
 _ACTIVITY_TIME = 1.5
@@ -32,97 +31,88 @@ _NO_RANGE = (
 )
 
 
-class Activity:
-    """A count of frames that fades over `seconds`, and so is proportional to their recent rate."""
+class Activity(NamedTuple):
+    """A count of frames that decays over `seconds`, and so is proportional to their recent rate."""
 
-    def __init__(self, seconds: float = _ACTIVITY_TIME) -> None:
-        self._seconds, self._count, self._stamp = seconds, 0.0, 0
+    seconds: float = _ACTIVITY_TIME
+    frames: float = 0.0
+    stamp: int = 0
 
     def at(self, stamp: int) -> float:
         """Return the count at `stamp` nanoseconds."""
-        return self._count * math.exp(-1e-9 * max(stamp - self._stamp, 0) / self._seconds)
+        return self.frames * math.exp(-1e-9 * max(stamp - self.stamp, 0) / self.seconds)
 
-    def add(self, stamp: int) -> None:
-        """Count a frame."""
-        newest = max(stamp, self._stamp) if self._count else stamp
-        self._count, self._stamp = self.at(stamp) + 1.0, newest
+    def counted(self, stamp: int) -> Activity:
+        """Return the activity with one more frame."""
+        newest = max(stamp, self.stamp) if self.frames else stamp
+        return Activity(self.seconds, self.at(stamp) + 1.0, newest)
 
 
-class Source:
+class TrackedSource:
     """A belief, and the history that decides whether it is a track and whether that is `OK`.
 
-    It is complete once it has taken its first measurement.
+    A shallow copy is a snapshot, since `issued_id` is the only attribute that is changed in place.
+    Some attributes are first set by `update`.
 
     Attributes:
         id: 0 until it is confirmed.
+        issued_id: holds the id once it has had one, so a restored snapshot gets the same again.
         stamp: nanoseconds; the time of `belief`.
         travel: the odometer's reading at that time.
-        inverse_range: the prior's, in 1/m.
-        arrays: those that have heard it, by the odometer's numbers.
+        inverse_range: of the prior, in 1/m.
+        arrays: the noise model of each array that has heard it.
         score: the log likelihood ratio of a source against clutter, until it is confirmed.
-        passed: the frames that fitted no source since it last took one.
-        predecessor: the id of a moving track that nearly took its first frame, or 0.
+        misses: how many frames have fitted no source since its last one.
+        predecessor: the id of a moving track whose gate its first frame just missed, or 0.
         track: what was last reported of it.
     """
 
     def __init__(self, first: Measurement) -> None:
-        self.id = self.count = self.passed = self.predecessor = 0
+        self.id = self.count = self.misses = self.predecessor = 0
+        self.issued_id: list[int] = []
         self.score = 0.0
         self.stamp = self.first_stamp = first.stamp
         self.dimension = first.dimension
         self.activity = Activity()
-        self.arrays: dict[int, NoiseModel] = {}
+        self.arrays: dict[Array, NoiseModel] = {}
         self._viewpoint, self._range_frames, self._is_ok = first.centroid, 0, False
 
     @property
     def has_range(self) -> bool:
-        """Whether its range has been measured, or seen from places far enough apart."""
+        """Whether its range has been measured, or triangulated with enough parallax."""
         return self._range_frames >= min(_RANGE_FRAMES, self.count)
 
-    def hear(self, measurement: Measurement, array: int) -> Noise:
-        """Note that `array` has made this measurement of it, and return the parts of its error."""
-        self.arrays.setdefault(array, NoiseModel(measurement.stamp))
-        if len(self.arrays) > MAX_ARRAYS:
-            del self.arrays[min(self.arrays.keys() - {array})]
-        return self.arrays[array].split(measurement)
+    def split_noise(self, measurement: Measurement) -> Noise:
+        """Update the noise model of the measurement's array, and return the parts of its error."""
+        self.arrays = dict(self.arrays)
+        model = recalled(self.arrays, measurement.array, lambda: NoiseModel(measurement.stamp))
+        self.arrays[measurement.array], noise = model.split(measurement)
+        return noise
 
-    def take(self, belief: Belief, measurement: Measurement, travel: FloatArray) -> None:
-        """Go on with `belief`, which includes `measurement`."""
+    def update(self, belief: Belief, measurement: Measurement, travel: FloatArray) -> None:
+        """Store `belief`, which includes `measurement`, and report it as `track`."""
         self.belief, self.travel, self.inverse_range = belief, travel, measurement.inverse_range
         self.stamp = max(self.stamp, measurement.stamp)
-        self.count, self.passed = self.count + 1, 0
-        self.activity.add(measurement.stamp)
-        placement = place(belief, measurement)
-        reason = self._judge(placement, measurement.is_position)
+        self.count, self.misses = self.count + 1, 0
+        self.activity = self.activity.counted(measurement.stamp)
+        placement, range_error, is_ambiguous = place(belief, measurement)
+        has_position = self._observe_range(placement, range_error, measurement.is_position)
+        reason = MIRRORED if is_ambiguous else '' if has_position else _NO_RANGE
         self._is_ok = not reason
+        status = Status.BEARING_ONLY if reason else Status.OK
         self.track = Track(
-            id=self.id,
-            stamp=self.stamp,
-            status=Status.BEARING_ONLY if reason else Status.OK,
-            reason=reason,
-            position=placement.position,
-            covariance=placement.covariance,
-            velocity=placement.velocity,
-            velocity_covariance=placement.velocity_covariance,
-            centroid=measurement.centroid,
-            bearing=placement.bearing,
-            range_interval=placement.range_interval,
-            first_stamp=self.first_stamp,
-            count=self.count,
+            self.id, self.stamp, status, reason, *placement, self.first_stamp, self.count
         )
 
-    def _judge(self, placement: Placement, is_position: bool) -> str:
-        """Count the frames that show the range, and return why the track is not `OK`, if so."""
-        error = 0.0 if is_position else placement.range_error
+    def _observe_range(self, placement: Placement, error: float, is_position: bool) -> bool:
+        """Count the frames that observe the range, and return whether it is known well enough."""
         if is_position:
-            self._range_frames += 1
+            error, self._range_frames = 0.0, self._range_frames + 1
         elif error > _LOST_RANGE_ERROR and self._range_frames:
             self._viewpoint, self._range_frames = placement.centroid, 0
         elif error <= _KEPT_RANGE_ERROR and not self.has_range:
             sight = placement.position - self._viewpoint
             limit = math.cos(_MIN_PARALLAX) * math.hypot(*sight)
             self._range_frames += bool(sight @ placement.bearing < limit)
-        if placement.is_ambiguous:
-            return MIRRORED
         is_narrow = error <= (_KEPT_RANGE_ERROR if self._is_ok else _MAX_RANGE_ERROR)
-        return '' if is_narrow and self.has_range else _NO_RANGE
+        return is_narrow and self.has_range

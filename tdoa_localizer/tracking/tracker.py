@@ -9,22 +9,18 @@ import numpy as np
 
 from ..core import FrameError, Status
 from ..diagnostics import Finding
-from .association import SECOND, Sources, added_noise
+from .arrays import SECOND, Arrays
+from .association import Associator, contested_variance
 from .belief import stacked
-from .correction import Innovation, born
+from .clock import Clock
+from .correction import Innovation, initial_belief
 from .events import Event, Events
 from .measurement import Measurement, measure
 from .motion import Motion
 from .observation import Observation
-from .odometer import Odometer
 from .settings import TrackerSettings
-from .source import Source
+from .source import TrackedSource
 from .track import Track
-
-# Nanoseconds by which an estimate may be older than the newest: a window of sound and its queue.
-_MAX_LAG = SECOND
-# So many estimates in a row that are older still show that time has jumped back.
-_JUMP_FRAMES = 3
 
 
 class Tracker:
@@ -39,6 +35,8 @@ class Tracker:
         ConfigurationError: a setting is unknown or out of range.
     """
 
+    _before_trial: Associator
+
     def __init__(self, **settings: Any) -> None:
         self.settings = TrackerSettings(**settings)
         self._motions = {size: Motion(self.settings, size) for size in (2, 3)}
@@ -46,38 +44,46 @@ class Tracker:
         self._events = Events()
         self.reset()
 
+    @property
+    def stamp(self) -> int:
+        """The tracker's time: the newest stamp that cannot be a stray, or 0 before the first."""
+        return self._clock.now
+
     def reset(self) -> None:
         """End every track, as when time jumps back. Their ids are not given again."""
-        self._sources = Sources(self.settings.max_tracks, self._ids)
-        self._stale: list[Measurement] = []
-        self._newest: int | None = None
-        self._odometer = Odometer()
+        self._arrays, self._clock = Arrays(), Clock(self.settings.max_silence, self._events)
+        self._end_tracks()
 
     def update(self, observation: Observation) -> Track | None:
         """Take one estimate, and return the confirmed track that it updated, if any.
 
-        An estimate that is inconsistent, malformed or too late is left out, and `findings` says so.
+        One that is inconsistent, malformed or out of step is left out, and `findings` says so.
         """
         if observation.status is Status.INCONSISTENT:
             self._events.add(Event.INCONSISTENT)
             return None
         try:
-            measurement = measure(observation)
+            measurement = measure(observation, self._arrays)
         except FrameError as error:
             self._events.add(Event.MALFORMED, str(error))
             return None
-        if self._newest is None or measurement.stamp >= self._newest - _MAX_LAG:
-            self._stale.clear()
-            return self._process(measurement)
-        self._stale.append(measurement)
-        if len(self._stale) < _JUMP_FRAMES:
-            self._events.add(Event.LATE, f'{(self._newest - measurement.stamp) / SECOND:.3g} s')
+        verdict, track = self._clock.admit(measurement), None
+        if verdict.undoes_trial:
+            self._sources = self._before_trial
+        if verdict.ends_tracks:
+            self._events.add(Event.JUMP)
+            self._end_tracks()
+        if verdict.begins_trial:
+            self._before_trial = self._sources.copy()
+        try:
+            with np.errstate(all='raise', under='ignore'):
+                for item in verdict.due:
+                    track = self._filter(item)
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            self._events.add(Event.OVERFLOW, str(error))
+            self.reset()
             return None
-        self._events.withdraw(Event.LATE, _JUMP_FRAMES - 1)
-        self._events.add(Event.JUMP)
-        first = sorted(self._stale, key=lambda item: item.stamp)
-        self.reset()
-        return [self._process(item) for item in first][-1]
+        return track
 
     def tracks(self, stamp: int | None = None) -> list[Track]:
         """Return the confirmed tracks, best first: those that are `OK`, then the most heard lately.
@@ -86,56 +92,52 @@ class Tracker:
             stamp: the time now in nanoseconds, to leave out those that have fallen silent since
                 the newest estimate. It changes nothing in the tracker.
         """
-        now = max((item for item in (stamp, self._newest) if item is not None), default=0)
-        sources = [source for source in self._living(now) if source.id]
-        sources.sort(key=lambda item: (item.track.status is not Status.OK, -item.activity.at(now)))
+        now = self.stamp if stamp is None else max(stamp, self.stamp)
+        newest, sources = max(now, self._clock.newest), self._sources.all
+        if newest > now:  # A leap in time that is still on trial ends no track.
+            living = {source.id for source in sources}
+            earlier = (source for source in self._before_trial.all if source.id not in living)
+            sources = sources + [source for source in earlier if self._is_silent(source, newest)]
+        sources = [source for source in sources if source.id and not self._is_silent(source, now)]
+        sources.sort(key=lambda one: (one.track.status is not Status.OK, -one.activity.at(newest)))
         return [source.track for source in sources]
 
     def findings(self, stamp: int | None = None) -> list[Finding]:
         """Return how the tracks and the latest estimates stand. `stamp` is as for `tracks`."""
         return self._events.findings(self.tracks(stamp), self.settings)
 
-    def _living(self, stamp: int) -> list[Source]:
-        silence = self.settings.max_silence * SECOND
-        return [source for source in self._sources.all if stamp - source.stamp <= silence]
+    def _end_tracks(self) -> None:
+        self._sources = self._before_trial = Associator(self.settings.max_tracks, self._ids)
 
-    def _process(self, measurement: Measurement) -> Track | None:
-        try:
-            with np.errstate(all='raise', under='ignore'):
-                return self._filter(measurement)
-        except (ArithmeticError, np.linalg.LinAlgError) as error:
-            self._events.add(Event.OVERFLOW, str(error))
-            self.reset()
-            return None
+    def _is_silent(self, source: TrackedSource, stamp: int) -> bool:
+        return stamp - source.stamp > self.settings.max_silence * SECOND
 
     def _filter(self, measurement: Measurement) -> Track | None:
         stamp, motion = measurement.stamp, self._motions[measurement.dimension]
-        self._newest = stamp if self._newest is None else max(stamp, self._newest)
-        self._sources.all = self._living(self._newest)
-        array = self._odometer.observe(stamp, measurement.centroid)
+        self._sources.all = [item for item in self._sources.all if not self._is_silent(item, stamp)]
 
         sources = [item for item in self._sources.all if item.dimension == measurement.dimension]
-        densities: dict[Source, float] = {}
-        branches: dict[Source, slice] = {}
+        densities: dict[TrackedSource, float] = {}
+        branches: dict[TrackedSource, slice] = {}
         if sources:
             innovation, branches = self._compare(sources, measurement, motion)
             totals = innovation.densities.sum(axis=(0, 2)).tolist()
             densities = {source: sum(totals[part]) for source, part in branches.items()}
-        source, event = self._sources.assign(measurement, array, densities)
+        source, event = self._sources.assign(measurement, densities)
         self._events.add(event)
 
-        noise = source.hear(measurement, array)
+        noise = source.split_noise(measurement)
         if source in branches:
-            white = noise.white + added_noise(source, densities)
+            white = noise.white + contested_variance(source, densities)
             belief = innovation.corrected(branches[source], noise._replace(white=white))
         else:
-            belief = born(measurement, noise, motion)
-        source.take(belief, measurement, self._odometer.travel)
+            belief = initial_belief(measurement, noise, motion)
+        source.update(belief, measurement, self._arrays.travel)
         return source.track if source.id else None
 
     def _compare(
-        self, sources: list[Source], measurement: Measurement, motion: Motion
-    ) -> tuple[Innovation, dict[Source, slice]]:
+        self, sources: list[TrackedSource], measurement: Measurement, motion: Motion
+    ) -> tuple[Innovation, dict[TrackedSource, slice]]:
         """Predict all sources at once. Return the innovation, and where each one's branches are."""
         ends = list(itertools.accumulate(len(source.belief.weights) for source in sources))
         owners = [source for source in sources for _ in range(len(source.belief.weights))]
@@ -143,7 +145,7 @@ class Tracker:
         ahead, lags, nominal = np.array([(max(t, 0.0), max(-t, 0.0), s) for t, s in steps]).T
         belief = motion.predicted(stacked([source.belief for source in sources]), ahead, nominal)
         if motion.has_drift:
-            travel = self._odometer.travel - np.array([owner.travel for owner in owners])
+            travel = self._arrays.travel - np.array([owner.travel for owner in owners])
             motion.drift(belief, travel, measurement.centroid)
         innovation = Innovation(belief, measurement, lags, motion)
         return innovation, dict(zip(sources, map(slice, [0, *ends], ends)))

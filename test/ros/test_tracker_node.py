@@ -180,3 +180,88 @@ def test_a_live_drive_equals_the_command_on_a_bag_of_it(ros, tracks):
         rows = [row for row in csv.DictReader(table) if row['status'] == 'ok']
     assert_allclose([float(row['x']) for row in rows], [one.pose.pose.position.x for one in poses])
     assert_allclose(coordinates(poses[-1].pose.pose.position), (1.5, 3.0, 1.5), atol=0.3)
+
+
+def tracks_after(ros, tracks, sent):
+    """Publish each (publisher, estimate) in turn, and return the tracks that they gave."""
+    start = len(tracks)
+    for count, (publisher, message) in enumerate(sent, start + 1):
+        publisher.publish(message)
+        ros.wait(lambda count=count: len(tracks) >= count, 'tracks')
+    return tracks[start:]
+
+
+@pytest.mark.parametrize(
+    ('topics', 'frames', 'name'),
+    [
+        (['left', 'right'], ['room', 'room'], '/right, the last'),
+        (['both', 'both'], ['left', 'right'], '/both in frame right, the last'),
+        (['both', 'both'], ['room', 'room'], 'the array at (3.00, 0.00, 0.00)'),
+    ],
+)
+def test_a_late_localizer_is_left_out_and_named(ros, tracks, topics, frames, name):
+    tf = Broadcaster(ros)
+    tf.send(None, ('room', 'left', (0, 0, 0), LEVEL), ('room', 'right', (3, 0, 0), LEVEL))
+    left, right = (ros.publisher(SourceEstimate, topic) for topic in topics)
+    given = {'estimate_topics': topics, 'fixed_frame': 'room', 'tf.max_gap': 60.0}
+    ros.start('tracker', given | {'tracking.max_silence': 60.0})
+    ros.connect(left, right, tracks)
+
+    def late(seconds):
+        message = estimate(seconds, frames[1], TALKER - (3, 0, 0))
+        if frames[1] == 'room':
+            for point in (message.centroid, message.position, *message.candidates):
+                point.x += 3.0
+        return right, message
+
+    sent = []
+    for step in range(12):
+        sent += [(left, estimate(100 + step / 4, frames[0]))]
+        sent += [late(98.8 + step / 4 + k / 20) for k in range(3)]
+    seen = tracks_after(ros, tracks, sent)
+    assert all([track.id for track in one.tracks] == [1] for one in seen[12:])
+    assert seen[-1].tracks[0].estimate_count == 12
+    await_finding(ros, 'late', name)
+
+    sent = [late(103 + step / 4) for step in range(4)]
+    (track,) = tracks_after(ros, tracks, sent)[-1].tracks
+    assert (track.id, track.estimate_count) == (1, 16)
+
+
+def test_a_stray_stamp_ends_no_track_and_is_not_published(ros, tracks):
+    estimates, clock = (
+        ros.publisher(SourceEstimate, 'source/estimate'),
+        ros.publisher(Clock, 'clock'),
+    )
+    reports = ros.subscribe(DiagnosticArray, 'diagnostics')
+    ros.start('tracker', {'use_sim_time': True})
+    ros.connect(estimates, clock, tracks)
+    hold_clock(ros, clock, 100 * SECOND, [reports])
+    tracks_after(ros, tracks, [(estimates, estimate(100 + k / 10)) for k in range(8)])
+    tracks_after(ros, tracks, [(estimates, estimate(106.8))])
+    hold_clock(ros, clock, 101 * SECOND, [reports])  # The node looks for silent tracks meanwhile.
+    tracks_after(ros, tracks, [(estimates, estimate(101.8))])
+    assert all([track.id for track in one.tracks] == [1] for one in tracks[7:])
+    assert max(map(stamp_of, tracks)) == stamp_of(estimate(101.8))
+    await_finding(ros, 'ahead', '/source/estimate, the last by 5 s')
+
+
+def test_tracks_outlast_the_wait_for_tf_behind_a_stray_stamp(ros, tracks):
+    tf, estimates = Broadcaster(ros), ros.publisher(SourceEstimate, 'source/estimate')
+    clock, reports = ros.publisher(Clock, 'clock'), ros.subscribe(DiagnosticArray, 'diagnostics')
+    ros.start('tracker', {'use_sim_time': True, 'fixed_frame': 'odom', 'tracking.max_silence': 2.0})
+    ros.connect(estimates, clock, tracks)
+    hold_clock(ros, clock, 100 * SECOND, [reports])
+    estimates.publish(estimate(99, 'base'))
+    ros.connect(tf.moving)
+    for seconds in range(99, 106):
+        tf.send(seconds, ('odom', 'base', (0, 0, 0), LEVEL))
+    ros.wait(lambda: tracks, 'the first estimate')
+    tracks_after(ros, tracks, [(estimates, estimate(99 + k / 4, 'base')) for k in range(1, 5)])
+    for seconds in (106.2, 101, 102, 103):
+        estimates.publish(estimate(seconds, 'base'))
+    await_finding(ros, 'rate', '9 estimates')
+    for seconds in (102.5, 102.9, 103.5):
+        hold_clock(ros, clock, round(seconds * SECOND), [reports])
+    ros.wait(lambda: stamp_of(tracks[-1]) == 103 * SECOND, 'the estimates that waited')
+    assert all([track.id for track in one.tracks] == [1] for one in tracks[4:])

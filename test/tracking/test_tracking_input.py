@@ -7,18 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tracking_cases import around, bearing, ids, position, rows, times
+from tracking_cases import around, bearing, ids, position, rows, times, warnings
 
 from tdoa_localizer.audio import AudioSettings
 from tdoa_localizer.core import ConfigurationError, Localizer, Settings, Status, preset
-from tdoa_localizer.diagnostics import Level
 from tdoa_localizer.io import OutputSettings, estimate_fields
 from tdoa_localizer.simulation import SimulationSettings, Simulator
 from tdoa_localizer.tracking import Observation, Tracker, TrackerSettings
-
-
-def warnings(tracker):
-    return {item.topic: item.message for item in tracker.findings() if item.level > Level.OK}
 
 
 @pytest.mark.parametrize('dimension', [2, 3])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tdoa_localizer.core import Status
+from tdoa_localizer.diagnostics import Level
 from tdoa_localizer.tracking import Observation, Tracker
 
 ORIGIN = np.zeros(3)
@@ -59,3 +60,7 @@ def rows(observations, tracker=None, **settings):
 
 def ids(tracks):
     return {track.id for track in tracks if track}
+
+
+def warnings(tracker):
+    return {item.topic: item.message for item in tracker.findings() if item.level > Level.OK}

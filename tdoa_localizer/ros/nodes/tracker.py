@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from collections.abc import Iterable, Sequence
@@ -57,8 +58,9 @@ class TrackerNode(ConfiguredNode):
         self._markers = self.create_publisher(MarkerArray, 'source/track_markers', 10)
         options = QoSOverridingOptions.with_default_policies()
         for topic in self._topics:
+            serve = functools.partial(self._serve, topic)
             self.create_subscription(
-                SourceEstimate, topic, self._serve, RELIABLE_DEPTH, qos_overriding_options=options
+                SourceEstimate, topic, serve, RELIABLE_DEPTH, qos_overriding_options=options
             )
         self.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
         Diagnostics(self, self._once_a_second)
@@ -72,6 +74,7 @@ class TrackerNode(ConfiguredNode):
         if self._settings is None:
             self._topics = self._resolved(values[ESTIMATE_TOPICS.parameter] or ['source/estimate'])
             self._queue: TransformQueue[Observation] = TransformQueue(tf.max_gap, tf.max_gap)
+            self._max_wait = tf.max_gap
             self._listener = TfListener(self, self._queue, self._serve_waiting)
         elif settings == self._settings:
             return
@@ -89,9 +92,9 @@ class TrackerNode(ConfiguredNode):
         except (InvalidTopicNameException, RuntimeError, ValueError) as error:
             raise ConfigurationError(f'{ESTIMATE_TOPICS.parameter}: {error}') from None
 
-    def _serve(self, message: SourceEstimate) -> None:
+    def _serve(self, topic: str, message: SourceEstimate) -> None:
         self._count += 1
-        if (observation := observation_from(message)) is None:
+        if (observation := observation_from(message, topic)) is None:
             return
         frame_id = message.header.frame_id
         if self._feed.needs_tf(frame_id):  # Most localizers give the fixed frame themselves.
@@ -108,8 +111,15 @@ class TrackerNode(ConfiguredNode):
     def _publish_all(self, updates: Iterable[Update]) -> None:
         try:
             for observation, track in updates:
-                self._stamp, self._heard_at = observation.stamp, queue_time(self)
-                self._publish(self._stamp, self._feed.tracker.tracks(), track)
+                tracker, stamp, now = self._feed.tracker, observation.stamp, self._now()
+                # A stamp that fits neither the tracker's time nor the node's must not set the time.
+                if track or any(
+                    abs(stamp - other) <= _JUMP * 1e9 for other in (now, tracker.stamp)
+                ):
+                    self._stamp, self._heard_at = stamp, queue_time(self)
+                else:
+                    stamp = now
+                self._publish(stamp, tracker.tracks(min(stamp, now)), track)
         except Exception as error:  # a bug that one estimate meets must not end the tracks
             self._failure = internal_error(error)
             self.get_logger().error(self._failure, throttle_duration_sec=30.0)
@@ -140,7 +150,8 @@ class TrackerNode(ConfiguredNode):
         if self._shown:
             if queue_time(self) < self._heard_at - _JUMP:
                 self._feed.tracker.reset()
-            now = self._now()
+            # Estimates that wait for TF, as behind a stray stamp, may still continue a track.
+            now = self._now() - (round(self._max_wait * 1e9) if len(self._queue) else 0)
             if len(tracks := self._feed.tracker.tracks(now)) < len(self._shown):
                 self._publish(now, tracks, None)
         self._draw()
