@@ -1,5 +1,7 @@
 """Births, ids and deaths."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from tracking_cases import ORIGIN, around, bearing, ids, position, rows, times
@@ -16,6 +18,15 @@ def test_a_source_is_confirmed_by_a_few_frames_and_ends_after_its_silence():
     assert tracker.tracks(2_800_000_000) == []
     assert tracker.tracks(2_700_000_000) == tracker.tracks() == tracks[-1:]
     assert ids(rows([bearing(t, around(0)) for t in times(1, 3)], tracker)) == {2}
+
+
+def test_confirmation_takes_as_many_frames_as_the_manual_says():
+    page = (Path(__file__).parents[2] / 'docs' / 'tracking.md').read_text('utf-8')
+    section = page.split('## When a track is confirmed')[1].split('##')[0]
+    stddevs, _, counts = (line.split('|')[2:-1] for line in section.splitlines() if '|' in line)
+    for stddev, count in [(1e-6, 2), *zip(stddevs, counts, strict=True)]:
+        tracks = rows([bearing(t, around(0), stddev=float(stddev)) for t in times(2)])
+        assert next(filter(None, tracks)).count == int(count)
 
 
 @pytest.mark.parametrize('pause', [0.0, 1.0, 2.0])
