@@ -35,9 +35,10 @@ class NoiseModel:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self.floor: FloatArray = np.ones((plan.count, len(plan.frequencies)))
-        self.tonal_bins: Mask = np.zeros(len(plan.frequencies), bool)
+        self._plan, bins = plan, len(plan.frequencies)
+        self._flanks = np.clip(np.add.outer([-TONE_FLANK, TONE_FLANK], range(bins)), 0, bins - 1)
+        self.floor: FloatArray = np.ones((plan.count, bins))
+        self.tonal_bins: Mask = np.zeros(bins, bool)
 
     def update(self, spectrogram: Spectrogram) -> None:
         """Estimate the background from the latest window."""
@@ -64,9 +65,7 @@ class NoiseModel:
 
     def prominence(self, spectrum: FloatArray) -> FloatArray:
         """Return (bins,) the ratio of each bin's power to that of its louder flank."""
-        index, last = np.arange(len(spectrum)), len(spectrum) - 1
-        below, above = np.maximum(index - TONE_FLANK, 0), np.minimum(index + TONE_FLANK, last)
-        flanks = np.maximum(spectrum[below], spectrum[above])
+        flanks = spectrum[self._flanks].max(axis=0)
         return np.where(self._plan.frequencies < _LOWEST_TONE, 0.0, spectrum / flanks)
 
     def _noise_floor(self, power: FloatArray) -> FloatArray:

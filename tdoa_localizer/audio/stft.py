@@ -6,7 +6,7 @@ slice k starts at sample k * step. A cell is one frequency bin of one slice of o
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -59,14 +59,15 @@ class Stft:
     def push(self, block: FloatArray) -> Slices | None:
         """Take the next (count, length) samples, and return the slices they complete, if any."""
         plan, held = self._plan, self.spectrogram
-        held = self.spectrogram = replace(held, samples=np.hstack([held.samples, block]))
-        fresh = held.samples[:, len(held.power) * plan.step :]
+        samples = np.concatenate([held.samples, block], axis=1)
+        held = self.spectrogram = Spectrogram(held.start, held.stop, held.power, samples)
+        fresh = samples[:, len(held.power) * plan.step :]
         if fresh.shape[1] < plan.slice:
             return None
         slices = self._transform(fresh)
         power = np.concatenate([held.power, slices.power])[-plan.kept_steps :]
         stop = held.stop + len(slices.power)
-        samples = held.samples[:, (stop - len(power) - held.start) * plan.step :]
+        samples = samples[:, (stop - len(power) - held.start) * plan.step :]
         self.spectrogram = Spectrogram(stop - len(power), stop, power, samples)
         return slices
 
