@@ -7,6 +7,7 @@ from .geometry import MicrophoneArray, Pose, preset
 from .localizer import Localizer
 from .localizer import measure as measure
 from .localizer import posed_localizer as posed_localizer
+from .measurements import per_microphone as per_microphone
 from .schema import Declared as Declared
 from .schema import Setting as Setting
 from .schema import setting as setting

@@ -13,8 +13,8 @@ from .geometry import MicrophoneArray, typical_microphone_stddev
 from .settings import MAX_DELAY_STDDEV, MAX_SPEED, MIN_SPEED, Settings
 from .types import ArrayLike, FloatArray
 
-# A microphone stated to be exact counts as this much better than the best of the others. That moves
-# a result by 1e-8 of its error, and leaves the weights eight digits.
+# A stddev of zero is replaced by this share of the least other one. That moves a result by 1e-8 of
+# its error, and the weighted sums keep eight significant digits.
 _EXACT_SHARE = 1e-4
 # Paths and their noise are cut to this many array radii, so that no square overflows. A path that
 # long is an outlier either way.
@@ -49,9 +49,9 @@ class MeasurementModel:
     def __init__(self, array: MicrophoneArray, settings: Settings, states_noise: bool) -> None:
         self._ids, self._settings = array.ids, settings
         self._speed = settings.speed, settings.speed_stddev
-        self._delay_stddevs = self._for_each('delay_stddev', settings.delay_stddev)
-        self._stated_placement = self._for_each(
-            'microphone_stddev', settings.microphone_stddev or (0.0,)
+        self._delay_stddevs = per_microphone(settings.delay_stddev, len(array), 'delay_stddev')
+        self._stated_placement = per_microphone(
+            settings.microphone_stddev or (0.0,), len(array), 'microphone_stddev'
         )
         self._placement = self._stated_placement
         if settings.microphone_stddev is None and not states_noise:
@@ -88,13 +88,14 @@ class MeasurementModel:
             times, noise = [times[k] for k in heard], [noise[k] for k in heard]
         return Measurements(heard, times, noise, *sound)
 
-    def _for_each(self, name: str, values: tuple[float, ...]) -> tuple[float, ...]:
-        count = len(self._ids)
-        if len(values) not in (1, count):
-            raise ConfigurationError(
-                f'{name} needs 1 value or {count}, one per microphone, not {len(values)}'
-            )
-        return values * (count // len(values))
+
+def per_microphone(values: tuple[float, ...], count: int, name: str) -> tuple[float, ...]:
+    """Return `count` values from the setting `name`, which has one value for all or one each."""
+    if len(values) not in (1, count):
+        raise ConfigurationError(
+            f'{name} needs 1 value or {count}, one per microphone, not {len(values)}'
+        )
+    return values * (count // len(values))
 
 
 def _combined(seconds: Sequence[float], metres: Sequence[float], speed: float) -> list[float]:
@@ -146,7 +147,9 @@ def paths_and_weights(
 
     No length is taken to be better than `resolution`, or than the rounding of its time.
     """
-    middle = sorted(times)[len(times) // 2]  # no outlier can make this one cost the others digits
+    middle = sorted(times)[
+        len(times) // 2
+    ]  # a huge outlier as the origin would round the rest away
     paths = [(time - middle) * scale for time in times]
     if max(paths) > _MAX_PATH or min(paths) < -_MAX_PATH:
         paths = [min(max(path, -_MAX_PATH), _MAX_PATH) for path in paths]

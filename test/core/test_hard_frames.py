@@ -48,6 +48,24 @@ def test_outliers_are_left_out_only_if_the_rest_confirm_the_choice(seed, reason)
     assert reason in estimate.reason
 
 
+def test_a_distant_fit_is_reported_ahead_of_one_in_the_middle_of_the_array():
+    ring = [[0.5, 0, -0.01], [0, 0.5, -0.02], [-0.5, 0, -0.03], [0, -0.5, 0], [0.3, 0.4, -0.02]]
+    delays = [0.02969, 0.02935, 0.0295, 0.02976, 0.0294]  # from (-1, 1, 10), with noise
+    estimate = Localizer(MicrophoneArray(ring), delay_stddev=1e-4).locate(delays)
+    first, second = np.linalg.norm(estimate.candidates, axis=1)
+    assert first > 1.0 > 0.3 > second
+
+
+def test_a_mirror_image_that_the_prior_excludes_does_not_widen_the_covariance():
+    positions = np.array([[0, 0, 0], [4, 0, 0], [4, 4, 0], [0, 4, 0], [2, 1, 0], [1, 3, 0]])
+    localizer = Localizer(MicrophoneArray(positions), half_space=(0, 0, 1), delay_stddev=2e-5)
+    delays = np.linalg.norm(positions - (2.5, 2.5, 0.2), axis=1) / 343
+    noisy = delays + np.random.default_rng(0).normal(0, 2e-5, (100, 6))
+    errors = [localizer.locate(frame).position[2] - 0.2 for frame in noisy]
+    variance = localizer.locate(delays).covariance[2, 2]
+    assert variance == pytest.approx(np.mean(np.square(errors)), rel=0.6)
+
+
 @pytest.mark.filterwarnings('ignore:microphones')
 def test_the_search_that_is_skipped_on_a_well_conditioned_frame_finds_nothing(monkeypatch):
     seeds = [seed for seed in range(400, 480) if seed % 5]

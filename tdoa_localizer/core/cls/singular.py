@@ -23,10 +23,10 @@ _HALVINGS = 64
 # An array this much smaller than its range differences is a point to rounding. Treating smaller
 # ones as this size keeps s_i^2 from underflowing.
 _SMALLEST_ARRAY = 1e-20
-# A point this many array sizes away magnifies what was rounded to zero.
+# Beyond this many array sizes, terms that were rounded to zero matter, so damping is tried too.
 _FAR = 1e5
-# A cost of (this many resolutions times r)^2 stops a descent that would go on for ever, about where
-# the rounding of the data starts to cost more than range gains.
+# Where the infimum is at infinity, (this many resolutions times r)^2 is added to the cost. That
+# puts the minimizer about as far out as the rounding of the data can justify.
 _DAMPING = 10.0
 # How many points stand for a continuum of minimizers, per free direction.
 _SAMPLES = 5

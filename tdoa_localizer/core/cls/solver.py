@@ -17,10 +17,10 @@ from .solution import Case, ClsBatch, ClsSolution, Uniqueness
 _REGULAR_MARGIN = 1e4
 # Range differences above this many array sizes are impossible, and are rescaled before use.
 _MAX_REGULAR_DIFFERENCE = 1e3
-# Arrays larger than this, or smaller than its inverse, are too: their cubes leave the floats.
+# So are arrays larger than this or smaller than its inverse, whose cubes overflow or underflow.
 _MAX_REGULAR_SIZE = 1e50
-# Newton steps. Most frames need under five, so a batch first gives all of its frames the few, then
-# the rest the many. Beyond those, bisection is the quicker way.
+# Limits on Newton steps. Most frames converge in under five, so a batch makes a short pass over all
+# frames and a long one over the rest. Frames that need still more are quicker by bisection.
 _FEW_STEPS, _MANY_STEPS = 5, 40
 # A batch is solved in blocks of about this many range differences, which fit in the cache.
 _BLOCK_VALUES = 1 << 16
@@ -45,8 +45,8 @@ class ClsSolver:
             and 1.0 / _MAX_REGULAR_SIZE < geometry.size < _MAX_REGULAR_SIZE
         )
         self._squares = 2.0 * geometry.half_squares * min(geometry.size, _MAX_REGULAR_SIZE) ** 2
-        # The regular formulas take three axes. One with no data on it and no pole in the way
-        # stands in for those that are missing.
+        # The regular formulas take three axes. A missing axis gets zero data and a copy of the
+        # largest singular value, so that it adds no new pole.
         self._s = (*s[:rank], *s[:1] * (3 - rank))
         self._ceiling = s[-1] * s[-1]
         self._u = np.zeros((self._count, 3))

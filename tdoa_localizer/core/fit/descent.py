@@ -1,7 +1,8 @@
 """A damped Newton descent to the nearest maximum of the likelihood within a region.
 
 The damping is that of Levenberg and Marquardt, and each step meets the priors by a small quadratic
-program, as in sequential quadratic programming.
+program, as in sequential quadratic programming. It runs several times for every frame, and SciPy's
+solvers are too slow for that.
 """
 
 from __future__ import annotations
@@ -31,22 +32,22 @@ from .projective import (
 from .qp import constrained_minimum
 
 _MAX_EVALUATIONS = 60
-# A step that gains less chi-square than this is the last: 1e-3 of a standard deviation, which
-# leaves about 1e-6 of one. A descent over directions alone only has to get chi-square right.
+# The descent ends when a step lowers chi-square by less than this. Such a step is 1e-3 standard
+# deviations long. At a pinned range only chi-square is needed, so the limit is looser.
 _LAST_GAIN, _LAST_PINNED_GAIN = 1e-6, 0.05
-# So is a step this short, in radians, which is rounding.
+# It also ends at a step this short, in radians, which is rounding error.
 _LAST_STEP = 1e-14
-# No step is longer, in radians: the model of the paths holds for no more.
+# The trust radius in radians. The quadratic model of the paths does not hold beyond it.
 _MAX_STEP = 0.7
 # Steps to try from a saddle, in radians.
 _ESCAPES = (0.2, -0.2, 0.02, -0.02)
-# Axes that turn by less than this in the last step keep their derivatives.
+# The last step is taken without new derivatives only if it turns the axes by less than this.
 _NO_TURN = 1e-3
 # Added to the diagonal, relative to its sum, so that a direction with no information inverts.
 _RIDGE = 1e-14
-# A curvature that allows no step at all.
+# Added to the Hessian's diagonal to hold a coordinate fixed.
 _RIGID = 1e60
-# Two points are one if they are a tenth of a standard deviation apart, and close as well.
+# Two points are the same minimum within a tenth of a standard deviation and this many radians.
 _SAME_CHI_SQUARE, _SAME_ANGLE = 0.01, 0.2
 
 
@@ -122,7 +123,7 @@ def descend(
         gained = derivatives.chi_square - trial_derivatives.chi_square
         if gained > 0.0:
             point, axes, derivatives = trial, trial_axes, trial_derivatives
-        # A step that gains much less than it promised is about halved.
+        # If the gain is far below the predicted one, add enough damping to halve the step.
         damping = 0.1 * damping if gained > 0.25 * gain else max(4.0 * damping, gain / length**2)
     return Fit(derivatives.chi_square, point, axes, derivatives, converged=False)
 

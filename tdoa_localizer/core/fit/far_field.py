@@ -1,15 +1,15 @@
 """The hypothesis of a distant source, for arrays too small to sense its range.
 
-A board's least chi-square is a trap. Some point a few centimetres away fits any noise well, but
-such points fill almost none of the space where sources are. So sources are taken to be spread
-evenly in space out to a nominal range R. A fit at the range r then has a prior probability of
-(r / R)^3 against a distant one, which costs it 6 ln(R / r) of chi-square: Bayesian model selection,
-with that share as the Occam factor.
+On a board, the least chi-square is often at a point a few centimetres away, which merely fits the
+noise. So near and distant fits are compared by Bayesian model selection, with sources spread evenly
+in space out to a nominal range R. A fit at the range r has the Occam factor (r / R)^3 against a
+distant one, which adds 6 ln(R / r) to its chi-square.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from .chi_square import AMBIGUITY_CHI_SQUARE, EXACT_CHI_SQUARE, chi_square_limit, variance_factor
 from .descent import Fit, covariance
@@ -22,7 +22,8 @@ from .subarray import Subarray
 
 # Metres: how far a talker usually is from a device. A factor of 2 moves every penalty by 4.
 NOMINAL_RANGE = 2.0
-# In 2D, elevation shortens all delays by its cosine. This prior lets 60 degrees cost 3.
+# In 2D, elevation scales all delays by its cosine. With this prior on the scale, an elevation of
+# 60 degrees adds 3 to chi-square.
 _FORESHORTENING_STDDEV = 0.3
 
 
@@ -42,9 +43,9 @@ class FarField:
         self.applies = is_beside and self._penalty(0.0) > AMBIGUITY_CHI_SQUARE
 
     def fit(self, likelihood: Likelihood, subarray: Subarray, exact: Point | None) -> Minima | None:
-        """Return the best directions at the nominal range, unless the delays sense range there.
+        """Return the best directions at the nominal range, or None if range is observable there.
 
-        A point that fits `exact`ly keeps its own range, if that is a probable one.
+        `exact` is a point with no residual, if any. Its range is used instead if that is probable.
         """
         start = to_point([self._nominal * value for value in subarray.plane_wave(likelihood.paths)])
         if exact and self._is_probable(exact) and _distance(exact) < math.sqrt(INFINITY):
@@ -79,7 +80,7 @@ class FarField:
         return distant.least.chi_square <= most
 
     def weigh(self, near: Minima, distant: Minima | None, freedom: int) -> Minima:
-        """Return the candidates among both. The distant lead unless a near one clearly wins."""
+        """Return the candidates of both kinds, the distant first unless a near one clearly wins."""
         factor = _noise_factor(near.least, freedom)
 
         def cost(fit: Fit) -> float:
@@ -100,28 +101,21 @@ class FarField:
             if cost(fit) <= far + margin
             and not any(has_bearing_of(other, fit, factor) for other in distant.fits)
         ]
-        applied = distant.prior_applied
-        return near._replace(fits=distant.fits + elsewhere, prior_applied=applied)
+        return near._replace(fits=distant.fits + elsewhere, prior_applied=distant.prior_applied)
 
     def elevated(
         self, likelihood: Likelihood, subarray: Subarray, level: Minima
     ) -> tuple[Likelihood, Minima] | None:
         """Return the fit of a distant source off the plane of a 2D problem, if that is better.
 
-        Such a source looks like one just beside the array. As the user said that there is none, it
-        must win clearly over the `level` fits.
+        Such a source looks like one just beside the array. Since the user chose 2D, it must fit
+        clearly better than the `level` fits, which are in the plane.
         """
         best = level.fits[0]
         cost = best.chi_square + self._penalty(_distance(best.point))
         if cost <= AMBIGUITY_CHI_SQUARE:
             return None
-        foreshortened = Likelihood(
-            likelihood.microphones,
-            likelihood.paths,
-            likelihood.weights,
-            True,
-            _FORESHORTENING_STDDEV**2,
-        )
+        foreshortened = replace(likelihood, scale_variance=_FORESHORTENING_STDDEV**2)
         found = self.fit(foreshortened, subarray, None)
         if found is None or found.least.derivatives.scale >= 1.0:
             return None
@@ -140,7 +134,7 @@ class FarField:
         return None if has_others and fit.separation(nearest) > AMBIGUITY_CHI_SQUARE else nearest
 
     def _penalty(self, distance: float) -> float:
-        """Return -2 ln of the prior share of the space this near. The array counts as a whole."""
+        """Return -2 ln of the Occam factor. Any point within the array counts as at its radius."""
         return 6.0 * math.log(max(self._nominal / max(distance, 1.0), 1.0))
 
     def _is_probable(self, point: Point) -> bool:

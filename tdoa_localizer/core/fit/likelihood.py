@@ -17,6 +17,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from .projective import Axes, Point, Symmetric, Vector
 _TOUCH = 1e-13
 # Up to this many microphones a loop over floats is quicker than NumPy.
 _LOOP_LIMIT = 24
-# The prior on the scale keeps this share of the paths' weight, lest it be lost in rounding.
+# The prior on the scale weighs at least this share of a path, so that rounding does not erase it.
 _LEAST_SCALE_WEIGHT = 1e-11
 
 
@@ -57,10 +58,11 @@ class Terms(NamedTuple):
     slopes: FloatArray
 
 
+@dataclass(eq=False)
 class Likelihood:
     """One frame's measurements.
 
-    Args:
+    Attributes:
         microphones: (4, count): x, y, z and |m|^2 - 1, in array radii from the centre.
         paths: (count,) arrival times as lengths, in the same unit.
         weights: (count,) inverse variances of `paths`.
@@ -68,23 +70,21 @@ class Likelihood:
         scale_variance: of the speed of sound, relative to its value.
     """
 
-    def __init__(
-        self,
-        microphones: FloatArray,
-        paths: FloatArray,
-        weights: FloatArray,
-        level: bool,
-        scale_variance: float,
-    ) -> None:
-        self.microphones, self.paths, self.weights, self.level = microphones, paths, weights, level
-        weight_list = weights.tolist()
-        self.total_weight, self.least_weight = sum(weight_list), min(weight_list)
-        self.scale_variance = scale_variance
+    microphones: FloatArray
+    paths: FloatArray
+    weights: FloatArray
+    level: bool
+    scale_variance: float
+
+    def __post_init__(self) -> None:
+        weights, variance = self.weights.tolist(), self.scale_variance
+        self.total_weight: float = sum(weights)
+        self.least_weight: float = min(weights)
         least = _LEAST_SCALE_WEIGHT * self.least_weight
-        self.scale_weight = max(1.0 / scale_variance, least) if scale_variance else math.inf
+        self.scale_weight = max(1.0 / variance, least) if variance else math.inf
         self._rows = None
-        if len(weight_list) <= _LOOP_LIMIT:
-            self._rows = list(zip(*microphones.tolist(), paths.tolist(), weight_list, strict=True))
+        if len(weights) <= _LOOP_LIMIT:
+            self._rows = list(zip(*self.microphones.tolist(), self.paths.tolist(), weights))
 
     def restricted(self, indices: Sequence[int] | IndexArray) -> Likelihood:
         """Return the likelihood of some of the microphones."""
@@ -95,12 +95,6 @@ class Likelihood:
             self.weights[chosen],
             self.level,
             self.scale_variance,
-        )
-
-    def negated(self) -> Likelihood:
-        """Return the likelihood of the delays with the opposite sign."""
-        return Likelihood(
-            self.microphones, -self.paths, self.weights, self.level, self.scale_variance
         )
 
     def terms(self, point: Point, axes: Axes) -> Terms:

@@ -15,11 +15,11 @@ from .subarray import Subarray
 
 # A descent is dropped when it heads for this many times the chi-square that could still matter.
 _CUTOFF = 20.0
-# So many of the best fits have their images tried: a minimal array can have two exact ones.
+# The mirror images of this many best fits are tried, as a minimal array can have two exact fits.
 _MIRRORED = 2
-# An unfinished descent counts only this far, in radians, from the better fits.
+# A descent that did not converge counts only if it ends this many radians from all better fits.
 _APART = 0.1
-# Chi-squares closer than this are a tie, which geometry breaks and not rounding.
+# Fits whose chi-squares are closer than this are ordered by position, not by rounding error.
 _TIE = 1e-6
 
 

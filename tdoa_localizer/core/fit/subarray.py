@@ -18,7 +18,7 @@ _CLEARANCE = 0.05
 # Equations this many standard deviations from singular place a source to 8 % of its distance,
 # which leaves no room for a second one.
 _DECISIVE_STDDEVS = 12.0
-# How many points stand for the circle around a line of microphones.
+# The number of starts on the circle of solutions around a line of microphones.
 _TURNS = 8
 
 

@@ -22,7 +22,7 @@ from .thresholds import LARGE_ARRAY
 
 # At most this many hypotheses are improved, each in at most this many fits.
 _MAX_HYPOTHESES, _MAX_ROUNDS = 8, 5
-# A microphone with less of its variance left in its residual cannot be checked by the others.
+# The floor of 1 - leverage, which is 0 for a microphone that the others cannot check.
 _UNCHECKED = 1e-12
 # Twice what the consistency tests allow, so that no frame that they would pass is cut short.
 _IMPOSSIBLE_STDDEVS = 10.0
@@ -42,7 +42,7 @@ def largest_residual(likelihood: Likelihood, fit: Fit) -> float:
 def has_consensus(count: int, kept: int, freedom: int) -> bool:
     """Return whether `kept` of `count` microphones agreeing is more than chance would give.
 
-    Each microphone left out multiplies the sets to choose from, so more must check the rest.
+    The more are left out, the more sets could agree by chance, so the more redundancy is needed.
     """
     left_out = count - kept
     return kept > left_out and freedom > left_out // 2
@@ -86,7 +86,7 @@ def selections(
     if count > fewest:
         suspect = int(_standardized_squares(likelihood, everyone, whole).argmax())
         tried: set[tuple[int, ...]] = set()
-        # A fit often wins over one more microphone than its hypothesis did, and seldom two.
+        # Refining a hypothesis often gains one more inlier, and seldom two.
         consensus = next(
             kept
             for kept in range(fewest, count + 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..cls import ClsSolution, Uniqueness
@@ -24,8 +25,8 @@ from ..fit import (
 from .outliers import has_consensus, is_impossible, largest_residual, selections
 from .thresholds import outlier_penalty, residual_limit
 
-# Leaving out other microphones gives another position if it moves it by this chi-square, which is
-# well beyond the 95 % ellipsoid.
+# Two choices of outliers give different positions if the squared Mahalanobis distance between them
+# exceeds this, which is well beyond the 95 % ellipsoid.
 _ELSEWHERE = 20.0
 EXCLUDED_BY_PRIORS = 'the delays point to a position that the priors exclude'
 _TOO_LONG = 'the delays span more than sound needs to cross the array'
@@ -56,7 +57,7 @@ class RobustFit(NamedTuple):
 
 
 class RobustFitter(NamedTuple):
-    """What stays the same from frame to frame. `subarray` takes the indices of microphones."""
+    """Fits the frames of one array. `subarray` gives the `Subarray` of some microphones."""
 
     normalization: Normalization
     region: Region
@@ -83,34 +84,25 @@ class RobustFitter(NamedTuple):
         if is_impossible(likelihood):  # as in the wrong unit: a search would be slow, and in vain
             fit = descend(likelihood, self.region.entered(starts[0]), self.region, pinned=True)
             assert fit is not None
-            return RobustFit(
-                subarray,
-                likelihood,
-                cls,
-                Minima([fit], fit, fit.chi_square, False),
-                fault=_TOO_LONG,
-            )
+            minima = Minima([fit], fit, fit.chi_square, False)
+            return RobustFit(subarray, likelihood, cls, minima, fault=_TOO_LONG)
         unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
-        far_field, distant = self.far_field, None
-        if far_field.applies:
-            # A minimal array can have two exact solutions, and the farther is the more probable.
-            exact = max(
-                (start for start in starts if _is_exact(likelihood, start)),
-                key=range_angle,
-                default=None,
-            )
-            distant = far_field.fit(likelihood, subarray, exact)
+        far_field = self.far_field
+        if not far_field.applies:
+            minima = find_minima(likelihood, subarray, starts, self.region, unbounded)
+            return RobustFit(subarray, likelihood, cls, minima)
+        # A minimal array can have two exact solutions, and the farther is the more probable.
+        exact_starts = [start for start in starts if _is_exact(likelihood, start)]
+        exact = max(exact_starts, key=range_angle, default=None)
+        distant = far_field.fit(likelihood, subarray, exact)
         if distant and far_field.is_decisive(distant, subarray, exact):
             minima = distant
         else:
-            minima = find_minima(likelihood, subarray, starts, self.region, unbounded)
-            if far_field.applies:
-                minima = far_field.weigh(minima, distant, subarray.freedom)
-        if far_field.applies and self.normalization.dimension == 2:
-            likelihood, minima = far_field.elevated(likelihood, subarray, minima) or (
-                likelihood,
-                minima,
-            )
+            near = find_minima(likelihood, subarray, starts, self.region, unbounded)
+            minima = far_field.weigh(near, distant, subarray.freedom)
+        is_2d = self.normalization.dimension == 2
+        if is_2d and (elevated := far_field.elevated(likelihood, subarray, minima)):
+            likelihood, minima = elevated
         return RobustFit(subarray, likelihood, cls, minima)
 
     def reject_outliers(self, whole: RobustFit) -> RobustFit:
@@ -120,7 +112,9 @@ class RobustFitter(NamedTuple):
         if fit.chi_square <= penalty or whole.fault:
             return whole
         free = whole.minima.free_chi_square
-        if free < fit.chi_square and free <= chi_square_limit(freedom):  # the priors are the cost
+        if free < fit.chi_square and free <= chi_square_limit(
+            freedom
+        ):  # it fits outside the priors
             if fit.chi_square - free <= chi_square_limit(whole.subarray.unknowns):
                 return whole
             return whole._replace(fault=EXCLUDED_BY_PRIORS)
@@ -133,7 +127,7 @@ class RobustFitter(NamedTuple):
         if not self.may_leave_out:
             return whole if consistent else whole._replace(fault=_NO_POSITION)
         trimmed = self._without_outliers(whole, penalty)
-        # A frame that is only suspect stays whole, unless the rest fit at least as well as stated.
+        # A consistent frame loses a delay only if the rest then fit within their stated noise.
         is_better = (
             trimmed.subarray is not whole.subarray
             and trimmed.minima.least.chi_square <= trimmed.subarray.freedom
@@ -149,7 +143,8 @@ class RobustFitter(NamedTuple):
         """
         if self.far_field.applies or whole.subarray.freedom <= 1:
             return False
-        negated, limit = whole.likelihood.negated(), chi_square_limit(whole.subarray.freedom)
+        negated = replace(whole.likelihood, paths=-whole.likelihood.paths)
+        limit = chi_square_limit(whole.subarray.freedom)
         for position in self.solve_cls(whole.subarray, negated).minimizers.tolist():
             start = self.region.entered(self.normalization.point(position))
             fit = descend(negated, start, self.region, cutoff=limit)

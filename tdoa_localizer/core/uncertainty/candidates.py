@@ -26,9 +26,9 @@ from .nonlinear import RANGE_STEP
 # Metres. Where the best fit has no range, a second minimum is reported ahead of it, unless it is
 # this close, where sources seldom are. The paper's Example 7 needs this at high noise.
 _CLOSE_RANGE = 0.3
-# A dip in another fit's valley is no solution of its own if its chi-square is this much higher.
+# A local minimum in the best fit's valley is not listed if its chi-square is this much higher.
 _DIP = 1.0
-# Nor is a fit within this squared number of standard deviations of the reported one.
+# A fit within this squared Mahalanobis distance of the reported one is not listed either.
 _WITHIN = 0.5
 
 
@@ -52,22 +52,17 @@ def candidates(
     """Return `uncertainties`, which come best first, in the order in which to report them.
 
     `cls_range` is the distance of the CLS solution in metres, and `unbounded` whether that is one
-    of an unbounded set. `factor` multiplies the stated variances. If their order `is_weighed` by a
-    prior on range, it stays.
+    of an unbounded set. `factor` multiplies the stated variances. `is_weighed` means that a prior
+    on range has already ordered the fits, and that order is kept.
     """
     best = uncertainties[0]
     exact = best.fit.chi_square < EXACT_CHI_SQUARE
     if math.isinf(best.far) and not (exact or is_weighed):
         # Noise often makes a plane wave from elsewhere fit a little better than the true position.
-        limit = range_angle(best.fit.point) - RANGE_STEP
-        for alternative in uncertainties[1:]:
-            if (
-                math.atan(_CLOSE_RANGE / normalization.radius)
-                < range_angle(alternative.fit.point)
-                < limit
-            ):
-                best = alternative
-                break
+        low = math.atan(_CLOSE_RANGE / normalization.radius)
+        high = range_angle(best.fit.point) - RANGE_STEP
+        nearer = (item for item in uncertainties[1:] if low < range_angle(item.fit.point) < high)
+        best = next(nearer, best)
 
     def distance(item: Uncertainty) -> float:
         x, y, z, w = item.fit.point

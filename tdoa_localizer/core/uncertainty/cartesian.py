@@ -44,10 +44,8 @@ def to_cartesian(
     """Place the first of `found`. The others widen its covariance and its range interval."""
     (own, distance, _), size, height = found[0], normalization.dimension, normalization.height
     best = own.fit
-    near, far = (
-        min([item.uncertainty.near for item in found]),
-        max([item.uncertainty.far for item in found]),
-    )
+    near = min([item.uncertainty.near for item in found])
+    far = max([item.uncertainty.far for item in found])
     reach = math.hypot(distance, height)
     observable = far - near <= 2.0 * OBSERVABLE_RANGE_SHARE * max(reach, 1.0)
     near = min(max(near, region.distances[0]), distance)
@@ -69,7 +67,7 @@ def to_cartesian(
     lever = max(reach, lateral / _NO_BEARING) or 1.0
     bearing_covariance = np.array(rows(sideways))[:size, :size] / (lever * lever)
     bearing_stddev = lateral / lever
-    if own.profile:  # at other ranges the best direction is another
+    if own.profile:  # the best direction changes with range, which adds to the bearing's error
         points = np.array([fit.point for fit in (best, *own.profile)])
         points[:, 2] += height * points[:, 3]
         # Rays inside the array are shorter than one, and count for less, as they fill less space.
@@ -93,18 +91,10 @@ def to_cartesian(
     if len(listed) > 1:
         fits = [item.uncertainty.fit for item in listed]
         covariance += _mean_square(positions - positions[0], fits, factor)
+    radius, width = normalization.radius, lateral / max(reach, 1.0)
+    span = radius * math.hypot(near, height), radius * math.hypot(far, height)
     return CartesianResult(
-        positions,
-        covariance,
-        bearing,
-        bearing_covariance,
-        bearing_stddev,
-        (
-            normalization.radius * math.hypot(near, height),
-            normalization.radius * math.hypot(far, height),
-        ),
-        observable,
-        lateral / max(reach, 1.0),
+        positions, covariance, bearing, bearing_covariance, bearing_stddev, span, observable, width
     )
 
 

@@ -46,12 +46,12 @@ def fit_uncertainty(
 ) -> Uncertainty:
     """Return the uncertainty of `fit`, with the stated variances multiplied by `factor`.
 
-    Other ranges are probed only if it `is_consistent`: that is slow, and else they fit no better.
+    Probing other ranges is slow, and is skipped unless the frame `is_consistent`.
     """
     angle = range_angle(fit.point)
     linear = covariance(fit.derivatives, likelihood.level)
     if fit.is_distant:
-        # The prior holds the range for the bearing's sake. The interval is the delays' own.
+        # The bearing's covariance uses the prior on range. The range interval uses the delays only.
         stddev = min(math.sqrt(factor * linear[0]), MAX_STDDEV)
         inward = max(linear[0] * fit.derivatives.gradient[0], 0.0)  # to the least chi-square
         near = math.tan(max(angle - inward - INTERVAL_STDDEVS * stddev, 0.0))

@@ -24,7 +24,7 @@ from ..fit import (
 # The weakest direction is followed for this many standard deviations, and no more radians.
 _STDDEVS, _MAX_ANGLE = 4.5, 1.2
 _GRID = np.linspace(-1.0, 1.0, 61)
-# No direction is taken to be less certain than this, in radians; the sphere has no more room.
+# The cap on any standard deviation, in radians: from the centre to infinity is only pi / 2.
 MAX_STDDEV = 1.0
 # The range is probed at this spacing, in radians: eight steps from the centre to infinity.
 RANGE_STEP = math.pi / 16

@@ -5,8 +5,8 @@ from __future__ import annotations
 from ..estimate import Status
 from .cartesian import CartesianResult
 
-# Across the bearing, in radians: an ellipsoid describes no more than the first, and a direction
-# less certain than the second is hardly one.
+# Standard deviations across the bearing, in radians. Above the first, an ellipsoid no longer
+# describes a position's error. Above the second, a bearing is too vague to be of use.
 _MAX_POSITION_WIDTH, _MAX_BEARING_STDDEV = 0.3, 0.8
 
 
