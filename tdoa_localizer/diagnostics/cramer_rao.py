@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core import ArrayLike, FloatArray, measure
+from ..core import ArrayLike, FloatArray, Localizer, measure
 
-if TYPE_CHECKING:
-    from ..core import Localizer
-
-# An exact microphone counts as this much better than the worst: exact to any printed digit, and
-# far from overflow. With no noise at all, it is the share of the array's size that stands in.
+# A stddev of zero is replaced by this share of the largest one, which changes no printed digit and
+# cannot overflow. If all are zero, this share of the array's size is taken as the largest.
 _EXACT = 1e-6
 # Differences of unit vectors below this are rounding, so they carry no information.
 _ROUNDING = 1e-13

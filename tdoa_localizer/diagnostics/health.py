@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core import ArrayLike, Estimate, FloatArray, Status
+from ..core import ArrayLike, Estimate, FloatArray, Localizer, Status
 from ..core.robust import EXCLUDED_BY_PRIORS
 from .finding import Finding, Level
 from .noise import find_noise_mismatch
@@ -15,22 +14,19 @@ from .observation import Observation, Search, evenly_sampled, is_troubled
 from .setup_errors import find_scale_mistake
 from .systematic import find_systematic_error
 
-if TYPE_CHECKING:
-    from ..core import Localizer
-
 # Findings are about this many of the latest frames.
 WINDOW = 200
 # Trouble counts as lasting only after this many frames.
 MIN_FRAMES = 10
 # A microphone is "always" missing or left out from this share of frames on.
 _ALWAYS = 0.8
-# Rejections and excluded sources are worth a warning from the first share of frames on. Doubtful
-# estimates come with every echo, so they are from the second.
+# The shares of frames that raise a warning: the first for rejections and for sources outside the
+# priors, the second for inconsistent or ambiguous estimates, which any echo can cause.
 _OFTEN, _MOSTLY = 0.25, 0.5
 # Where several microphones are silent, or the others miss more than this share of frames, some
 # may be out of earshot. Silence is then a fault only once it has lasted this many frames.
 _PATCHY, _LONG_SILENCE = 0.02, 50
-# The search for a cause solves frames again, so in lasting trouble one serves this many calls.
+# Searching for a cause is slow, so in lasting trouble it runs once in this many calls.
 _CALLS_PER_SEARCH = 10
 _MICROPHONES_NAMED = 8
 _CONDITIONING_SAMPLE = 9
@@ -117,13 +113,13 @@ class HealthMonitor:
         self, frames: list[Observation], estimates: list[Estimate]
     ) -> Search[list[Finding]]:
         mistake = yield from find_scale_mistake(self.localizer, frames)
-        if mistake is not None:  # which would explain all else that looks wrong
+        if mistake is not None:  # A wrong unit or sign explains every other symptom.
             return [mistake]
         if len(estimates) < MIN_FRAMES:
             return []
         if cause := (yield from find_systematic_error(self.localizer, frames)):
             return [cause]
-        if cause := _excluded(estimates, self.localizer):  # whose residuals are no noise
+        if cause := _excluded(estimates, self.localizer):  # Such residuals are not noise.
             return [cause]
         mismatch = yield from find_noise_mismatch(self.localizer, frames)
         return self._left_out(estimates) + ([mismatch] if mismatch else [])
@@ -151,7 +147,7 @@ class HealthMonitor:
             row[list(estimate.outliers)] = True
         heard = np.isfinite(residuals).sum(axis=0)
         is_bad = (heard >= MIN_FRAMES) & (is_outlier.sum(axis=0) >= _ALWAYS * heard)
-        # Whom a frame leaves out says little unless the others then agree.
+        # An outlier is evidence against a microphone only if the rest of its frame is consistent.
         agreed = [estimate.status is not Status.INCONSISTENT for estimate in estimates]
         is_bad &= is_outlier[agreed].sum(axis=0) >= _MOSTLY * heard
         if not is_bad.any():

@@ -19,22 +19,23 @@ from .observation import (
     total_stddevs,
 )
 
-# Frames that are solved again: their median residual is good to about a tenth.
+# This many frames are solved again. Their median residual is good to about a tenth.
 _SAMPLE = 16
-# Stddevs that are off by these factors are worth a word. Too large a one only wastes precision.
+# Stddevs are reported if they are too small or too large by these factors. The second limit is
+# wider, because too large a stddev only wastes precision.
 _TOO_SMALL, _TOO_LARGE = 2.0, 8.0
 # Residuals below this share of the stddev are rounding: the delays are synthetic and exact.
 _EXACT = 1e-3
-# Rejecting outliers clips the residuals. From this ratio to the stddevs on they may be far larger,
-# so frames are solved again, up to this often, with stddevs this many times the residuals.
-_SUSPICIOUS, _ROUNDS, _LOOSENING = 1.6, 3, 3.0
-# Outliers alone leave fewer frames inconsistent: a tenth, on the Lund recordings.
+# Rejecting outliers clips the residuals, so from this ratio to the stddevs on the noise may be far
+# larger than they show.
+_SUSPICIOUS = 1.6
+# Frames are then solved again, up to this often, with stddevs of this many times the residuals.
+_ROUNDS, _LOOSENING = 3, 3.0
+# That is also done if over this share of frames is inconsistent. On the Lund data a tenth is.
 _OFTEN_INCONSISTENT = 0.2
 # Fewer frames than this give too rough a measure of the noise.
 _NOISE_FRAMES = 20
-# The median of a standard normal variable's magnitude.
-_MEDIAN_MAGNITUDE = 0.6745
-# Residuals longer than this share of the array's width are no noise that a user could live with.
+# If the residuals exceed this share of the array's width, raising the stddevs is not advised.
 _MAX_NOISE_SHARE = 0.2
 
 
@@ -44,27 +45,18 @@ def find_noise_mismatch(localizer: Localizer, frames: list[Observation]) -> Sear
     if len(checked) < _NOISE_FRAMES:
         return None
     ratio = _residual_ratio([frame.estimate for frame in checked])
-    sample = evenly_sampled(checked, _SAMPLE)
-    robust_ratios = []
-    for frame in checked:
-        robust_ratios.append(_robust_ratio(localizer, frame))
-        yield
-    guess = max(ratio, float(np.median(robust_ratios)))
     inconsistent = np.mean([faults(frame.estimate) == math.inf for frame in checked])
     is_lasting = inconsistent > _OFTEN_INCONSISTENT + len(checked) ** -0.5  # by two stddevs
-    if guess >= _SUSPICIOUS or is_lasting:
+    if ratio >= _SUSPICIOUS or is_lasting:
         for _ in range(_ROUNDS):
-            factor = _LOOSENING * max(guess, _SUSPICIOUS)
+            factor = _LOOSENING * max(ratio, _SUSPICIOUS)
             loosened = []
-            for frame in sample:
+            for frame in evenly_sampled(checked, _SAMPLE):
                 stddevs = factor * total_stddevs(localizer, frame)
                 loosened.append((yield from solved_again(localizer, frame, 1.0, stddevs)))
-            guess = ratio = factor * _residual_ratio(loosened)
+            ratio = factor * _residual_ratio(loosened)
             if 2 * ratio < factor:
                 break
-        # Noise is in every frame. If the best quarter of them fits, this is outliers instead.
-        if not is_lasting and factor * _residual_ratio(loosened, 0.25) < _TOO_SMALL:
-            return None
     if ratio < _EXACT or 1 / _TOO_LARGE < ratio < _TOO_SMALL:
         return None
     return Finding('noise', Level.WARNING, _advice(localizer, checked[-1], ratio))
@@ -96,25 +88,11 @@ def _advice(localizer: Localizer, frame: Observation, ratio: float) -> str:
     )
 
 
-def _residual_ratio(estimates: Sequence[Estimate | None], quantile: float = 0.5) -> float:
-    """Return a quantile of the frames' residuals, over what the stddevs predict for it."""
+def _residual_ratio(estimates: Sequence[Estimate | None]) -> float:
+    """Return the median frame's residual, over what the stddevs predict for it."""
     squares = [
-        estimate.chi_square / chdtri(max(estimate.degrees_of_freedom, 1), 1.0 - quantile)
+        estimate.chi_square / chdtri(max(estimate.degrees_of_freedom, 1), 0.5)
         for estimate in estimates
         if estimate is not None
     ]
-    return math.sqrt(np.quantile(squares, quantile)) if squares else 0.0
-
-
-def _robust_ratio(localizer: Localizer, frame: Observation) -> float:
-    """Return the same for one frame by its median residual, with the outliers counted."""
-    assert frame.estimate is not None
-    stddevs = total_stddevs(localizer, frame)
-    is_noisy, heard = stddevs > 0, np.isfinite(stddevs).sum()
-    if not is_noisy.any():
-        return 0.0
-    with np.errstate(over='ignore'):
-        typical = np.median(np.abs(frame.estimate.residuals[is_noisy]) / stddevs[is_noisy])
-    # The fit absorbs the rest of the noise.
-    kept_share = (frame.estimate.degrees_of_freedom + len(frame.estimate.outliers)) / heard
-    return float(typical) / _MEDIAN_MAGNITUDE / math.sqrt(kept_share)
+    return math.sqrt(np.median(squares)) if squares else 0.0

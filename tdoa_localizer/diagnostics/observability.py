@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import numpy.typing as npt
 from scipy.spatial.distance import pdist, squareform
 
-from ..core import ArrayLike, FloatArray
+from ..core import ArrayLike, FloatArray, Localizer
 from ..core.fit import INTERVAL_STDDEVS, prior_planes
 from ..core.uncertainty import OBSERVABLE_RANGE_SHARE
 from .cramer_rao import cramer_rao_bounds, path_stddevs, unknowns
 from .finding import Finding, Level
-
-if TYPE_CHECKING:
-    from ..core import Localizer
 
 MaskArray = npt.NDArray[np.bool_]
 
 # Extents below this share of the widest are rounding, as of a flat board that was rotated.
 _RANK_TOLERANCE = 1e-9
 # Mirroring the source changes a path by at most twice the microphone's distance from the mirror.
-# An array is as good as flat if that is within this many standard deviations, all counted.
+# An array counts as flat if the norm of those changes is within this many standard deviations.
 _MIRROR_SIGNIFICANCE = 5.0
 # Two microphones are at one place if they are closer than this share of the usual spacing.
 _DUPLICATE_SHARE = 0.02
@@ -252,7 +248,7 @@ def _bearing(localizer: Localizer) -> Finding:
     # A known height well off the array would put a distant source on the horizon, the worst case.
     reach = height if height > width else _DISTANT * width
     source = f'a source {_length(math.hypot(reach, height))} away'
-    is_board = localizer.min_microphones <= unknowns(localizer)  # which takes it to be distant
+    is_board = localizer.min_microphones <= unknowns(localizer)  # A board fixes the range.
     usual = np.median(cramer_rao_bounds(localizer, origin + reach * directions, is_board).bearing)
     if usual < 1.0:  # radian; a local bound means nothing beyond that
         degrees = f'{math.degrees(usual):#.2g}'.rstrip('.')

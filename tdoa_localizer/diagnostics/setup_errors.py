@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..core import FloatArray, Localizer
+from ..core import Localizer
 from .cramer_rao import unknowns
 from .finding import Finding, Level
 from .observation import (
@@ -25,10 +25,10 @@ from .observation import (
 _SAMPLE, _MAX_SPOILED = 8, 1
 # Delays may exceed the time to cross the array by this factor through noise and a wrong speed.
 _CROSSING_SLACK = 1.5
-# Corrected delays below this share of that time would fit any array, so they prove nothing.
+# Corrected delays that span under this share of that time fit any array, so they prove nothing.
 _LEAST_SPREAD = 0.03
-# To doubt frames that fit as they are, corrected delays must span this share, as a passing wave's
-# do, and this many stddevs.
+# Frames that already fit are doubted only if their corrected delays span this share of that time,
+# as those of a passing wave do, and this many stddevs.
 _WAVE_SPREAD, _SIGNIFICANT = 0.15, 3.0
 # A still source may really be at the middle of an array, but not to within this share of its width.
 _PINPOINT = 2e-3
@@ -71,10 +71,10 @@ def find_scale_mistake(localizer: Localizer, frames: list[Observation]) -> Searc
     noise = float(np.median(localizer.settings.delay_stddev)) * localizer.settings.speed
     for unit, size in _LENGTH_UNITS.items():
         if _LEAST_SPREAD <= crossings * size <= _CROSSING_SLACK and width > size * _NARROWEST_ARRAY:
-            # An array typed too large hears every source at its very middle, which may well fit.
+            # If the positions are scaled up, every source seems to be at the centre, and may fit.
             is_wave = crossings * size >= _WAVE_SPREAD and spread > _SIGNIFICANT * noise
             is_wave &= crossings < _PINPOINT or _has_moved(localizer, sample, noise)
-            # Its positions are also taken to be far rougher than the delays, which hides a misfit.
+            # The default microphone_stddev is scaled up too, which can hide a misfit.
             is_suspect = is_wave or _typical_residual(localizer, sample) > _SIGNIFICANT * noise
             if (misfits or is_suspect) and (
                 yield from _fits_better(localizer, sample, size, size, is_suspect)
@@ -93,13 +93,10 @@ def _units(message: str, sign: int = 1) -> Finding:
     return Finding('units', Level.ERROR, message + ' Their sign is reversed too.' * (sign < 0))
 
 
-def _heard(frame: Observation) -> FloatArray:
-    return np.empty(0) if frame.delays is None else frame.delays[np.isfinite(frame.delays)]
-
-
 def _spread(localizer: Localizer, frame: Observation) -> float:
     """Return the longest difference of paths in metres, leaving out what may be outliers."""
-    delays = np.sort(_heard(frame))
+    assert frame.delays is not None
+    delays = np.sort(frame.delays[np.isfinite(frame.delays)])
     kept = len(delays) - min(len(delays) // 4, max(len(delays) - unknowns(localizer) - 1, 0))
     spans = [float(last) - float(first) for first, last in zip(delays, delays[kept - 1 :])]
     return min(spans) * (frame.speed_of_sound or localizer.settings.speed)
@@ -128,7 +125,7 @@ def _fits_better(
     noise_factor: float = 1.0,
     or_as_well: bool = False,
 ) -> Search[bool]:
-    """Return whether scaling mends at least half of the frames, and spoils hardly any."""
+    """Return whether scaling improves at least half of the frames, and worsens hardly any."""
     spoiled = unmended = 0
     for frame in sample:
         before = faults(frame.estimate)

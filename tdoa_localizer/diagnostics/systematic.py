@@ -18,19 +18,19 @@ from .cramer_rao import unknowns
 from .finding import Finding, Level
 from .observation import Observation, Search, evenly_sampled
 
-# Frames used. With the fewest, an error must be about twice the noise to be significant.
+# The most and the fewest frames used. With the fewest, an error of twice the noise is significant.
 _SAMPLE, _MIN_FRAMES = 48, 16
 # Chi-square: 5 standard deviations, as the test is repeated for as long as the node runs.
 _SIGNIFICANT = 25.0
 # An error that adds less than this to a frame's chi-square does no harm.
 _HARMFUL = 0.2
-# Rough positions also leave a pattern, of which one cause explains only a part. So beyond noise, a
-# cause may leave no more than this share of what it explains.
+# Wrong positions also leave a pattern, of which one cause explains only a part. So a cause is named
+# only if what it leaves unexplained is noise, or under this share of what it explains.
 _UNEXPLAINED = 0.1
 # The share of frames that is kept for the second fit. The worst ones hold small echoes.
 _KEPT = 0.8
-# A residual is gross beyond both this share of the array's width and this many stddevs. It is left
-# out, and `health` names it if it lasts.
+# A residual is left out if it exceeds both this share of the array's width and this many stddevs.
+# `health` reports a microphone for which that keeps happening.
 _GROSS_SHARE, _GROSS_STDDEVS = 0.1, 15.0
 # The weight of a prior of 5 % on the speed, for arrays on which speed looks like elevation.
 _SPEED_WEIGHT = 0.05**-2
@@ -114,7 +114,7 @@ def _linearized(localizer: Localizer, observation: Observation) -> _Frame | None
     if (np.abs(np.delete(estimate.residuals, estimate.outliers)) > gross).any():
         return None  # the fit is too poor to linearize about
     times, weights = np.zeros((2, len(array)))
-    # No microphone outweighs the others by far: one stated to be exact may be the late one.
+    # Cap the weights, since a microphone that is stated to be exact may be the late one.
     times[heard], weights[heard] = measured.times, 1.0 / np.maximum(measured.stddevs, typical / 3)
     is_used = np.abs(estimate.residuals) <= gross
     first = times[is_used.argmax()]

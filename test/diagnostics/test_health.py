@@ -144,6 +144,13 @@ def test_a_microphone_that_is_always_left_out_is_named(index, shift, words):
     assert f"'m{index}', typically 0.003 s {words}" in findings['outliers'].message
 
 
+def test_no_microphone_is_blamed_while_the_rest_disagree_too():
+    positions = np.random.default_rng(0).random((7, 3)) * (6, 5, 3)
+    rows = frames(positions, 12, source=(3, 2, 1))
+    rows[:, :2] += 2e-3, 3e-3
+    assert alarms(feed(watch(positions, delay_stddev=2e-5), rows)) == {'consistency'}
+
+
 def test_a_microphone_that_is_always_missing_is_named():
     rows = frames(ROOM)
     rows[:, 3] = np.nan
@@ -226,6 +233,12 @@ def test_rough_positions_are_no_late_channel_and_no_wrong_speed(seed):
     findings = feed(watch(surveyed, delay_stddev=2e-5), frames(SCATTERED, 80))
     assert not {'speed', 'offset'} & set(findings)
     assert 'microphone_stddev to about 0.0' in findings['noise'].message
+
+
+def test_small_echoes_in_a_few_frames_do_not_hide_a_wrong_speed():
+    rows = frames(SCATTERED, 48) * 343 / 340
+    rows[range(0, 48, 8), range(6)] += 1e-3
+    assert 'speed' in feed(watch(SCATTERED, speed_of_sound=343, delay_stddev=2e-5), rows)
 
 
 def test_the_largest_common_offset_overflows_nothing():
