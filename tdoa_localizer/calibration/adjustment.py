@@ -1,7 +1,8 @@
 """Bundle adjustment of microphones and sources (Triggs et al., 2000).
 
 Each step eliminates the events by the Schur complement, so its cost is linear in the number of
-sounds. The loss narrows in stages (graduated non-convexity), down to the noise that is found.
+sounds. SciPy's solvers have no such step. The scale of the loss shrinks in stages until it reaches
+the estimated noise (graduated non-convexity). The width of an array is its longest baseline.
 """
 
 from __future__ import annotations
@@ -15,41 +16,41 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..core import FloatArray, IndexArray
-from .alignment import mirrored, principal_axes
 from .model import OUTLIER_GATE, Loss, Prior, Scene, Sounds, width_of
 from .places import place_shares
 from .sources import (
-    locate_sources,
+    clustered_sources,
     normal_matrices,
     refine_sources,
     relocate_sources,
     stepped,
-    usual_sources,
 )
 
-# By how much the loss narrows at each stage.
+# Each stage divides the scale of the loss by this.
 _NARROWING = 2.0
-# Of the array's width: the least noise that is assumed, so that exact delays end the narrowing.
+# The noise floor, as a share of the width. Without it, exact delays would never end the stages.
 _LEAST_NOISE = 1e-6
-# Of the width: residuals above this may come from the array as well as from noise.
-_FAR_OFF = 0.003
-# A fit has converged when a step gains less cost than this: it moved by a tenth of a stddev.
+# A noise estimate above this share of the width may come from a wrong array, and not from noise.
+_SUSPECT_NOISE = 0.003
+# A fit has converged when a step lowers the cost by less than this, which is a tenth of a stddev.
 _CONVERGED = 0.005
-# A stage only has to stay within reach of the next, so it ends at this gain for each sound.
+# The same, per sound, for a stage. It is looser, since a stage only gives the next one its start.
 _STAGE_CONVERGED = 0.01
-# About the stddev of an estimate of the noise from a few hundred delays.
-_NOISE_SETTLED = 0.04
+# The noise estimate has converged when it changes by less than this share, which is about its own
+# stddev with a few hundred delays.
+_NOISE_CONVERGED = 0.04
+# One fit is clearly better than another if it leads by this many stddevs of what chance gives.
 _CHANCE_MARGIN = 3.0
-# Of the width: a noise at which a delay that fits is no likelier than an outlier.
-_OUTLIER_REACH = 0.5
-# These only bound the time that hopeless data take.
-_MAX_STAGES, _MAX_ROUNDS, _MAX_ITERATIONS, _MAX_REFUSALS = 16, 6, 15, 5
+# Outliers are taken to spread over this share of the width.
+_OUTLIER_SPREAD = 0.5
+# These limits only bound the time spent on data that no array fits.
+_MAX_STAGES, _MAX_ROUNDS, _MAX_ITERATIONS, _MAX_REJECTED_STEPS = 16, 6, 15, 5
 _MEDIAN_DEVIATION = float(ndtri(0.75))
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A scene that explains `sounds`, of which a good delay has the stddev `noise`, in metres."""
+    """A scene that explains `sounds`. `noise` is the stddev of an inlier, in metres."""
 
     sounds: Sounds
     scene: Scene
@@ -62,59 +63,62 @@ class Fit:
 
     @cached_property
     def residuals(self) -> FloatArray:
-        """Those of every delay; 0 where it is missing."""
+        """(sounds, microphones) in metres; 0 where a delay is missing."""
         return self.scene.residuals(self.sounds)
 
     @cached_property
     def inliers(self) -> FloatArray:
         """1 for each delay that fits, else 0.
 
-        A source can be put where any few delays fit, so none counts unless more, and most, do.
-        One spare delay fits by chance too often: it counts only for a source among the others.
+        Some source fits any few delays exactly. So a sound has inliers only if most of its delays
+        fit, with two to spare. One to spare is enough unless the source is a stray.
         """
-        heard = self.sounds.precision > 0
+        heard = self.sounds.is_heard
         fits = heard & (np.abs(self.residuals) < OUTLIER_GATE * self.noise)
         counts = fits.sum(axis=1)
-        spare = counts - self.scene.events.shape[1] + usual_sources(self.scene)
+        spare = counts - self.scene.events.shape[1] + clustered_sources(self.scene)
         is_explained = (spare > 1) & (2 * counts >= heard.sum(axis=1))
         inliers: FloatArray = (fits & is_explained[:, None]).astype(float)
         return inliers
 
+    @property
+    def used(self) -> IndexArray:
+        """The sounds that have inliers."""
+        return np.flatnonzero(self.inliers.any(axis=1))
+
     @cached_property
     def shares(self) -> FloatArray:
-        """How much each sound counts: all of one place as one, and one without inliers not."""
-        shares, rows = np.zeros(len(self.sounds)), np.flatnonzero(self.inliers.any(axis=1))
+        """The weight of each sound. Those from one place add up to 1, and an unused one has 0."""
+        shares, rows = np.zeros(len(self.sounds)), self.used
         shares[rows] = place_shares(self.sounds[rows], self.noise, self.scene.sources.shape[1])
         return shares
 
     @property
     def redundancy(self) -> int:
-        """How many inliers there are beyond those that the events use up."""
+        """The number of inliers minus the number of unknowns in their events."""
         return int(np.maximum(self.inliers.sum(axis=1) - self.scene.events.shape[1], 0).sum())
 
     @property
     def inlier_shares(self) -> FloatArray:
         """The share of each microphone's delays that are inliers."""
-        heard = np.maximum((self.sounds.precision > 0).sum(axis=0), 1)
-        shares: FloatArray = self.inliers.sum(axis=0) / heard
-        return shares
+        return self.inliers.sum(axis=0) / np.maximum(self.sounds.is_heard.sum(axis=0), 1)
 
-    def excess(self, other: Fit) -> float:
-        """Return how much worse this fits the same sounds than `other`; beyond ±1, clearly so.
+    def worse_than(self, other: Fit) -> float:
+        """Return how much worse this fits the same sounds than `other`; beyond ±1 is significant.
 
-        Each delay that fits, beyond those which the unknowns use up, is evidence: the more, the
-        less the noise. Two equally true fits differ by about the root of the number of sounds.
+        Each redundant inlier adds ln(outlier spread / noise) to a fit's log-likelihood. By chance,
+        two right fits differ in it by about the square root of the number of sounds.
         """
-        reach = _OUTLIER_REACH * min(width_of(fit.scene.microphones) for fit in (self, other))
+        spread = _OUTLIER_SPREAD * min(width_of(fit.scene.microphones) for fit in (self, other))
         mine, theirs = (
-            (fit.redundancy - fit.scene.microphones.size) * math.log(reach / fit.noise)
+            (fit.redundancy - fit.scene.microphones.size) * math.log(spread / fit.noise)
             for fit in (self, other)
         )
         return (theirs - mine) / (_CHANCE_MARGIN * math.sqrt(len(self.sounds)))
 
 
 class ReducedSystem:
-    """The normal equations of the channels, with the events eliminated. The noise counts as 1."""
+    """The normal equations of the channels, with the events eliminated, for a noise of 1."""
 
     def __init__(self, jacobians: FloatArray, weights: FloatArray) -> None:
         count, microphones, size = jacobians.shape
@@ -133,7 +137,7 @@ class ReducedSystem:
         return pulls.sum(axis=0).ravel() - own @ self._coupling, own
 
     def source_steps(self, own: FloatArray, channel_step: FloatArray) -> FloatArray:
-        """Return the steps of the sources that go with one of the channels."""
+        """Return the steps of the sources for a step of the channels, by back-substitution."""
         rest = (own - self._coupling @ channel_step).reshape(len(self._whitening), -1, 1)
         return -(self._whitening.swapaxes(1, 2) @ rest)[:, :-1, 0]
 
@@ -153,17 +157,17 @@ def adjust(
         gradient, own = system.gradients(residuals)
         gradient = gradient @ basis / loss.stddev - coordinates
         hessian = basis.T @ system.information @ basis + identity
-        for _ in range(_MAX_REFUSALS):
+        for _ in range(_MAX_REJECTED_STEPS):
             step = np.linalg.solve(hessian + damping * identity, gradient)
             moved = Scene(prior.channels(coordinates + step), scene.events)
             trial = stepped(sounds, moved, system.source_steps(own, prior.basis @ step), weights)
-            # A source whose step went wrong must not hold up all the others.
+            # Undo the steps that made a source worse, so that they do not reject the whole step.
             trial = _better_events(sounds, trial, moved, loss)
             trial, costs = refine_sources(sounds, trial, loss)
             gain = cost - costs.sum() - 0.5 * ((coordinates + step) ** 2).sum()
             if gain > -tolerance:
                 break
-            # At least the curvature along the step, which then about halves.
+            # Damping equal to the curvature along the step about halves it.
             damping = max(10.0 * damping, float(step @ hessian @ step / (step @ step or 1.0)))
         if gain > 0:
             scene, coordinates, cost = trial, coordinates + step, cost - gain
@@ -189,31 +193,19 @@ def anneal(
     least = _LEAST_NOISE * width
     stddev, narrow_stages = max(stddev, least), 0
     for stage in range(_MAX_STAGES):
-        loss, rows = Loss(stddev), np.flatnonzero(usual_sources(scene))
+        loss, rows = Loss(stddev), np.flatnonzero(clustered_sources(scene))
         scene = _adjust_on(rows, sounds, scene, prior, loss, _STAGE_CONVERGED * len(rows))
         noise = max(_median_noise(sounds[rows], scene[rows], prior, loss), least)
-        # A start that is still far off looks like noise too, so it takes two stages to end.
+        # Stop when the scale has reached the noise. If the noise is suspect, do one more stage.
         narrow_stages = narrow_stages + 1 if stage and stddev <= noise else 0
-        if narrow_stages > (noise > _FAR_OFF * width):
+        if narrow_stages > (noise > _SUSPECT_NOISE * width):
             break
         if escape:
             scene = Scene(escape(sounds[rows], scene[rows], loss).channels, scene.events)
-        # Exact delays need no more stages on their long way down.
+        # If the noise is far below the scale, as with exact delays, skip the stages between.
         stddev = max(min(stddev / _NARROWING, _NARROWING**2 * noise), least)
         scene = relocate_sources(sounds, scene, Loss(stddev), random)
     return polish(Fit(sounds, scene, noise), prior, random)
-
-
-def fit_from(
-    sounds: Sounds, channels: FloatArray, prior: Prior, stddev: float, random: np.random.Generator
-) -> Fit:
-    """Return the fit that `anneal` reaches from these channels alone."""
-    scene, _ = locate_sources(sounds, channels, Loss(stddev), random)
-    centre, extents, axes = principal_axes(scene.microphones)
-    if extents[0] < stddev:  # Sources on either side of a flat array would bend it both ways.
-        is_behind = (scene.sources - centre) @ axes[0] < 0
-        scene.sources[is_behind] = mirrored(scene.sources[is_behind], centre, axes[0])
-    return anneal(sounds, scene, prior, stddev, random)
 
 
 def polish(fit: Fit, prior: Prior, random: np.random.Generator) -> Fit:
@@ -222,13 +214,12 @@ def polish(fit: Fit, prior: Prior, random: np.random.Generator) -> Fit:
     for _ in range(_MAX_ROUNDS):
         noise = fit.noise
         fit = Fit(sounds, relocate_sources(sounds, fit.scene, fit.loss, random), noise)
-        rows = np.flatnonzero(fit.inliers.any(axis=1))
-        fit = Fit(sounds, _adjust_on(rows, sounds, fit.scene, prior, fit.loss), noise)
+        fit = Fit(sounds, _adjust_on(fit.used, sounds, fit.scene, prior, fit.loss), noise)
         freedom = fit.redundancy - _unknowns(prior)
         if freedom > 0:
             squares = (fit.inliers * fit.residuals**2).sum()
             fit = Fit(sounds, fit.scene, max(math.sqrt(squares / freedom), least))
-        if math.isclose(fit.noise, noise, rel_tol=_NOISE_SETTLED):
+        if math.isclose(fit.noise, noise, rel_tol=_NOISE_CONVERGED):
             break
     return fit
 
@@ -241,9 +232,9 @@ def _adjust_on(
     loss: Loss,
     tolerance: float = _CONVERGED,
 ) -> Scene:
-    """Adjust on some of the sounds. The sources of the others follow."""
+    """Adjust with the sounds `rows` only, and then refit all sources to the new channels."""
     if not len(rows):
-        return Scene(prior.channels(prior.coordinates(scene.channels)), scene.events)
+        return Scene(prior.nearest(scene.channels), scene.events)
     part, events = adjust(sounds[rows], scene[rows], prior, loss, tolerance), scene.events.copy()
     events[rows] = part.events
     return refine_sources(sounds, Scene(part.channels, events), loss)[0]
@@ -256,15 +247,15 @@ def _better_events(sounds: Sounds, first: Scene, second: Scene, loss: Loss) -> S
 
 
 def _unknowns(prior: Prior) -> int:
-    """Return about how many numbers of the channels the sounds decide: not the array's pose."""
+    """Return about how many unknowns of the channels are fitted: all but the array's pose."""
     size = prior.mean.shape[1]
     return max(prior.basis.shape[1] - size * (size - 1) // 2, 0)
 
 
 def _median_noise(sounds: Sounds, scene: Scene, prior: Prior, loss: Loss) -> float:
-    """Estimate the noise from the median residual, allowing for what the fit has absorbed."""
+    """Estimate the noise from the median studentized residual, which outliers hardly affect."""
     residuals, jacobians = scene.residuals(sounds), scene.jacobians(sounds)
-    weights, heard = loss.weights(residuals), sounds.precision > 0
+    weights, heard = loss.weights(residuals), sounds.is_heard
     inverses = np.linalg.inv(normal_matrices(jacobians, weights))
     leverages = weights * ((jacobians @ inverses) * jacobians).sum(axis=2)
     studentized = np.abs(residuals) / np.sqrt(np.maximum(1.0 - leverages, np.finfo(float).eps))

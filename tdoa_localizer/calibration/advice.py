@@ -1,4 +1,4 @@
-"""What a calibration has to say, in plain words."""
+"""The findings of a calibration, and advice on where to make further sounds."""
 
 from __future__ import annotations
 
@@ -23,9 +23,9 @@ CHECKS = (
     'microphone moved, and that the channels share a clock: else use `estimate_offsets`.'
 )
 _MOST_NAMES = 12
-# In widths of the array: from farther, a wavefront's curvature is too small to measure.
+# Beyond this many widths of the array, a wavefront's curvature is too small to measure.
 _FAR = 3.0
-# A coordinate is said to be open if this share of its given stddev is left.
+# A coordinate is reported as undetermined if it keeps this share of its prior stddev.
 _OPEN_SHARE = 0.3
 
 
@@ -44,8 +44,7 @@ def length(metres: float) -> str:
 
 def where_to_clap(fit: Fit) -> str:
     """Return what the sounds lack, and where the next should be made."""
-    rows = np.flatnonzero(fit.inliers.any(axis=1))
-    scene = fit.scene[rows] if len(rows) else fit.scene
+    scene = fit.scene[fit.used] if len(fit.used) else fit.scene
     extents = source_axes(scene)[1]
     width = width_of(scene.microphones)
     if np.median(distances(scene.microphones.mean(axis=0), scene.sources)) > _FAR * width:
@@ -65,7 +64,7 @@ def where_to_clap(fit: Fit) -> str:
 
 
 def what_is_open(solution: Solution, ids: Sequence[str]) -> str:
-    """Return which coordinates and offsets the sounds do not show."""
+    """Return which coordinates and offsets the sounds do not determine."""
     basis, stddevs = solution.posterior.prior.basis, solution.stddevs
     given = np.linalg.norm(basis, axis=1).reshape(stddevs.shape)
     shares = np.divide(stddevs, given, out=np.zeros_like(given), where=given > 0)

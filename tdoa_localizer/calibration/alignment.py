@@ -1,4 +1,4 @@
-"""Rigid motions and mirror images, which no delay can tell from one another."""
+"""Rigid motions and reflections of an array, which leave all delays unchanged."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from scipy.linalg import orth
 from ..core import FloatArray
 
 _REWEIGHTINGS = 10
-# Of the farthest point's distance: nearer, a point's own error would turn the frame too much.
+# A point defines an axis only if its distance from the earlier axes is at least this share of the
+# greatest one. The error of a nearer point would turn the frame too much.
 _CLEAR_SHARE = 0.2
 
 
@@ -48,7 +49,7 @@ def mirrored(points: FloatArray, through: FloatArray, normal: FloatArray) -> Flo
 
 
 def shape_distance(first: FloatArray, second: FloatArray) -> float:
-    """Return the RMS distance between two arrays, with their poses and handedness left out."""
+    """Return the RMS distance between two arrays, after the best rigid fit or reflection."""
     matrix, shift = rigid_fit(first, second)
     return float(np.sqrt(((first @ matrix + shift - second) ** 2).sum(axis=1).mean()))
 
@@ -66,9 +67,9 @@ def robust_fit(
 
 
 def free_motions(channels: FloatArray, may_scale: bool = False) -> FloatArray:
-    """Return as orthonormal columns the small changes of the channels that no delay shows.
+    """Return as orthonormal columns the small changes of the channels that change no delay.
 
-    They are the gauge: shifts, turns, a delay offset common to all and, with the speed, the size.
+    They are the gauge: translation, rotation, a common delay offset and, if `may_scale`, size.
     """
     count, size = channels.shape
     centred = channels - channels.mean(axis=0)
@@ -84,7 +85,7 @@ def free_motions(channels: FloatArray, may_scale: bool = False) -> FloatArray:
 
 
 def spanning_points(points: FloatArray) -> tuple[int, ...]:
-    """Return the first points that span the space, passing over any too near the earlier span."""
+    """Return the first points that span the space, skipping those too near the earlier span."""
     rest, chosen = points - points[0], [0]
     for _ in range(points.shape[1]):
         lengths = np.linalg.norm(rest, axis=1)

@@ -1,7 +1,7 @@
-"""Other models for the same delays.
+"""Tests whether another model explains the delays: sources off a 2D plane, a sign, late channels.
 
-Free microphones absorb much of a wrong model, so a wrong array can leave small residuals. Only a
-better model shows it.
+Moving the microphones absorbs much of such an error, so a wrong array can have small residuals.
+The error shows only by comparison with a fit of the right model.
 """
 
 from __future__ import annotations
@@ -20,17 +20,17 @@ from .survey import FREE_SHARE, Survey
 
 # A model is better if it leaves at most this share of the noise: half of the variance.
 _BETTER_NOISE = 0.7
-# The chance that channels which are on time seem late.
+# The probability of reporting late channels when all are on time.
 _FALSE_ALARM = 1e-5
 LATE_CHANNELS = 'Some channels seem to be later than others'
 
 
 def wrong_model(fit: Fit, survey: Survey, random: np.random.Generator) -> str:
-    """Return what explains the delays clearly better than this free fit does, if anything."""
+    """Return a message if another model fits clearly better than this free fit, or else ''."""
     rows = random.permutation(len(fit.sounds))[:MOST_PLACES]
     fit = Fit(fit.sounds[rows], fit.scene[rows], fit.noise)
     count, dimension = fit.scene.microphones.shape
-    # With fewer microphones, a height would use up all that is spare.
+    # With four microphones, a source in 3D fits any delays exactly.
     if dimension == 2 and count > 4 and _in_space(fit, random).noise < _BETTER_NOISE * fit.noise:
         return (
             'The sounds were not made in the plane of the microphones, which would distort an '
@@ -40,8 +40,10 @@ def wrong_model(fit: Fit, survey: Survey, random: np.random.Generator) -> str:
         negated = Sounds(-fit.sounds.paths, fit.sounds.precision)
         if any(_is_better(other, fit) for other in islice(fits_of(negated, survey, random), 2)):
             return 'The delays have the wrong sign: a later arrival must have the greater time.'
-    if not survey.has_free_offsets and _is_better(_with_offsets(fit, survey, random), fit):
-        return f'{LATE_CHANNELS}, which would distort the array. Use `estimate_offsets`.'
+    if not survey.has_free_offsets:
+        prior = replace(survey, has_free_offsets=True).free_prior(fit.scene.microphones)
+        if _is_better(anneal(fit.sounds, fit.scene, prior, fit.noise, random), fit):
+            return f'{LATE_CHANNELS}, which would distort the array. Use `estimate_offsets`.'
     return ''
 
 
@@ -50,8 +52,8 @@ def suggests_offsets(fit: Fit, survey: Survey) -> bool:
     if survey.has_free_offsets:
         return False
     prior = replace(survey, has_free_offsets=True).free_prior(fit.scene.microphones)
-    rows = np.flatnonzero(fit.inliers.any(axis=1))
-    sounds, loss = Sounds(fit.sounds.paths, fit.sounds.precision * fit.inliers)[rows], fit.loss
+    rows, loss = fit.used, fit.loss
+    sounds = Sounds(fit.sounds.paths, fit.sounds.precision * fit.inliers)[rows]
     before, after = (
         loss.cost(scene.residuals(sounds)).sum(axis=1) @ fit.shares[rows]
         for scene in (fit.scene[rows], adjust(sounds, fit.scene[rows], prior, loss))
@@ -59,14 +61,9 @@ def suggests_offsets(fit: Fit, survey: Survey) -> bool:
     return bool(2 * (before - after) > chdtri(len(prior.mean) - 1, _FALSE_ALARM))
 
 
-def _with_offsets(fit: Fit, survey: Survey, random: np.random.Generator) -> Fit:
-    prior = replace(survey, has_free_offsets=True).free_prior(fit.scene.microphones)
-    return anneal(fit.sounds, fit.scene, prior, fit.noise, random)
-
-
 def _is_better(other: Fit, fit: Fit) -> bool:
     is_good = other.noise < MOST_NOISE * width_of(fit.scene.microphones)
-    return is_good and other.noise < _BETTER_NOISE * fit.noise and other.excess(fit) < -1
+    return is_good and other.noise < _BETTER_NOISE * fit.noise and other.worse_than(fit) < -1
 
 
 def _in_space(fit: Fit, random: np.random.Generator) -> Fit:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import ArrayLike, ConfigurationError, FloatArray, IndexArray, MicrophoneArray, Settings
+from ..core import ArrayLike, ConfigurationError, IndexArray, MicrophoneArray, Settings
 from ..diagnostics import Finding, Level
 from . import advice, checks
 from .adjustment import Fit
@@ -40,7 +40,7 @@ def calibrate(
 ) -> Calibration:
     """Find the microphones from sounds that were made at unknown places and times.
 
-    What the sounds do not show keeps its rough value and stddev, and a finding names it.
+    What the sounds do not determine keeps its rough value and stddev, and a finding names it.
 
     Args:
         delays: (sounds, microphones) arrival times in seconds, with any offset for each sound;
@@ -53,13 +53,13 @@ def calibrate(
         estimate_offsets: whether to find how late each channel is, too.
         estimate_speed: whether to find the speed of sound, which needs a known length.
         seed: of the random starts and subsets.
-        progress: is told each step, in a few words.
+        progress: is called with a few words on each step.
         settings: the keywords of `Localizer`. `microphone_stddev` is that of `rough`, by default
             5 % of its width. `half_space` tells mirror images apart; other priors are not used.
 
     Raises:
         ConfigurationError: an argument cannot be used.
-        CalibrationError: no array fits, or there are no rough positions for what stays open.
+        CalibrationError: no array fits, or an undetermined microphone has no rough position.
     """
     request = checked_request(
         delays, stddevs, rough, ids, fixed, above, estimate_offsets, estimate_speed,
@@ -89,10 +89,11 @@ def _calibrate(
     progress('testing on sounds left out')
     before, after = held_out_residuals(solution, survey.channels, random)
     doubts = list(checks.doubts(request, columns, shape, solution))
+    is_doubtful = doubts or placement.other_places or placement.has_wrong_fixed
     return replace(
         _result(request, columns, rows, placement, solution),
         findings=(*doubts, *advice.findings(request, ids, placement, solution)),
-        is_determined=solution.is_determined and not doubts and not placement.is_doubtful,
+        is_determined=solution.is_determined and not is_doubtful,
         residuals_before=before,
         residuals_after=after,
         swaps=tuple(tuple(ids[index] for index in group) for group in cycles(placement.places)),
@@ -102,7 +103,7 @@ def _calibrate(
 def _shape_of_usable(
     request: Request, random: np.random.Generator, progress: Callable[[str], None]
 ) -> tuple[IndexArray, IndexArray, Shape]:
-    """Return the microphones that can be calibrated, the sounds that serve, and their shape."""
+    """Return the microphones that can be calibrated, the sounds used, and the fitted shape."""
     columns = np.arange(len(request.ids))
     while True:
         columns, rows = checks.usable(request, columns)
@@ -116,7 +117,7 @@ def _shape_of_usable(
 
 
 def _placed(fit: Fit, survey: Survey, random: np.random.Generator) -> tuple[Fit, Placement]:
-    """Place a free fit, with each microphone on the side of the sounds that suits the survey."""
+    """Place a free fit, and let the given positions choose between each microphone's images."""
     placement = place(fit, survey)
     if not survey.is_complete:
         return fit, placement
@@ -134,55 +135,47 @@ def _result(
 ) -> Calibration:
     """Return the solution in the user's units and frame, with the other microphones as given."""
     survey, fit, speed, scale = request.survey, solution.fit, request.settings.speed, solution.scale
-    channels, stddevs = survey.channels, _given_stddevs(request)
-    channels[columns], stddevs[columns] = solution.channels, solution.stddevs
-    channels[columns, :-1] /= scale
+    positions = survey.positions.copy()
+    stddevs = np.repeat(survey.stddevs[:, None], len(request.origin), axis=1)
+    sources = np.full((len(request.sounds), len(request.origin)), np.nan)
+    is_fixed = (placement.survey.stddevs == 0)[:, None]
+    found = solution.channels[:, :-1] / scale
+    positions[columns] = np.where(is_fixed, placement.survey.positions, found)
+    stddevs[columns] = solution.stddevs[:, :-1]
+    sources[rows[fit.used]] = fit.scene.sources[fit.used] / scale
+    offsets, offset_stddevs = survey.offsets / speed, np.full(len(positions), np.nan)
     if survey.has_free_offsets:
-        channels[columns, -1] -= channels[columns[0], -1]
-        stddevs[columns, -1] = solution.offset_stddevs
-    is_fixed = placement.survey.stddevs == 0
-    channels[columns[is_fixed], :-1] = placement.survey.positions[is_fixed]
-    positions, sources = channels[:, :-1], _no_sources(request)
-    sources[rows] = np.where(fit.inliers.any(axis=1)[:, None], fit.scene.sources / scale, np.nan)
-    if placement.spanning:  # The final fit has turned it a little.
+        offsets[columns] = (solution.channels[:, -1] - solution.channels[0, -1]) / speed
+        offset_stddevs[columns] = solution.offset_stddevs / speed
+    if placement.spanning:  # The final fit has turned the array a little out of its own frame.
         matrix, shift = spanned_frame(positions, placement.spanning)
         positions, sources = positions @ matrix + shift, sources @ matrix + shift
     has_offsets = survey.has_free_offsets or request.settings.delay_offsets is not None
     return Calibration(
         array=request.array(positions),
-        stddevs=stddevs[:, :-1],
+        stddevs=stddevs,
         pose_stddev=0.0 if placement.spanning else solution.pose_stddev,
         moves=positions - survey.positions,
         delay_stddev=fit.noise / speed,
-        delay_offsets=channels[:, -1] / speed if has_offsets else None,
-        offset_stddevs=stddevs[:, -1] / speed if survey.has_free_offsets else None,
+        delay_offsets=offsets if has_offsets else None,
+        offset_stddevs=offset_stddevs if survey.has_free_offsets else None,
         speed_of_sound=speed / scale,
         speed_of_sound_stddev=speed * solution.posterior.scale_stddev or None,
         sources=sources + request.origin,
-        outlier_share=1.0 - fit.inliers.sum() / np.count_nonzero(fit.sounds.precision),
+        outlier_share=1.0 - fit.inliers.sum() / fit.sounds.is_heard.sum(),
     )
 
 
 def _unchanged(request: Request, reason: str) -> Calibration:
+    """Return the result in which nothing has been calibrated."""
     survey, offsets = request.survey, request.settings.delay_offsets
     return Calibration(
         array=request.array(survey.positions),
-        stddevs=_given_stddevs(request)[:, :-1],
+        stddevs=np.repeat(survey.stddevs[:, None], len(request.origin), axis=1),
         moves=np.zeros_like(survey.positions),
         delay_stddev=survey.noise / request.settings.speed,
         delay_offsets=None if offsets is None else np.array(offsets),
         speed_of_sound=request.settings.speed,
-        sources=_no_sources(request),
+        sources=np.full((len(request.sounds), len(request.origin)), np.nan),
         findings=(Finding('coverage', Level.ERROR, f'{reason} All keeps its rough value.'),),
     )
-
-
-def _given_stddevs(request: Request) -> FloatArray:
-    """Return them in the shape of the channels, with NaN for the offsets."""
-    stddevs = np.repeat(request.survey.stddevs[:, None], request.survey.channels.shape[1], axis=1)
-    stddevs[:, -1] = np.nan
-    return stddevs
-
-
-def _no_sources(request: Request) -> FloatArray:
-    return np.full((len(request.sounds), len(request.origin)), np.nan)

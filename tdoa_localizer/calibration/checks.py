@@ -1,4 +1,4 @@
-"""The reasons not to trust a calibration, in the order in which they show."""
+"""The checks that refuse a calibration or cast doubt on it, in the order in which they run."""
 
 from __future__ import annotations
 
@@ -21,26 +21,26 @@ from .search import LEAST_INLIER_SHARE, MOST_NOISE, NOISE_MARGIN, Shape, is_dete
 from .solution import Solution
 from .survey import Survey
 
-# A microphone with fewer delays could be moved to where its outliers fit.
+# A microphone needs this many delays. With fewer, it could move to where its outliers fit.
 _LEAST_DELAYS = 8
-# Delays beyond what the sources use up. With fewer than two for each unknown, outliers can hide;
-# and it takes twenty more than the unknowns to tell the noise to a sixth.
+# The redundant delays that a fit needs: two for each unknown, so that outliers show, and at least
+# twenty more than the unknowns, which gives the noise to a sixth.
 _SPARE_PER_UNKNOWN, _SPARE_FOR_NOISE = 2, 20
-# If fewer of all delays fit than this share, they do so by chance.
+# Chance alone can make up to this share of all delays fit.
 _LEAST_FITTING = 0.4
-# A size that is wrong by more than this factor comes from a unit or a medium, not from guessing.
+# A size that is off by more than this factor means a wrong unit or medium, not a poor guess.
 _MOST_RESIZING = 1.6
-# Of the width. A fixed position that is farther off is a blunder, not an error of a tape measure.
-_MOST_BENDING = 0.04
+# A fixed position that is off by more than this share of the width is a blunder, and an error.
+_MOST_FIXED_ERROR = 0.04
 
 
 class TooLittleError(CalibrationError):
-    """The sounds show nothing of the array."""
+    """The sounds determine no part of the array."""
 
 
 def usable(request: Request, columns: IndexArray) -> tuple[IndexArray, IndexArray]:
     """Return those of the microphones `columns` with enough delays, and the sounds with enough."""
-    size, is_heard = request.survey.channels.shape[1], request.sounds.precision > 0
+    size, is_heard = request.survey.channels.shape[1], request.sounds.is_heard
     count = len(columns)
     while True:
         rows = np.flatnonzero(is_heard[:, columns].sum(axis=1) > size)
@@ -65,7 +65,7 @@ def usable(request: Request, columns: IndexArray) -> tuple[IndexArray, IndexArra
 
 
 def found_microphones(fit: Fit) -> Mask:
-    """Return all but the few microphones whose delays fit nowhere while the others do."""
+    """Return which microphones have enough inliers. If many do not, the fit failed: keep all."""
     is_found: Mask = fit.inlier_shares >= LEAST_INLIER_SHARE
     is_few = 3 * (~is_found).sum() <= len(is_found) and is_found.sum() > fit.scene.events.shape[1]
     return is_found if is_few else np.ones_like(is_found)
@@ -81,11 +81,11 @@ def check_fit(shape: Shape, survey: Survey, random: np.random.Generator) -> None
     spare = fit.shares @ np.maximum(fit.inliers.sum(axis=1) - size, 0)
     if fit.redundancy >= needed and (problem := wrong_model(fit, survey, random)):
         raise CalibrationError(problem)
-    if np.count_nonzero(fit.sounds.precision) - size * len(fit.sounds) >= needed:
+    if fit.sounds.is_heard.sum() - size * len(fit.sounds) >= needed:
         _check_residuals(shape, survey)
     if spare < needed:
         places = max(round(fit.shares.sum()), 1)
-        # So few sources have no shape to speak of, and may be anywhere along their bearings.
+        # With very few places, the fitted sources are too uncertain to base advice on.
         advice = where_to_clap(fit) if places > 2 * size else EVERYWHERE
         least = math.ceil(needed / (len(survey.channels) - size))
         raise TooLittleError(
@@ -96,7 +96,7 @@ def check_fit(shape: Shape, survey: Survey, random: np.random.Generator) -> None
 
 def _check_residuals(shape: Shape, survey: Survey) -> None:
     fit = shape.fit
-    share = fit.inliers.sum() / np.count_nonzero(fit.sounds.precision)
+    share = fit.inliers.sum() / fit.sounds.is_heard.sum()
     width = width_of(fit.scene.microphones)
     is_doubtful = not shape.is_confirmed and is_determined(fit, survey)
     is_noisy = fit.noise > NOISE_MARGIN * survey.noise
@@ -109,14 +109,14 @@ def _check_residuals(shape: Shape, survey: Survey) -> None:
 
 
 def check_placement(placement: Placement, ids: Sequence[str]) -> None:
-    """Raise if the array is of quite another size than was given, or a fixed position far off."""
+    """Raise if the array's size is far from the given one, or a fixed position is far off."""
     ratio = placement.size_ratio
     if max(ratio, 1.0 / ratio) > _MOST_RESIZING:
         raise CalibrationError(
             f'By the sounds, the array is {ratio:.3g} times as large as the given positions. '
             'Check that those are in metres, the unit of the delays, and the speed of sound.'
         )
-    limit = _MOST_BENDING * width_of(placement.scene.microphones)
+    limit = _MOST_FIXED_ERROR * width_of(placement.scene.microphones)
     wrong = [
         f'{ids[index]} ({length(gap)})'
         for index, gap in placement.misplaced.items()
@@ -130,7 +130,7 @@ def check_placement(placement: Placement, ids: Sequence[str]) -> None:
 
 
 def check_determined(shape: Shape, solution: Solution, survey: Survey, ids: Sequence[str]) -> None:
-    """Raise if nothing is determined, or if something is open that has no rough value."""
+    """Raise if nothing is determined, or if an undetermined part has no rough value."""
     if not solution.posterior.determined.size:
         raise TooLittleError(f'The sounds determine no microphone. {where_to_clap(shape.fit)}')
     if survey.is_complete:
@@ -147,12 +147,9 @@ def check_determined(shape: Shape, solution: Solution, survey: Survey, ids: Sequ
 
 
 def doubts(
-    request: Request,
-    columns: IndexArray,
-    shape: Shape,
-    solution: Solution,
+    request: Request, columns: IndexArray, shape: Shape, solution: Solution
 ) -> Iterator[Finding]:
-    """Yield what is doubtful about a solution that is still worth having."""
+    """Yield warnings about a solution that is usable but may be wrong."""
     if len(columns) < len(request.ids):
         text = f'{_left_out(request, columns)} Such a microphone keeps its rough position.'
         yield Finding('channels', Level.WARNING, text)

@@ -7,16 +7,17 @@ import numpy as np
 from ..core import FloatArray
 from .model import Scene, Sounds, distances, width_of
 
-# The share of the differences of two paths that is taken for outliers, at either end.
+# This share of a pair's path differences is trimmed at each end, as possible outliers.
 _TRIMMED = 0.12
-# A distance over its trimmed span, for sounds that fill a room.
+# The ratio of a pair's distance to its trimmed span, for sounds that fill a room.
 _DISTANCE_PER_SPAN = 1.8
-# Of the width: a lead that makes a microphone draw the source e times as much as the median one.
+# A source starts at a weighted mean of the microphones. A microphone's weight grows by a factor of
+# e when its path is shorter by this share of the array's width.
 _LEAD = 0.3
 
 
 def guessed_positions(sounds: Sounds, dimension: int, least: float) -> FloatArray:
-    """Return positions of about the right size and order, no two sought nearer than `least`."""
+    """Return rough positions by multidimensional scaling. `least` is a floor on each span."""
     spans = np.maximum(_spans(sounds), least * (1.0 - np.eye(sounds.paths.shape[1])))
     return _DISTANCE_PER_SPAN * _classical_scaling(spans, dimension)
 
@@ -24,10 +25,10 @@ def guessed_positions(sounds: Sounds, dimension: int, least: float) -> FloatArra
 def _spans(sounds: Sounds) -> FloatArray:
     """Return (microphones, microphones) half the range of the difference of two paths.
 
-    That is at most their distance, whatever their delay offsets, and near it if sounds came from
-    all round.
+    This span is a lower bound on the pair's distance, whatever their delay offsets. It is near
+    that distance if the sounds came from all directions.
     """
-    paths = np.where(sounds.precision > 0, sounds.paths, np.nan)
+    paths = np.where(sounds.is_heard, sounds.paths, np.nan)
     differences = np.sort(paths[:, :, None] - paths[:, None], axis=0)  # NaN sorts last
     last = np.maximum(np.isfinite(differences).sum(axis=0, keepdims=True) - 1, 0)
     cut = (last * _TRIMMED).astype(int)
@@ -47,10 +48,10 @@ def _classical_scaling(lengths: FloatArray, dimension: int) -> FloatArray:
 def with_sources_inside(sounds: Sounds, channels: FloatArray) -> Scene:
     """Start each source amid the microphones, towards those that heard it first.
 
-    Sources that were located with so poor an array would be anywhere.
+    A guessed array is too inaccurate to locate the sources with.
     """
     microphones = channels[:, :-1]
-    paths = np.where(sounds.precision > 0, sounds.paths - channels[:, -1], np.nan)
+    paths = np.where(sounds.is_heard, sounds.paths - channels[:, -1], np.nan)
     lead = np.nan_to_num(np.nanmedian(paths, axis=1, keepdims=True) - paths)
     shares = np.exp(np.clip(lead / (_LEAD * width_of(microphones)), -3.0, 3.0))
     sources = shares @ microphones / shares.sum(axis=1, keepdims=True)

@@ -17,8 +17,8 @@ from ..core import FloatArray, IndexArray
 
 Mask = NDArray[np.bool_]
 
-# In stddevs: where a delay is as likely to be an outlier as not, if a tenth of the delays are
-# spread over some hundred stddevs.
+# A residual of more stddevs than this is more likely an outlier than noise, if a tenth of the
+# delays are outliers that spread over a few hundred stddevs.
 OUTLIER_GATE = 3.5
 # In stddevs. This scale gives the Cauchy loss 95 % efficiency (Holland and Welsch, 1977).
 CAUCHY_SCALE = 2.4
@@ -31,7 +31,7 @@ class Sounds:
 
     Attributes:
         paths: (sounds, microphones) metres, with any offset for each sound; 0 where missing.
-        precision: likewise; a typical delay's stddev over that of each one; 0 where missing.
+        precision: (sounds, microphones) the median stddev over each delay's own; 0 where missing.
     """
 
     paths: FloatArray
@@ -42,6 +42,11 @@ class Sounds:
 
     def __getitem__(self, rows: IndexArray) -> Sounds:
         return Sounds(self.paths[rows], self.precision[rows])
+
+    @property
+    def is_heard(self) -> Mask:
+        """(sounds, microphones) whether there is a delay."""
+        return self.precision > 0
 
     def of(self, microphones: IndexArray) -> Sounds:
         """Return what these microphones heard, in this order."""
@@ -74,7 +79,7 @@ class Scene:
         return Scene(self.channels, self.events[rows])
 
     def residuals(self, sounds: Sounds) -> FloatArray:
-        """Return (sounds, microphones) measured less predicted paths, times their precision."""
+        """Return (sounds, microphones) measured minus predicted paths, times their precision."""
         predicted = distances(self.sources, self.microphones)
         predicted += self.channels[:, -1] + self.events[:, -1:]
         return (sounds.paths - predicted) * sounds.precision
@@ -82,17 +87,13 @@ class Scene:
     def jacobians(self, sounds: Sounds) -> FloatArray:
         """Return (sounds, microphones, dimension + 1) derivatives of each path by its channel.
 
-        Those by its event are the same, with the opposite sign for the position.
+        The derivatives by its event are the same, except that those by position change sign.
         """
         jacobians = self.channels - self.events[:, None]
         lengths = np.maximum(distances(self.sources, self.microphones), np.finfo(float).eps)
         jacobians *= (sounds.precision / lengths)[..., None]
         jacobians[..., -1] = sounds.precision
         return jacobians
-
-    def with_channels(self, channels: FloatArray) -> Scene:
-        """Return the same events with other channels."""
-        return Scene(channels, self.events)
 
     def moved(self, matrix: FloatArray, shift: FloatArray) -> Scene:
         """Return the scene with each position p, a row, at p @ matrix + shift."""
@@ -106,8 +107,8 @@ class Scene:
 class Loss:
     """The negative log-likelihood of a residual, where a good delay has this `stddev`.
 
-    The Cauchy loss pulls from afar, which finds the minimum. The final loss is that of a Gaussian
-    among evenly spread outliers, on which those have no pull at all.
+    The search uses the Cauchy loss, which has a wide basin of convergence. The final loss is that
+    of a mixture of Gaussian noise and uniform outliers, which gives outliers no weight at all.
     """
 
     stddev: float
@@ -131,9 +132,9 @@ class Loss:
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Channels are `mean + basis @ u`, flattened, for independent standard normal numbers u.
+    """A Gaussian prior: the flattened channels are `mean + basis @ u`, with u standard normal.
 
-    What is held fixed has rows of zeros in `basis`.
+    A fixed coordinate has a row of zeros in `basis`.
     """
 
     mean: FloatArray
@@ -144,8 +145,8 @@ class Prior:
     def around(cls, mean: FloatArray, stddevs: FloatArray, scale_stddev: float = 0.0) -> Prior:
         """Return the prior with these stddevs, in the shape of `mean`.
 
-        Paths that were made with a wrong speed of sound are those of a scaled array. So an
-        uncertain speed is one more column, the last, with `scale_stddev` as its relative stddev.
+        A wrong speed of sound scales all paths, just as scaling the array does. So an uncertain
+        speed adds a last column that scales the array, with the relative stddev `scale_stddev`.
         """
         basis = np.diag(stddevs.ravel())[:, stddevs.ravel() > 0]
         if scale_stddev:
@@ -154,12 +155,16 @@ class Prior:
         return cls(mean, basis, scale_stddev)
 
     def coordinates(self, channels: FloatArray) -> FloatArray:
-        """Return the shortest u that comes nearest to `channels`."""
+        """Return the least-squares u of minimum norm for `channels`."""
         return self._inverse @ (channels - self.mean).ravel()
 
     def channels(self, coordinates: FloatArray) -> FloatArray:
         """Return the channels at u."""
         return self.mean + (self.basis @ coordinates).reshape(self.mean.shape)
+
+    def nearest(self, channels: FloatArray) -> FloatArray:
+        """Return the nearest channels that the prior allows."""
+        return self.channels(self.coordinates(channels))
 
     def cost(self, channels: FloatArray) -> float:
         """Return the negative log-density, which is 0 at the mean."""
@@ -191,7 +196,7 @@ def width_of(points: FloatArray) -> float:
 
 
 def _gaussian(squares: FloatArray) -> FloatArray:
-    return np.exp(-0.5 * np.minimum(squares, 200.0))  # Beyond, it would underflow, and slowly.
+    return np.exp(-0.5 * np.minimum(squares, 200.0))  # The cap avoids slow underflows.
 
 
 def row_medians(table: FloatArray) -> FloatArray:

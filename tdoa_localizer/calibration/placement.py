@@ -1,4 +1,4 @@
-"""From a shape to the user's frame: its wiring, its pose and its handedness."""
+"""Puts a fitted shape in the user's frame, by finding its wiring, pose and handedness."""
 
 from __future__ import annotations
 
@@ -13,28 +13,28 @@ from .adjustment import Fit
 from .alignment import robust_fit, spanned_frame, spanning_points
 from .mirrors import DECISIVE_COST
 from .model import Mask, Scene, distances
-from .posterior import posterior, shape_covariance
+from .posterior import posterior, shape_stddevs
 from .survey import Survey
 from .swaps import matched_places
 
-# The chance that a position is said to contradict the sounds although its stddev is right.
+# The probability of calling a given position wrong although its stddev is right.
 _FALSE_ALARM = 1e-4
-# All stddevs are taken for too small when the typical position is off by this many times its own.
+# All stated stddevs are scaled up if the median position is off by this many times its stddev.
 _UNDERSTATED = 2.0
-# Of the width: by how much a hint must prefer one mirror image.
+# A hint decides between mirror images if they differ in it by this share of the array's width.
 _CLEAR_HINT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """A free fit, laid over the given positions.
+    """A free fit, aligned with the given positions.
 
     Attributes:
         survey: rewired, and with wider stddevs where the sounds contradict the stated ones.
-        places: for each channel, the one whose given position it is at.
-        misplaced: by microphone, how far its given position is off, where that is too far.
-        size_ratio: the size of the shape over that of the given positions, if surely not 1.
-        image: the mirror image, laid likewise, if nothing tells which is right.
+        places: for each channel, the index of the given position at which it was found.
+        misplaced: the error in metres of each given position that the sounds contradict.
+        size_ratio: the shape's size over that of the given positions; 1 unless clearly different.
+        image: the aligned mirror image, if nothing tells which of the two is right.
         spanning: with no given positions, the microphones that define the frame.
         other_places: wirings that a symmetry of the array makes as likely as `places`.
     """
@@ -49,12 +49,7 @@ class Placement:
     other_places: Sequence[IndexArray] = ()
 
     @property
-    def is_doubtful(self) -> bool:
-        """Whether the wiring is ambiguous, or fixed positions bend the array."""
-        return bool(self.other_places) or self.is_bent
-
-    @property
-    def is_bent(self) -> bool:
+    def has_wrong_fixed(self) -> bool:
         """Whether a position that is to stay fixed contradicts the sounds."""
         return any(self.survey.stddevs[index] == 0 for index in self.misplaced)
 
@@ -71,8 +66,9 @@ def place(fit: Fit, survey: Survey) -> Placement:
         scene, rival = _by_hints(scene, image, survey)
         return Placement(scene, survey, places, {}, image=rival, spanning=spanning)
 
-    errors = _shape_stddevs(fit, survey)
     known, scene = survey.known, fit.scene
+    covariance = posterior(fit, survey.free_prior(scene.microphones)).channel_covariance
+    errors = shape_stddevs(scene.channels, covariance)[:, :-1].max(axis=1)
     other_places: list[IndexArray] = []
     ratio = _size(scene.microphones[known]) / _size(survey.positions[known])
     if survey.is_complete:
@@ -80,7 +76,7 @@ def place(fit: Fit, survey: Survey) -> Placement:
         places, *other_places = matched_places(shape, survey.positions, float(np.median(errors)))
         survey = survey.rewired(places)
     given, stddevs = survey.positions[known], np.hypot(survey.stddevs, errors)[known]
-    # A size that the speed of sound explains is no error of the positions.
+    # If the speed of sound is estimated, a difference in size is put down to it.
     scale = _scale(scene.microphones[known], given, stddevs) if survey.scale_stddev else 1.0
     shape = scene.microphones / scale
     poses = [robust_fit(shape[known], given, stddevs, flip) for flip in (False, True)]
@@ -106,17 +102,8 @@ def place(fit: Fit, survey: Survey) -> Placement:
     )
 
 
-def _shape_stddevs(fit: Fit, survey: Survey) -> FloatArray:
-    """Return the stddev of each microphone's worst coordinate in a free fit."""
-    channels = fit.scene.channels
-    covariance = posterior(fit, survey.free_prior(fit.scene.microphones)).channel_covariance
-    variances = np.diag(shape_covariance(channels, covariance)).reshape(channels.shape)
-    stddevs: FloatArray = np.sqrt(variances[:, :-1].max(axis=1))
-    return stddevs
-
-
 def _contradicted(gaps: FloatArray, stddevs: FloatArray, dimension: int) -> tuple[Mask, FloatArray]:
-    """Return which gaps are too large for their stddevs, and stddevs that they all suit."""
+    """Return which gaps are too large for their stddevs, and stddevs wide enough for all gaps."""
     is_off = (gaps / stddevs) ** 2 > chdtri(dimension, _FALSE_ALARM)
     factor = np.median(gaps / stddevs) / np.sqrt(chdtri(dimension, 0.5))
     if factor > _UNDERSTATED:
@@ -125,7 +112,7 @@ def _contradicted(gaps: FloatArray, stddevs: FloatArray, dimension: int) -> tupl
 
 
 def _by_hints(scene: Scene, image: Scene, survey: Survey) -> tuple[Scene, Scene | None]:
-    """Return the one that the hints prefer, or else both."""
+    """Return the mirror image that the hints prefer and None, or both if they prefer neither."""
     preference = survey.agreement(scene) - survey.agreement(image)
     if abs(preference) < _CLEAR_HINT:
         return scene, image
@@ -133,7 +120,7 @@ def _by_hints(scene: Scene, image: Scene, survey: Survey) -> tuple[Scene, Scene 
 
 
 def _scale(points: FloatArray, given: FloatArray, stddevs: FloatArray) -> float:
-    """Return the size of the points over that of the given ones, by their best known distances."""
+    """Return the size of the points over that of the given ones, from weighted pair distances."""
     lengths = distances(given, given)
     weights = lengths / (stddevs[:, None] ** 2 + stddevs**2)
     return float((weights * distances(points, points)).sum() / (weights * lengths).sum())

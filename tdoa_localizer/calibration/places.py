@@ -1,4 +1,4 @@
-"""Sounds that repeat the place of another. They meet the same echoes, so they add little."""
+"""Groups sounds by where they were made. Repeats share their echoes, so they add little."""
 
 from __future__ import annotations
 
@@ -7,16 +7,16 @@ import numpy as np
 from ..core import FloatArray, IndexArray
 from .model import Mask, Sounds, row_medians
 
-# The places that are sought at most, which keeps the time linear in the number of sounds.
+# At most this many places are looked for, which keeps the time linear in the number of sounds.
 MOST_PLACES = 150
-# In stddevs of the noise: how closely most differences between two sounds of one place agree.
+# Two sounds are from one place if most of their delays agree within this many stddevs.
 _SAME_PLACE = 4.0
-# Enough for each microphone to have a good delay from the place.
+# This many sounds are kept from a place: enough to give each microphone one good delay from it.
 _MOST_REPEATS = 4
 
 
 def without_repeats(sounds: Sounds, noise: float, dimension: int) -> IndexArray:
-    """Return the rows to keep so that no place has more than a few, and outweighs the others."""
+    """Return the rows to keep: a few from each place, so that none outweighs the others."""
     is_kept = np.ones(len(sounds), bool)
     for rows in _places(sounds, noise, dimension):
         is_kept[rows[_MOST_REPEATS:]] = False
@@ -28,7 +28,7 @@ def place_shares(sounds: Sounds, noise: float, dimension: int) -> FloatArray:
     if not len(sounds):
         return np.zeros(0)
     groups = _places(sounds, noise, dimension)
-    # Large groups are drawn first, so the later ones stand for those that were not drawn.
+    # Large groups tend to be found first, so ungrouped sounds get the mean of the later groups.
     shares = np.full(len(sounds), np.mean([1 / len(rows) for rows in groups[len(groups) // 2 :]]))
     for rows in groups:
         shares[rows] = 1.0 / len(rows)
@@ -38,9 +38,9 @@ def place_shares(sounds: Sounds, noise: float, dimension: int) -> FloatArray:
 def _places(sounds: Sounds, noise: float, dimension: int) -> list[IndexArray]:
     """Return the rows of the sounds of each place, for up to `MOST_PLACES` drawn at random.
 
-    This goes by the delays and not by the sources, which one outlier may put elsewhere.
+    It compares delays and not fitted sources, since one outlier can move a source far away.
     """
-    paths = np.where(sounds.precision > 0, sounds.paths, np.nan)
+    paths = np.where(sounds.is_heard, sounds.paths, np.nan)
     most = max(int(np.median(np.isfinite(paths).sum(axis=1))) // 2 + 1, dimension + 1)
 
     def are_at(candidates: FloatArray, place: FloatArray) -> Mask:
@@ -53,7 +53,7 @@ def _places(sounds: Sounds, noise: float, dimension: int) -> list[IndexArray]:
     while len(remaining) and len(groups) < MOST_PLACES:
         candidates = paths[remaining]
         is_same = are_at(candidates, candidates[0])
-        if is_same.sum() > 2:  # Their median has none of the first one's outliers.
+        if is_same.sum() > 2:  # Match again with the group's median, which has no outliers.
             alike = candidates[is_same]
             aligned = alike - row_medians(alike - alike[0])[:, None]
             is_same |= are_at(candidates, row_medians(aligned.T))

@@ -1,9 +1,9 @@
-"""What a fit determines, and how well.
+"""Finds which directions of the unknowns a fit determines, and their covariance.
 
-The Fisher information at the fitted sources overstates it. Noise scatters those sources, and the
-scatter passes for variety: enough claps from one spot would seem to show the whole array. This is
-the errors-in-variables problem (Fuller, 1987). So the information that the sources' own errors
-would fake is computed too, and a direction is determined only where there is clearly more.
+The Fisher information at the fitted sources is too high, because noise scatters those sources:
+enough claps from one spot would seem to determine the whole array. This is the errors-in-variables
+problem (Fuller, 1987). So the spurious information that the sources' errors cause is computed too.
+A direction counts as determined only if its information is far above that, and is open otherwise.
 """
 
 from __future__ import annotations
@@ -19,25 +19,25 @@ from .alignment import free_motions
 from .model import Mask, Prior, Scene, Sounds, width_of
 from .sources import normal_matrices, stepped
 
-# By what factor the information must exceed the faked one. A fit seeks out the directions in
-# which chance fakes the most, about ten times the mean in simulations of 40 sounds.
-_FAKED_MARGIN = 16.0
-# The share of the sounds that are heard in that test. A few vague sources would outweigh the rest.
-_FIRM_SHARE = 0.9
-# Of the array's width. A direction with a larger stddev is beyond the linear model.
+# The information must exceed the mean spurious information by this factor. A fit drifts towards
+# where chance gives the most, which is about ten times the mean in simulations of 40 sounds.
+_SPURIOUS_MARGIN = 16.0
+# That test uses this share of the sounds. The most uncertain sources would outweigh all the others.
+_TESTED_SHARE = 0.9
+# A direction is open if its stddev exceeds this share of the width, where linearization fails.
 _LARGEST_STDDEV = 0.04
-# Bounds the memory, as numbers in a batch of Jacobians.
+# The most entries in one batch of Jacobians, which bounds the memory.
 _BATCH_NUMBERS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The knowledge of the prior's coordinates u.
+    """The posterior of the prior's coordinates u.
 
     Attributes:
-        determined: orthonormal columns that span the directions which the sounds show.
-        open_count: how many other directions change more than the gauge.
-        covariance: that of the prior, along all but the determined directions.
+        determined: orthonormal columns that span the determined directions.
+        open_count: the number of open directions, not counting the gauge (the array's pose).
+        covariance: of u. Along the open directions it is that of the prior.
     """
 
     prior: Prior
@@ -65,16 +65,16 @@ class Posterior:
 
 
 def posterior(fit: Fit, prior: Prior) -> Posterior:
-    """Return what is known after this fit."""
+    """Return the posterior, linearized at this fit."""
     basis = prior.basis
     information, excess = (basis.T @ matrix @ basis / fit.noise**2 for matrix in _informations(fit))
     least = basis.T @ basis / (_LARGEST_STDDEV * width_of(fit.scene.microphones)) ** 2
     values, vectors = np.linalg.eigh(excess - least)
-    # Rounding decides the sign for a speed that positions can make up for.
+    # Speed and size can cancel exactly. That gives an eigenvalue of zero, up to rounding error.
     determined = vectors[:, values > np.finfo(float).eps * len(values) * np.trace(information)]
     kept = determined.T @ information @ determined
     gain = determined @ np.linalg.solve(kept + np.eye(len(kept)), determined.T)
-    # What is held at the prior's mean stays wrong, and leaks into the rest.
+    # The open directions keep the prior's error, which also biases the determined ones.
     remaining = np.eye(len(values)) - gain @ information
     covariance = remaining @ remaining.T + gain @ information @ gain
     open_count = unknown_count(fit.scene.channels, prior) - len(kept)
@@ -82,17 +82,17 @@ def posterior(fit: Fit, prior: Prior) -> Posterior:
 
 
 def unknown_count(channels: FloatArray, prior: Prior) -> int:
-    """Return how many numbers sounds could show: those that the prior leaves, less the gauge."""
+    """Return the number of unknowns that the prior does not fix, minus those of the gauge."""
     has_speed = prior.scale_stddev > 0
     is_free = prior.basis[:, : -1 if has_speed else None].any(axis=1)
     gauge = _leaving(free_motions(channels, has_speed), ~is_free)
     return int(is_free.sum()) + has_speed - gauge.shape[1]
 
 
-def shape_covariance(channels: FloatArray, covariance: FloatArray) -> FloatArray:
-    """Return the covariance after a rigid fit to the truth that leaves fixed microphones in place.
+def shape_stddevs(channels: FloatArray, covariance: FloatArray) -> FloatArray:
+    """Return the channels' stddevs without the error of the pose, by a rigid fit to the true array.
 
-    Microphones that are far less certain than most count for less in that fit.
+    The fit leaves fixed microphones in place, and gives less weight to very uncertain ones.
     """
     variances = np.diag(covariance)
     motions = _leaving(free_motions(channels), variances == 0)
@@ -100,11 +100,11 @@ def shape_covariance(channels: FloatArray, covariance: FloatArray) -> FloatArray
     for _ in range(2):
         fitted = np.linalg.pinv(motions * weights[:, None]) * weights if motions.size else motions.T
         projection = np.eye(len(weights)) - motions @ fitted
-        result: FloatArray = projection @ covariance @ projection.T
-        each = np.sqrt(np.abs(np.diag(result)).reshape(channels.shape)[:, :-1].sum(axis=1))
+        shape = np.abs(np.diag(projection @ covariance @ projection.T)).reshape(channels.shape)
+        each = np.sqrt(shape[:, :-1].sum(axis=1))
         cap = 3.0 * np.median(each) or 1.0
         weights = np.repeat(cap / np.maximum(each, cap), channels.shape[1]) ** 2
-    return result
+    return np.sqrt(shape * (variances > 0).reshape(channels.shape))
 
 
 def _leaving(motions: FloatArray, is_held: Mask) -> FloatArray:
@@ -116,11 +116,10 @@ def _leaving(motions: FloatArray, is_held: Mask) -> FloatArray:
 
 
 def _informations(fit: Fit) -> tuple[FloatArray, FloatArray]:
-    """Return the information on the channels for a noise of 1, and its excess over the faked."""
+    """Return the channels' information for a noise of 1, and its excess over the spurious one."""
     size = fit.scene.channels.size
     information, excess = np.zeros((2, size, size))
-    shares = fit.shares
-    used = np.flatnonzero(shares)
+    shares, used = fit.shares, fit.used
     batch = max(_BATCH_NUMBERS // (size * len(fit.scene.channels)), 1)
     for rows in (used[start : start + batch] for start in range(0, len(used), batch)):
         sounds, scene, inliers = fit.sounds[rows], fit.scene[rows], fit.inliers[rows]
@@ -133,9 +132,9 @@ def _informations(fit: Fit) -> tuple[FloatArray, FloatArray]:
             for step in _source_errors(sounds, scene, inliers, fit.noise)
         ]
         sizes = np.sum([(change**2).sum(axis=(1, 2)) for change in changes], axis=0)
-        is_firm = sizes <= np.quantile(sizes, _FIRM_SHARE)
-        excess += _gram(jacobian[is_firm])
-        excess -= _FAKED_MARGIN * _gram(np.concatenate([change[is_firm] for change in changes]))
+        tested = sizes <= np.quantile(sizes, _TESTED_SHARE)
+        spurious = _gram(np.concatenate([change[tested] for change in changes]))
+        excess += _gram(jacobian[tested]) - _SPURIOUS_MARGIN * spurious
     return information, excess
 
 
@@ -144,13 +143,13 @@ def _source_errors(sounds: Sounds, scene: Scene, inliers: FloatArray, noise: flo
     covariances = np.linalg.inv(normal_matrices(scene.jacobians(sounds), inliers))[:, :-1, :-1]
     variances, axes = np.linalg.eigh(covariances)
     steps = (noise * axes * np.sqrt(np.abs(variances))[:, None]).transpose(2, 0, 1)
-    # Towards the array, where a distant source's wavefront changes the most.
+    # Point each step towards the array, where a distant source's wavefront changes the most.
     outward = (steps * (scene.sources - scene.microphones.mean(axis=0))).sum(axis=2, keepdims=True)
     return np.where(outward > 0, -steps, steps)
 
 
 def _reduced_jacobians(sounds: Sounds, scene: Scene, inliers: FloatArray) -> FloatArray:
-    """Return (sounds, microphones, channel numbers): the derivatives that no event can absorb."""
+    """Return (sounds, microphones, unknowns): Jacobians with the events projected out."""
     jacobians = scene.jacobians(sounds) * inliers[..., None]
     inverses = np.linalg.inv(normal_matrices(jacobians, inliers))
     projections = np.eye(inliers.shape[1]) - jacobians @ inverses @ jacobians.swapaxes(1, 2)

@@ -7,25 +7,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import ArrayLike, ConfigurationError, FloatArray, MicrophoneArray, Settings
+from ..core import (
+    ArrayLike,
+    ConfigurationError,
+    FloatArray,
+    MicrophoneArray,
+    Settings,
+    per_microphone,
+)
 from ..core.fit import prior_planes
 from ..core.geometry import check_is_array
 from .alignment import principal_axes
 from .model import Sounds, distances, row_medians, width_of
 from .survey import Survey
 
-# Of the width: the stddev of rough positions if none is stated. That is 0.3 m in a room.
+# The default stddev of rough positions, as a share of the array's width. That is 0.3 m in a room.
 ROUGH_SHARE = 0.05
-# The relative stddev of a speed of sound that is asked for: that of air from -40 to 100 degrees.
+# The relative prior stddev of the speed with `estimate_speed`. It covers air from -40 to 100 C.
 _FREE_SPEED = 0.1
-# Given positions hold a known length if they give the size to this share: 2 m/s, or 3 degrees.
+# The speed is estimated only if the given positions fix the size to this share: 2 m/s, or 3 C.
 _KNOWN_LENGTH = 0.006
-# No delay counts as more than this many times as precise as the typical one: the floor of real
-# errors, such as the size of a hand, is the same for all.
+# No delay counts as more than this many times as precise as the median one, since some errors, such
+# as the size of a hand, are the same for all.
 _MOST_PRECISION = 3.0
-# Of the length: positions that are thinner than this are a line.
+# Positions are on one line if their second extent is under this share of their first.
 _LINE = 1e-3
-# Metres. A longer path is an outlier either way, and its square must not overflow.
+# Paths are clipped to this many metres, so that squares do not overflow. They stay outliers.
 _LONGEST_PATH = 1e9
 
 
@@ -89,13 +96,11 @@ def checked_request(
         if rough.positions.shape[1] > dimension:
             heights = np.zeros((count, 1))
             heights[known, 0] = rough.positions[:, 2]
-        usual = (ROUGH_SHARE * width_of(given[known]),)
-        placement[known] = _each(
-            settings.microphone_stddev or usual, len(rough), 'microphone_stddev'
-        )
+        stated = settings.microphone_stddev or (ROUGH_SHARE * width_of(given[known]),)
+        placement[known] = per_microphone(stated, len(rough), 'microphone_stddev')
     placement[_indices(fixed, rough.ids if rough else (), 'fixed', names)] = 0.0
 
-    noise = settings.speed * _each(settings.delay_stddev, count, 'delay_stddev')
+    noise = settings.speed * np.array(per_microphone(settings.delay_stddev, count, 'delay_stddev'))
     each = noise if stddevs is None else _table(stddevs, 'stddevs', times.shape) * settings.speed
     sounds = _sounds(times * settings.speed, each)
     if settings.delay_offsets and len(settings.delay_offsets) != count:
@@ -139,14 +144,6 @@ def _indices(
     return [(names or allowed).index(name) for name in wanted]
 
 
-def _each(values: tuple[float, ...], count: int, name: str) -> FloatArray:
-    if len(values) not in (1, count):
-        raise ConfigurationError(
-            f'{name} needs 1 value or {count}, one per microphone, not {len(values)}'
-        )
-    return np.broadcast_to(values, count)
-
-
 def _check_spread(given: FloatArray) -> None:
     extents = principal_axes(given)[1]
     if len(extents) == 3 and extents[1] <= _LINE * extents[2]:
@@ -173,8 +170,8 @@ def _sounds(paths: FloatArray, stddevs: FloatArray) -> Sounds:
 
 
 def _with_gross_offsets(offsets: FloatArray, sounds: Sounds, given: FloatArray) -> FloatArray:
-    """Return the offsets to start from, where a channel is later than any position explains."""
-    is_shared = (sounds.precision > 0) & (sounds.precision[:, :1] > 0)
+    """Return starting offsets, which absorb any median lag that is too long for the array."""
+    is_shared = sounds.is_heard & sounds.is_heard[:, :1]
     lags = sounds.paths - offsets
     lags = lags - lags[:, :1]
     columns = [lag[rows] if rows.any() else np.zeros(1) for lag, rows in zip(lags.T, is_shared.T)]
@@ -186,14 +183,14 @@ def _with_gross_offsets(offsets: FloatArray, sounds: Sounds, given: FloatArray) 
 def _scale_stddev(
     given: FloatArray, stddevs: FloatArray, settings: Settings, is_asked_for: bool
 ) -> float:
-    """Return the relative stddev of the speed, or 0 unless the positions tell it better."""
+    """Return the speed's relative prior stddev, or 0 if the known lengths cannot improve on it."""
     stated = settings.speed_stddev / settings.speed
     if is_asked_for and not settings.speed_of_sound_stddev:
         stated = _FREE_SPEED
     known = np.isfinite(stddevs)
     if not known.any():
         return 0.0
-    least = 1e-6 * width_of(given[known])  # stands for fixed
+    least = 1e-6 * width_of(given[known])  # the stddev of a fixed position
     weights = np.maximum(stddevs[known], least) ** -2.0
     offsets = given[known] - weights @ given[known] / weights.sum()
     size_stddev = float(weights @ (offsets**2).sum(axis=1)) ** -0.5

@@ -22,19 +22,19 @@ class Calibration:
     Attributes:
         array: in the frame of the given positions. In 2D, heights are as given.
         stddevs: (count, dimension) of each coordinate, without the error of the whole array's pose.
-        pose_stddev: by how much that error moves a typical microphone. Only the given positions
-            bear on it. It is 0 in a frame of the array's own.
+        pose_stddev: by how much that error moves a typical microphone. It depends only on the given
+            positions, and is 0 if there are none.
         moves: (count, dimension) from the given positions; NaN where there is none.
-        delay_stddev: of an arrival time that is no outlier.
-        delay_offsets: how late each channel is: as given or, if estimated, after the first.
+        delay_stddev: of an arrival time that is not an outlier.
+        delay_offsets: how late each channel is: as given or, if estimated, relative to the first.
         offset_stddevs: if they were estimated.
         speed_of_sound: the one that the positions go with, in m/s.
         speed_of_sound_stddev: if that was estimated.
         sources: (sounds, dimension); NaN for a sound that was not used.
-        outlier_share: of the delays of all sounds with enough of them.
-        residuals_before, residuals_after: as paths, of sounds left out of a second fit.
+        outlier_share: the share of outliers among the delays of the sounds that were fitted.
+        residuals_before, residuals_after: in metres, for sounds held out of a second fit.
         swaps: groups of ids, in which each channel is at the given position of the next.
-        is_determined: whether the sounds show all that was asked for, a mirror image aside.
+        is_determined: whether the sounds determine all that was asked for, except handedness.
         findings: what the user should know. With an `ERROR`, nothing has been calibrated.
     """
 

@@ -1,4 +1,7 @@
-"""The final fit, in the user's frame, with all that the sounds leave open at its given value."""
+"""The final fit, in the user's frame and with the given positions as its prior.
+
+Whatever the sounds do not determine keeps its given value, with a stddev that covers the doubt.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,12 @@ from .adjustment import Fit, anneal, polish
 from .mirrors import settle_sides
 from .model import Prior, Scene
 from .placement import Placement
-from .posterior import Posterior, posterior, shape_covariance
+from .posterior import Posterior, posterior, shape_stddevs
 
-# Of the stated stddevs: at this, no drift is worth an outlier's cost, yet sounds move the rest.
-_TEMPERING = 0.3
-# In stddevs: a mirror image that is nearer than this differs by bumps that may be noise.
+# The tight prior has this share of the stated stddevs. It is tight enough that the fit does not
+# drift to suit an outlier, and loose enough that the determined directions still move.
+_TIGHT_PRIOR = 0.3
+# The array and its mirror image are distinct if a coordinate differs by this many stddevs.
 _DISTINCT_IMAGE = 7.0
 
 
@@ -25,8 +29,8 @@ class Solution:
 
     Attributes:
         prior: that of the final fit.
-        channels: as in the fit, but at their given values along what is ambiguous.
-        covariance: of those, flattened, the pose included.
+        channels: as in the fit, but moved towards the given ones where a mirror image fits too.
+        covariance: of the flattened `channels`, with the error of the pose.
         open_sides: the microphones that may be on either side of the sounds.
         is_mirror_open: whether the given positions suit a distinct mirror image as well.
     """
@@ -46,12 +50,12 @@ class Solution:
 
     @property
     def stddevs(self) -> FloatArray:
-        """Those of `channels`, without the error of the pose that all share."""
-        return _shape_stddevs(self.channels, self.covariance)
+        """The stddevs of `channels`, without the error of the pose."""
+        return shape_stddevs(self.channels, self.covariance)
 
     @property
     def offset_stddevs(self) -> FloatArray:
-        """Those of each channel's delay offset less that of the first."""
+        """The stddev of each channel's delay offset relative to the first channel's."""
         size = self.channels.shape[1]
         covariance = self.covariance[size - 1 :: size, size - 1 :: size]
         variances = np.diag(covariance) + covariance[0, 0] - 2.0 * covariance[0]
@@ -77,24 +81,20 @@ def solve(free: Fit, placement: Placement, random: np.random.Generator) -> Solut
     fit = _fit_within(prior, Fit(free.sounds, placement.scene, free.noise), random)
     fit, open_places = settle_sides(fit, prior, random)
     known = posterior(fit, stated)
-    drift = np.zeros_like(stated.mean)
     if known.open_count:
-        # That fit has drifted along what is open, to wherever it suits the noise and an outlier
-        # or two. So what is open is judged again, on a fit that is held near the given positions.
-        near = Prior(stated.mean, _TEMPERING * stated.basis)
-        jump = float(np.sqrt(((fit.scene.channels - near.mean) ** 2).mean()))
-        start = fit.scene.with_channels(near.mean)
-        tempered = anneal(fit.sounds, start, near, jump + fit.noise, random)
-        known = posterior(tempered, stated)
+        # That fit has drifted along the open directions to suit the noise and the odd outlier. So
+        # find them again at a fit with a tight prior, and then hold them at the given values.
+        tight = Prior(stated.mean, _TIGHT_PRIOR * stated.basis)
+        jump = float(np.sqrt(((fit.scene.channels - tight.mean) ** 2).mean()))
+        start = Scene(tight.mean, fit.scene.events)
+        held = anneal(fit.sounds, start, tight, jump + fit.noise, random)
+        known = posterior(held, stated)
         prior = known.restricted
-        fit = _fit_within(prior, tempered, random)
-        drift = fit.scene.channels - tempered.scene.channels
+        fit = _fit_within(prior, held, random)
 
     channels, covariance = fit.scene.channels, known.channel_covariance
     is_free = (np.diag(covariance) > 0).reshape(channels.shape)
-    # What moves with the weight of the prior is less certain than the linear model says.
-    covariance = covariance + np.diag((drift * is_free).ravel() ** 2)
-    steps = []
+    steps = []  # each leads to a mirror image that fits as well
     for index, places in open_places.items():
         ways = places - channels[index, :-1]
         steps.append(np.zeros_like(channels))
@@ -102,21 +102,21 @@ def solve(free: Fit, placement: Placement, random: np.random.Generator) -> Solut
     is_mirror_open = False
     if placement.image and survey.is_complete:
         step = (placement.image.channels - placement.scene.channels) * is_free
-        stddevs = _shape_stddevs(channels, covariance)
+        stddevs = shape_stddevs(channels, covariance)
         is_mirror_open = bool((np.abs(step) > _DISTINCT_IMAGE * stddevs).any())
         steps += [step] * bool(step.any())
     for step in steps:
         channels, covariance = _between(channels, covariance, step, stated.mean)
-    if placement.is_bent:
-        # Wrong fixed positions bend the rest, by about as much as it differs from the free fit.
+    if placement.has_wrong_fixed:
+        # Wrong fixed positions distort the array, by about its difference from the free fit.
         bend = ((channels - placement.scene.channels) * is_free).ravel()
         covariance = covariance + np.diag(bend**2)
     return Solution(fit, prior, known, channels, covariance, list(open_places), is_mirror_open)
 
 
 def _fit_within(prior: Prior, fit: Fit, random: np.random.Generator) -> Fit:
-    """Return the fit with the channels where the prior allows them."""
-    channels = prior.channels(prior.coordinates(fit.scene.channels))
+    """Move the channels to where the prior allows them, and fit again."""
+    channels = prior.nearest(fit.scene.channels)
     scene = Scene(channels, fit.scene.events)
     jump = float(np.abs(channels - fit.scene.channels).max())
     if jump > fit.noise:
@@ -127,13 +127,7 @@ def _fit_within(prior: Prior, fit: Fit, random: np.random.Generator) -> Fit:
 def _between(
     channels: FloatArray, covariance: FloatArray, step: FloatArray, given: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Go to the given value along a `step` to an equally good fit, with a stddev to reach both."""
+    """Move along `step` as near to `given` as it leads, and widen the error to cover both ends."""
     share = float(np.clip(((given - channels) * step).sum() / (step**2).sum(), 0.0, 1.0))
     reach = max(share, 1.0 - share) * step.ravel()
     return channels + share * step, covariance + np.outer(reach, reach)
-
-
-def _shape_stddevs(channels: FloatArray, covariance: FloatArray) -> FloatArray:
-    variances = np.abs(np.diag(shape_covariance(channels, covariance)))
-    stddevs: FloatArray = np.sqrt(variances * (np.diag(covariance) > 0)).reshape(channels.shape)
-    return stddevs

@@ -1,56 +1,71 @@
-"""The source of every sound, for given microphones. All sounds are worked on at once."""
+"""Locates the sources for known microphones: RANSAC, then Levenberg-Marquardt.
+
+All sounds are solved in one batch, since a call to SciPy for each would take far longer.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..core import FloatArray
+from ..core import ArrayLike, FloatArray
 from ..core.cls import spherical_intersections
 from .model import Loss, Mask, Scene, Sounds, distances
 
-# Of the trace. Far below any information that matters, and far above rounding.
+# Added to the diagonal of a normal matrix, relative to its trace, so that it can be inverted. It is
+# far above rounding error and far below any information that matters.
 _RIDGE = 1e-12
-# In radii of the array. From farther, a wavefront is flat to a ten-thousandth of a radius.
+# Sources are kept within this many array radii, where a wavefront is flat to 1e-4 of a radius.
 _FARTHEST = 5e3
-# A new source must fit better by this cost, or noise would choose the side of a flat array.
+# A source is replaced only if that lowers its cost by this much. Otherwise noise would move sources
+# from one side of a flat array to the other.
 _LEAST_GAIN = 2.0
-# Evenly spread sources reach a Mahalanobis distance of 3 only in the corners of their box.
-_USUAL_MAHALANOBIS = 2.7
-# With this share of the microphones' own scatter, the gate reaches about as far as they do.
+# The Mahalanobis gate for stray sources. Sources that fill a box reach 3 only in its corners.
+_STRAY_GATE = 2.7
+# This share of the microphones' covariance is added, so that the gate spans the array at least.
 _ARRAY_SHARE = 0.2
-# Bounds the memory for candidates, whatever the number of sounds.
+# RANSAC works on this many sounds at a time, which bounds its memory.
 _BATCH = 512
 
 
-def usual_sources(scene: Scene) -> Mask:
-    """Return which sources lie among the others, or among the microphones.
+def clustered_sources(scene: Scene) -> Mask:
+    """Return which sources lie among the others or among the microphones, and so are no strays.
 
-    With few microphones, a wrong delay is often explained by a source far outside. Such a sound
-    says what no other does about the array, and would hold it in a false minimum.
+    With few microphones, a source far outside the room often fits a wrong delay. Such a source has
+    high leverage, and would hold the array in a false minimum.
     """
     sources, microphones = scene.sources, scene.microphones
     away = distances(np.median(sources, axis=0), sources)
-    is_usual: Mask = away <= np.quantile(away, 0.75)
+    is_inside: Mask = away <= np.quantile(away, 0.75)
     floor = _ARRAY_SHARE * np.cov(microphones.T)
     floor += _RIDGE * np.trace(floor) * np.eye(len(floor))
     for _ in range(3):  # the concentration steps of Rousseeuw and Van Driessen (1999)
-        offsets = sources - sources[is_usual].mean(axis=0)
-        scatter = offsets[is_usual].T @ offsets[is_usual] / is_usual.sum() + floor
-        is_usual = (offsets @ np.linalg.pinv(scatter) * offsets).sum(axis=1) < _USUAL_MAHALANOBIS**2
-    return is_usual
+        offsets = sources - sources[is_inside].mean(axis=0)
+        scatter = offsets[is_inside].T @ offsets[is_inside] / is_inside.sum() + floor
+        is_inside = (offsets @ np.linalg.pinv(scatter) * offsets).sum(axis=1) < _STRAY_GATE**2
+    return is_inside
 
 
-def normal_matrices(jacobians: FloatArray, weights: FloatArray) -> FloatArray:
-    """Return each event's J'WJ, made invertible."""
+def normal_matrices(
+    jacobians: FloatArray, weights: FloatArray, damping: ArrayLike = 0.0
+) -> FloatArray:
+    """Return each event's J'WJ, with `damping` and a small ridge added to its diagonal."""
     matrices = (jacobians * weights[..., None]).swapaxes(1, 2) @ jacobians
-    ridge = _RIDGE * (np.trace(matrices, axis1=1, axis2=2) + 1.0)
+    ridge = _RIDGE * (np.trace(matrices, axis1=1, axis2=2) + 1.0) + damping
     return matrices + ridge[:, None, None] * np.eye(jacobians.shape[2])
+
+
+def gauss_newton_steps(
+    jacobians: FloatArray, weights: FloatArray, errors: FloatArray, damping: ArrayLike = 0.0
+) -> FloatArray:
+    """Return the solutions of (J'WJ + damping) x = J'We for a batch of independent points."""
+    gradients = jacobians.swapaxes(1, 2) @ (weights * errors)[..., None]
+    return np.linalg.solve(normal_matrices(jacobians, weights, damping), gradients)[..., 0]
 
 
 def stepped(sounds: Sounds, scene: Scene, steps: FloatArray, weights: FloatArray) -> Scene:
     """Return the scene with its sources moved by `steps`, and the best emission times for those.
 
-    A step is cut to half the way to the array and across it: farther, the model is not linear.
+    The trust radius is half of the source's distance from the far side of the array.
     """
     centre = scene.microphones.mean(axis=0)
     radius = np.linalg.norm(scene.microphones - centre, axis=1).max()
@@ -69,18 +84,15 @@ def stepped(sounds: Sounds, scene: Scene, steps: FloatArray, weights: FloatArray
 def refine_sources(
     sounds: Sounds, scene: Scene, loss: Loss, iterations: int = 1
 ) -> tuple[Scene, FloatArray]:
-    """Return the scene after Gauss-Newton steps on each event, and the cost of each sound."""
+    """Return the scene after damped steps on each event, and the cost of each sound."""
     residuals = scene.residuals(sounds)
     costs = loss.cost(residuals).sum(axis=1)
-    identity = np.eye(scene.events.shape[1])
-    # Levenberg's damping, at first as by a prior of a source's distance on each coordinate.
+    # The first damping equals a prior on each coordinate with the source's distance as its stddev.
     reach = distances(scene.sources, scene.microphones).max(axis=1)
     damping = (loss.stddev / reach) ** 2
     for _ in range(iterations):
-        jacobians, weights = scene.jacobians(sounds), loss.weights(residuals)
-        matrices = normal_matrices(jacobians, weights) + damping[:, None, None] * identity
-        gradients = jacobians.swapaxes(1, 2) @ (weights * residuals)[..., None]
-        steps = -np.linalg.solve(matrices, gradients)[:, :-1, 0]
+        weights = loss.weights(residuals)
+        steps = -gauss_newton_steps(scene.jacobians(sounds), weights, residuals, damping)[:, :-1]
         trial = stepped(sounds, scene, steps, weights)
         new_residuals = trial.residuals(sounds)
         new_costs = loss.cost(new_residuals).sum(axis=1)
@@ -102,14 +114,14 @@ def locate_sources(
 
 
 def relocate_sources(
-    sounds: Sounds, scene: Scene, loss: Loss, random: np.random.Generator, draws: int = 12
+    sounds: Sounds, scene: Scene, loss: Loss, random: np.random.Generator
 ) -> Scene:
-    """Return the scene with the sources of badly fitting sounds sought anew."""
+    """Run RANSAC again for the sounds that fit badly, and keep the sources that fit better."""
     costs = loss.cost(scene.residuals(sounds)).sum(axis=1)
     rows = np.flatnonzero(costs > _LEAST_GAIN)
     if not len(rows):
         return scene
-    found, new_costs = locate_sources(sounds[rows], scene.channels, loss, random, draws)
+    found, new_costs = locate_sources(sounds[rows], scene.channels, loss, random)
     is_better = new_costs < costs[rows] - _LEAST_GAIN
     events = scene.events.copy()
     events[rows[is_better]] = found.events[is_better]
@@ -122,7 +134,7 @@ def _best_candidates(
     count, dimension = len(sounds), channels.shape[1] - 1
     paths = sounds.paths - channels[:, -1]
     # Missing delays sort last.
-    order = random.random((draws, *paths.shape)) + (sounds.precision == 0)
+    order = random.random((draws, *paths.shape)) + ~sounds.is_heard
     subsets = np.argsort(order, axis=2)[..., : dimension + 1]
     chosen = paths[np.arange(count)[:, None], subsets]
     positions = np.zeros((len(channels), 3))

@@ -1,4 +1,4 @@
-"""What is known of the array before any sound."""
+"""What the user knows of the array before calibration, and the priors that follow from it."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ import numpy as np
 from ..core import FloatArray, IndexArray
 from .model import Prior, Scene, width_of
 
-# Of the width: the stddev with which a fit is free to find the array's shape.
+# The prior stddev of a position in a free fit, as a share of the width. It only fixes the pose and
+# whatever else the sounds do not determine.
 FREE_SHARE = 0.1
-# Of the width: the stddev of a delay offset that is to be found. That is a sample on a board.
+# The prior stddev of an unknown delay offset, as a share of the width: one sample on a board.
 _OFFSET_SHARE = 0.2
 
 
@@ -26,7 +27,7 @@ class Survey:
         has_free_offsets: whether those are to be estimated.
         scale_stddev: the relative stddev of the speed of sound, or 0 to hold it.
         noise: the stddev that is expected of a path.
-        side: a normal, and a point or None for the centroid, of a plane with the sounds in front.
+        side: the half space of the sounds: its normal, and a point or None for the centroid.
         above: a microphone that is higher, or in 2D at a greater y, than in the mirror image.
     """
 
@@ -77,11 +78,11 @@ class Survey:
         return self._prior(positions, stddevs, self.scale_stddev)
 
     def free_prior(self, positions: FloatArray, share: float = FREE_SHARE) -> Prior:
-        """Return a prior around these positions that hardly bends a shape which sounds show."""
+        """Return a weak prior around these positions, which hardly biases a determined shape."""
         return self._prior(positions, np.full(len(positions), share * width_of(positions)), 0.0)
 
     def agreement(self, scene: Scene) -> float:
-        """Return how well a scene suits the hints: more for the one than for its mirror image."""
+        """Return a score by `above` or `side`, which is higher for the right mirror image."""
         if self.above is not None:
             return float(scene.microphones[self.above, -1]) / width_of(scene.microphones)
         if self.side is None:

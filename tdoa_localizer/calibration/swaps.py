@@ -1,4 +1,4 @@
-"""Channels that are wired to other microphones than the given positions say."""
+"""Finds swapped channels: those wired to another microphone than the given positions say."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from .mirrors import DECISIVE_COST
 from .model import Loss, Sounds, distances
 from .sources import locate_sources
 
-# A swap shows in every sound, so a few are enough to try it on.
+# A swap affects every sound, so this many sounds are enough to test one.
 _TRIAL_SOUNDS = 16
-# Only swaps with one of this many worst microphones are tried.
+# Only swaps that involve one of this many worst-fitting microphones are tried.
 _SUSPECTS = 3
-# The share of the cost that must remain at most. Chance gains less, and the last swap far more.
+# A swap is accepted if it leaves at most this share of the cost. Chance does not gain that much.
 _REMAINING_COST = 0.75
-# The odds, as a logarithm, against a channel being miswired at all, and a microphone misplaced.
+# The prior log-odds against a channel being miswired, and against a microphone being misplaced.
 _MISWIRED_COST, _MISPLACED_COST = 3.0, 12.0
-# Poses are tried for the best so many triangles, of all that 50 microphones form.
+# Poses come from the 12 best-matching triangles. At most those of 50 microphones are compared.
 _POSES, _TRIANGLES = 12, 50**3
 
 
@@ -31,7 +31,7 @@ def likely_places(
 ) -> IndexArray:
     """Return each channel's place among `channels`, after swapping pairs while that fits better.
 
-    This needs no shape from the sounds, so it serves on a small board too.
+    This needs no calibrated shape, so it also works on a small board with distant sounds.
     """
     few = sounds[random.permutation(len(sounds))[:_TRIAL_SOUNDS]]
     few = Sounds(few.paths - channels[:, -1], few.precision)
@@ -58,8 +58,8 @@ def likely_places(
 def matched_places(shape: FloatArray, given: FloatArray, least_stddev: float) -> list[IndexArray]:
     """Return the given position that each microphone of a calibrated shape is at.
 
-    Of wirings that a symmetry of the array makes equal, it is the one with the fewest changes.
-    There may be several such, of which the best comes first.
+    On a symmetric array several wirings fit equally well. Those with the fewest changed channels
+    are returned, the best first.
     """
     count, dimension = shape.shape
     poses = [robust_fit(shape, given, np.full(count, least_stddev), flip) for flip in (False, True)]

@@ -144,6 +144,17 @@ def test_one_blunder_is_named_and_does_not_shift_the_frame(case):
         case.calibrated(fixed=['m0', 'm3', 'm5', 'm7'])
 
 
+def test_a_fixed_position_that_is_a_little_off_widens_the_other_stddevs(case):
+    fixed = [0, 3, 5, 7]
+    case.rough[fixed], case.errors = case.microphones[fixed], {'outliers': 0.0}
+    case.rough[3, 0] += 0.15
+    result = case.calibrated(fixed=[f'm{index}' for index in fixed])
+    assert 'm3' in case.said['fixed']
+    assert not result.is_determined
+    errors = np.delete(result.array.positions - case.microphones, fixed, axis=0)
+    assert (np.abs(errors) < 4.5 * np.delete(result.stddevs, fixed, axis=0)).all()
+
+
 def test_a_dead_and_a_senseless_channel_keep_their_rough_positions(case):
     def spoil(delays):
         delays[:, 2] = np.nan
