@@ -63,9 +63,7 @@ class Innovation:
         densities: (c, b, modes) of the measurement, times the weight of the branch and mode.
     """
 
-    def __init__(
-        self, belief: Belief, measurement: Measurement, lags: FloatArray, motion: Motion
-    ) -> None:
+    def __init__(self, belief: Belief, measurement: Measurement, lags: FloatArray) -> None:
         self._belief, self._measurement = belief, measurement
         count, k, size = measurement.axes.shape
         # The measurement matrix has k rows for the innovation, then one each for depth and scale.
@@ -77,18 +75,16 @@ class Innovation:
         rows[..., size:-1] = axes * -lags[:, None, None]
         rows[..., -1:] = axes @ self._shifts[..., None]
         rows[..., k if measurement.is_position else k + 1 :, -1] = 1.0
-        self._rows = rows = rows[:, :, None]
+        rows = rows[:, :, None]
         self._values = rows @ belief.states
         self._cross = rows @ belief.covariances
         self._projected = projected = self._cross @ transposed(rows)
 
         means, variances = self._values[..., MEAN], np.abs(projected.diagonal(0, -2, -1))
-        squares = means * means + variances
-        self._depths = np.sqrt(squares[..., k] + _TINY)
-        noise = squares[..., k, None] * measurement.variances + _TINY
+        squares = means[..., k] ** 2 + variances[..., k]
+        self._depths = np.sqrt(squares + _TINY)
+        noise = squares[..., None] * measurement.variances + _TINY
         noise += _PRECISION * variances[..., :k].sum(axis=-1, keepdims=True)
-        if lags.any():
-            noise += (squares[..., -1] * motion.retrodiction_variance(lags))[..., None]
         self._noise = noise[..., None] * identity(k)
         total = projected[..., :k, :k] + self._noise
         # One product gives the Mahalanobis distance, and the updates of depth and scale.
@@ -127,19 +123,14 @@ class Innovation:
         states = belief.states[chosen] - gains @ errors
         covariances = belief.covariances[chosen] - gains @ cross
 
-        # The pseudo-linear update is biased towards the array, because it takes the depth in the
-        # noise as known. A step along the log likelihood's mean slope, k / depth, removes the bias.
-        row, means = self._rows[pairs][..., k : k + 1, :], states[..., :1]
-        pull = k * (covariances @ transposed(row))
-        depths = np.sqrt(np.abs((row @ means) ** 2 + row @ pull) + _TINY)
-        means += pull / depths
-
         # Move to the new anchor, and scale to unit depth.
         moves = identity(2 * size + 1)[None, None].repeat(len(own), 0)
         moves[:, 0, :size, -1] = self._shifts[pairs]
-        means = moves @ means
+        means = moves @ states[..., :1]
         if measurement.is_position:
-            lengths, slopes = np.maximum(means[..., -1:, :], 0.5 * depths), moves[..., -1:, :]
+            # The floor avoids dividing by a scale that is within its error of zero.
+            floor = 0.5 * np.sqrt(np.abs(means[..., -1:, :] ** 2 + k * covariances[..., -1:, -1:]))
+            lengths, slopes = np.maximum(means[..., -1:, :], floor + _TINY), moves[..., -1:, :]
         else:
             offsets = transposed(means[..., :size, :])
             lengths = np.hypot.reduce(offsets, axis=-1, keepdims=True, initial=_TINY)

@@ -147,5 +147,5 @@ class Tracker:
         if motion.has_drift:
             travel = self._arrays.travel - np.array([owner.travel for owner in owners])
             motion.drift(belief, travel, measurement.centroid)
-        innovation = Innovation(belief, measurement, lags, motion)
+        innovation = Innovation(belief, measurement, lags)
         return innovation, dict(zip(sources, map(slice, [0, *ends], ends)))

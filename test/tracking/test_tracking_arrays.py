@@ -59,6 +59,18 @@ def test_drift_counts_for_a_robot_with_no_name_that_stops_to_listen():
     assert stddev(drive(line, 1, '', stops=3)) == pytest.approx(stddev(drive(line, 1, 'a', 3)))
 
 
+def test_a_fast_array_with_no_name_loses_none_of_its_travel():
+    arrays = Arrays()
+    for step in range(4):
+        arrays.identify('', step * 100_000_000, line(5 * step))
+    assert arrays.travel.tolist() == [15, 15, 0, 0]
+
+
+def test_an_array_whose_name_is_dropped_stays_the_same_array():
+    arrays = Arrays()
+    assert arrays.identify('car', 0, line(0)) is arrays.identify('', 10**8, line(0.05))
+
+
 def test_estimates_that_overtake_each_other_add_no_travel():
     arrays = Arrays()
     for metre in (0, 2, 1, 4, 3):

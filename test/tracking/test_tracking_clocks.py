@@ -174,6 +174,8 @@ def test_a_new_array_that_is_the_first_to_end_a_silence_is_not_blamed():
     tracker = Tracker()
     frames = merged(heard('left', [0, 0.25, 20.01, 20.26]), heard('right', [20, 20.25]))
     assert rows(frames, tracker)[-1].count == 4 and not warnings(tracker)
+    rows(merged(heard('rear', [40]), heard('left', [50])), tracker)
+    assert not warnings(tracker)
 
 
 @pytest.mark.parametrize('names', [['left'], ['left', 'right']])
@@ -192,3 +194,30 @@ def test_rare_short_sounds_each_give_a_track_at_once():
         assert rows(clap, tracker)[-1].id == number
         assert ids(tracker.tracks(clap[-1].stamp)) == {number}
         assert ids(tracker.tracks()) <= {number - 1, number}
+
+
+def test_a_track_that_began_on_an_array_ahead_of_a_late_one_keeps_its_id():
+    frames = merged(heard('right', [0, 0.6], -1.5), heard('left', [0.1, 0.2, 0.7, 0.8, 0.9]))
+    frames[0] = bearing(98.5, around(200), PLACES['right'], array='right')
+    tracks = rows(frames)
+    assert tracks[2] and tracks[4] and ids(tracks) == {1}
+
+
+def test_a_late_array_that_recovers_in_a_pause_is_used_at_once():
+    frames = merged(heard('left', times(2)), heard('right', times(2, 0.01), -1.2))
+    tracks = rows([*frames, *merged(heard('right', times(1, 4)))])
+    assert all(tracks[-4:]) and ids(tracks) == {1}
+
+
+def test_a_stray_stamp_of_a_late_array_ends_no_track():
+    late = heard('right', times(4, 0.01), -1.2)
+    frames = merged(heard('left', times(4)), late, heard('right', [2.1], 6))
+    assert ids(rows(frames)) == {1}
+
+
+def test_a_second_leap_shows_that_the_first_was_a_real_silence():
+    tracker = Tracker()
+    rows(merged(heard('left', [*times(2), 12])), tracker)
+    assert tracker.tracks()
+    rows(merged(heard('left', [22])), tracker)
+    assert not tracker.tracks()
