@@ -20,6 +20,10 @@ class _Text(Protocol):
     def lines(self) -> list[str]: ...
 
 
+class _Truth(_Text, Protocol):
+    def close(self) -> None: ...
+
+
 class _Picture(Protocol):
     def draw(self) -> None: ...
 
@@ -45,7 +49,7 @@ class Reports:
         return None
 
     def finish(
-        self, summaries: Sequence[_Text], truth: _Text | None, plot: _Picture | None
+        self, summaries: Sequence[_Text], truth: _Truth | None, plot: _Picture | None
     ) -> None:
         """Print the summaries and the errors, and draw the plot."""
         texts = [(self.SUMMARY, summary) for summary in summaries]
@@ -53,6 +57,8 @@ class Reports:
             for line in self.attempt(name, text.lines) or []:
                 print(line, file=sys.stderr)
         if plot:
+            if truth:
+                truth.close()  # Drawing is the run's peak of memory.
             self.attempt(self.PLOT, plot.draw)
 
     def check(self) -> None:

@@ -63,7 +63,9 @@ class TruthTable:
         self._tolerance = round(min(tolerance * NANOSECONDS, MAX_STAMP))
 
     def close(self) -> None:
-        """Do nothing."""
+        """Free the table and the errors."""
+        self._stamps, self._positions = np.zeros(0, np.int64), np.zeros((0, 3))
+        del self._bearing_errors[:], self._ok_errors[:], self._other_errors[:]
 
     def _load(self, units: TimeUnits, place: LocalFrame | None) -> None:
         """Read the table, and sort it by stamp."""
