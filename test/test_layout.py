@@ -23,3 +23,22 @@ def test_no_import_names_a_module_inside_another_package():
     ]
     assert imports
     assert [(path, module) for path, module in imports if module.parent not in path.parents] == []
+
+
+def test_only_the_parser_of_the_flags_has_a_namespace():
+    sources = (ROOT / 'tdoa_localizer').rglob('*.py')
+    assert [path.name for path in sources if 'argparse.Namespace' in path.read_text('utf-8')] == [
+        'dispatch.py'
+    ]
+
+
+def test_the_library_neither_prints_nor_logs_but_through_its_notes():
+    speakers = {
+        path.name
+        for package in ('io', 'workflows')
+        for path in (ROOT / 'tdoa_localizer' / package).rglob('*.py')
+        for node in ast.walk(ast.parse(path.read_text('utf-8')))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func).startswith(('print', 'logging.', 'warnings.warn', 'sys.stderr'))
+    }
+    assert speakers == {'notes.py'}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..core import ConfigurationError, FloatArray, MicrophoneArray, Settings
@@ -87,12 +86,6 @@ class AudioPipeline:
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples."""
         return self.front_end.flush()
-
-    def frames(self, pieces: Iterable[FloatArray]) -> Iterator[DelayFrame]:
-        """Yield the frames of a whole stream."""
-        for piece in pieces:
-            yield from self.push(piece)
-        yield from self.flush()
 
     def findings(self) -> list[Finding]:
         """Return what is wrong with the recent input."""

@@ -2,7 +2,7 @@
 
 from ..audio import clap_delays
 from .calibrator import calibrate
-from .request import ROUGH_SHARE as ROUGH_SHARE
+from .request import ROUGH_SHARE
 from .result import Calibration, CalibrationError
 
 # The public interface, which later releases keep. The other names are for this project alone.

@@ -2,33 +2,32 @@
 
 from __future__ import annotations
 
-import argparse
-import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from ..audio import AudioSettings, AudioSetup
 from ..calibration import clap_delays
 from ..core import ConfigurationError, FloatArray, FrameError, MicrophoneArray, Settings
-from ..io import InputError, TruncatedError
+from ..io import InputError, TruncatedError, warn
 from ..io.arrays import ArrayFile
-from ..io.bags import BagReader
 from ..io.sounds import Sound, own_names
 from ..pipeline import Frame
-from . import flags
-from .inputs import Input, Kind, inputs_of
-from .samples import open_samples, pieces_of, report_flaws
-from .sound_input import named_errors
-from .sources import open_source, open_table, with_flags_in_problem
+from ..workflows import (
+    ArrayInputs,
+    Input,
+    Kind,
+    named_errors,
+    open_delays,
+    open_samples,
+    open_sound,
+    report_flaws,
+)
 from .terminal import with_progress
 
 # Rough positions may understate the array's width, and the speed of sound may be a guess.
 _WIDTH_MARGIN = 1.3
-
-_log = logging.getLogger(__name__)
 
 
 class Recording:
@@ -47,16 +46,16 @@ class Recording:
 
     def __init__(
         self,
-        options: argparse.Namespace,
+        given: ArrayInputs,
         loaded: ArrayFile | None,
         settings: Settings,
         uses_front_end: bool = False,
     ) -> None:
-        self._options, self._loaded, self._settings = options, loaded, settings
+        self._options, self._loaded, self._settings = given.options, loaded, settings
         self._uses_front_end = uses_front_end
         self.channels: list[int] | None = None
         self.damage: TruncatedError | None = None
-        frames = {one.name: self._read(one) for one in inputs_of(options)}
+        frames = {one.name: self._read(one) for one in given.inputs}
         self.ids = loaded.array.ids if loaded else _ids(f for each in frames.values() for f in each)
         if len(self.ids) < 2:
             raise InputError(f'{", ".join(frames)}: there is no sound with delays in the input')
@@ -67,40 +66,39 @@ class Recording:
     def _read(self, one: Input) -> list[Frame]:
         frames: list[Frame] = []
         try:
-            for frame in self._frames(one, self._options):
+            for frame in self._frames(one):
                 frames.append(frame)
         except TruncatedError as error:
             self.damage = error
         return frames
 
-    def _frames(self, one: Input, options: argparse.Namespace) -> Iterable[Frame]:
-        if Kind.TABLE not in one.kinds:
-            flags.refuse_delay_unit(options, one.name)
-        if Kind.SOUND in one.kinds and not self._uses_front_end:
-            return self._claps(one, options)
-        if self._loaded:
-            source = open_source(one, options, self._loaded, _for_front_end(self._settings))
-        elif Kind.TABLE in one.kinds:
-            source = open_table(one.name, options, None, self._settings)
+    def _frames(self, one: Input) -> Iterable[Frame]:
+        options, loaded = self._options, self._loaded
+        # Delays are read as they are, whatever offsets and errors the array's file states.
+        plain = Settings(
+            speed_of_sound=self._settings.speed, microphone_stddev=self._settings.microphone_stddev
+        )
+        if Kind.SOUND not in one.kinds:
+            opened = open_delays(one, options, loaded, plain if loaded else self._settings)
+        elif loaded and self._uses_front_end:
+            opened = open_sound(one, options, loaded, plain)
         else:
-            bag = BagReader(Path(one.name), options.topic)
-            return with_progress(bag, lambda _: bag.progress)
-        return with_progress(source.frames, source.share)
+            return self._claps(one)
+        return with_progress(opened.frames, opened.share)
 
-    def _claps(self, one: Input, options: argparse.Namespace) -> Iterator[Frame]:
-        loaded = self._loaded
-        if not loaded and not options.max_width:
+    def _claps(self, one: Input) -> Iterator[Frame]:
+        options, loaded = self._options, self._loaded
+        if not (width := options.given.get('max_width', loaded and loaded.array.width)):
             raise ConfigurationError(
                 'a sound file needs rough positions (--array), or else the greatest distance '
                 'between two microphones (--max-width)'
             )
-        width = options.max_width or (loaded.array.width if loaded else 0.0)
         ids = loaded.array.ids if loaded else own_names(one.files) if one.files else ()
         with open_samples(one, options, loaded, ids) as sound:
             channels = list(range(len(ids)))
             if not one.files:
-                self.channels = channels = self._channels(options, sound)
-            pieces = (piece[:, channels] for piece in pieces_of(sound))
+                self.channels = channels = self._channels(sound)
+            pieces = (piece[:, channels] for piece in sound.pieces())
             claps = clap_delays(
                 pieces, sound.sample_rate, _WIDTH_MARGIN * width / self._settings.speed
             )
@@ -109,17 +107,17 @@ class Recording:
                 count += 1
                 yield Frame(None, delays, ids)
         if not count:
-            _log.warning('%s: there is no clap in it that most channels heard', sound.path)
+            warn(f'{sound.path}: there is no clap in it that most channels heard')
         report_flaws(sound)
 
-    def _channels(self, options: argparse.Namespace, sound: Sound) -> list[int]:
-        loaded = self._loaded
+    def _channels(self, sound: Sound) -> list[int]:
+        options, loaded = self._options, self._loaded
         if loaded is None:
-            count = len(options.channels or range(sound.channel_count))
+            count = len(options.given.get('channels') or range(sound.channel_count))
             if count < 2:
                 raise InputError(f'{sound.path}: each file needs a channel for every microphone')
             loaded = ArrayFile(MicrophoneArray(np.eye(count, 3)))
-        audio = AudioSettings(**flags.keywords(AudioSettings, options, loaded.sound_parameters))
+        audio = AudioSettings(**options.stated(AudioSettings, loaded.sound_parameters))
         with named_errors(sound):
             setup = AudioSetup(loaded.array, self._settings, audio, loaded.preset)
             channels = setup.channel_map(sound.channel_count)
@@ -131,18 +129,14 @@ class Recording:
         problems = []
         for number, frame in enumerate(frames, 1):
             try:
-                yield _row(with_flags_in_problem(frame), array, self._settings.speed)
+                yield _row(frame, array, self._settings.speed)
             except FrameError as error:
                 problems.append(f'frame {number}: {error}')
         if problems and len(problems) == len(frames):
             raise InputError(f'{name}: no frame can be used. The first is {problems[0]}')
         if problems:
-            text = '%s: leaving out %d of %d frames. The first is %s'
-            _log.warning(text, name, len(problems), len(frames), problems[0])
-
-
-def _for_front_end(settings: Settings) -> Settings:
-    return Settings(speed_of_sound=settings.speed, microphone_stddev=settings.microphone_stddev)
+            share = f'{len(problems)} of {len(frames)}'
+            warn(f'{name}: leaving out {share} frames. The first is {problems[0]}')
 
 
 def _ids(frames: Iterable[Frame]) -> tuple[str, ...]:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import argparse
 import io
-import logging
 import os
-import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from ..core import ConfigurationError
-from ..io import InputError, TruncatedError
+from ..io import InputError, TruncatedError, notes_to
 from ..version import VERSION
 from .commands import calibrate, check, convert, locate, simulate, track
+from .flag_names import with_flags_beside
 from .flags import readings
 from .reports import ReportError
-from .terminal import MessageHandler
+from .signals import SIGNALLED, signals_handled
+from .terminal import Messages
 
 _COMMANDS = {
     'locate': locate,
@@ -29,31 +29,31 @@ _COMMANDS = {
     'check': check,
 }
 _FAILED = 1
-# Shells report a process that a signal ended as 128 plus its number.
-_PIPE_CLOSED, _TERMINATED = 141, 143
-
-_log = logging.getLogger('tdoa_localizer')
+_PIPE_CLOSED = SIGNALLED + 13  # SIGPIPE
 
 
 def dispatch(arguments: Sequence[str]) -> int:
     """Run the command, and return its exit status."""
-    options = _options(arguments)
+    flags = vars(_parsed(arguments))
+    command, messages = _COMMANDS[flags.pop('command')], Messages()
     if isinstance(sys.stdout, io.TextIOWrapper):  # tables are UTF-8, whatever the locale
         sys.stdout.reconfigure(encoding='utf-8', errors='backslashreplace')
-    with _messages_and_signals():
+    with notes_to(messages.note), signals_handled(flags.get('inputs', ())):
         try:
-            _COMMANDS[options.command].run(options)
+            command.run(**flags)
         except TruncatedError as error:
-            _log.warning('%s', error)
-        except (InputError, ConfigurationError, ReportError) as error:
-            _log.error('%s', error)
+            messages.show('warning', str(error))
+        except ConfigurationError as error:
+            messages.show('error', with_flags_beside(str(error)))
+        except (InputError, ReportError) as error:
+            messages.show('error', str(error))
         except BrokenPipeError:
             # The reader, such as `head`, has had enough. Python would flush once more on exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return _PIPE_CLOSED
         except OSError as error:
             place = f'{error.filename}: ' if error.filename else ''
-            _log.error('%s%s', place, error.strerror or error)
+            messages.show('error', f'{place}{error.strerror or error}')
         else:
             return 0
     return _FAILED
@@ -66,7 +66,7 @@ class _TrialParser(argparse.ArgumentParser):
         raise ValueError(message)
 
 
-def _options(arguments: Sequence[str]) -> argparse.Namespace:
+def _parsed(arguments: Sequence[str]) -> argparse.Namespace:
     """Return the first reading of the arguments that is valid, or else exit with the usage."""
     trial = _parser(_TrialParser)
     for reading in readings(arguments):
@@ -90,18 +90,3 @@ def _parser(kind: type[argparse.ArgumentParser]) -> argparse.ArgumentParser:
             commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         )
     return parser
-
-
-@contextmanager
-def _messages_and_signals() -> Iterator[None]:
-    """Send the package's log to standard error, and let SIGTERM clean up as Ctrl-C does."""
-    handler, level = MessageHandler(), _log.level
-    _log.addHandler(handler)
-    _log.setLevel(logging.INFO)
-    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-        _log.setLevel(level)
-        _log.removeHandler(handler)

@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 import argparse
-import logging
+import dataclasses
+import functools
 import math
 import os
 import re
-import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, TypeVar
 
-from ..core import ConfigurationError, Declared, Localizer, Settings
+from ..audio import AudioSettings
+from ..core import Declared, Setting, Settings
 from ..core.geometry import PRESETS
-from ..io import array_or_stand_in
-from ..io.arrays import ARRAY_SETTINGS, ArrayFile, array_from_parameters, load_array, misspellings
-from ..io.tables import LENGTH_UNITS, TIME_UNITS, TimeUnits
-from .flag_names import DECLARED, flag
+from ..io import OutputSettings
+from ..pipeline import TfSettings
+from ..workflows import DECLARED, PER_INPUT, SOUND_OPTIONS, TABLE_OPTIONS, ReadingOptions
+from .flag_names import flag
 
-TABLE_FLAGS = ('reference', 'negate_delays', 'event_window')
-# Two ways to say one thing: a flag for either overrides both in a file.
-_SPEED_SETTINGS = {'speed_of_sound', 'temperature'}
+_Flags = TypeVar('_Flags')
 
-_log = logging.getLogger(__name__)
+UNIT_OPTIONS = ('delay_unit', 'stamp_unit', 'sample_rate')
+
+
+class _Once(argparse.Action):
+    """Refuses a second value, which argparse would let replace the first without a word."""
+
+    def __call__(self, parser: Any, parsed: Any, value: Any, name: str | None = None) -> None:
+        if getattr(parsed, self.dest) not in (None, value):
+            parser.error(f'this command takes one {name}')
+        setattr(parsed, self.dest, value)
 
 
 def readings(arguments: Sequence[str]) -> Iterator[list[str]]:
@@ -49,15 +57,50 @@ def positive_number(text: str) -> float:
     return float(text)
 
 
-def add_array(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    """Add --array and --node."""
+def take(kind: type[_Flags], keywords: dict[str, Any]) -> _Flags:
+    """Take the fields of a dataclass out of the parsed flags, and return it."""
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: keywords.pop(name) for name in names})
+
+
+def add_array(
+    parser: argparse.ArgumentParser, required: bool = True, per_input: bool = False
+) -> None:
+    """Add --array and --node. With `per_input`, they may be given once for each input."""
     parser.add_argument(
         '--array',
         required=required,
+        action='append' if per_input else _Once,
         help=f"a preset ({', '.join(PRESETS)}), the node's YAML file, a sensors table or workbook, "
-        'an ODAS .cfg, or the XML of Acoular or HARK',
+        'an ODAS .cfg, or the XML of Acoular or HARK'
+        + '. Give one for all inputs, or one for each; likewise --node, --topic and --poses'
+        * per_input,
     )
-    parser.add_argument('--node', help='the node to take from a YAML file that has several')
+    add_reading(parser, ['node'], per_input)
+
+
+def add_locating(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `locate` and `track` for the inputs and the localizer."""
+    add_reading(parser, ['topic', 'poses', 'tf_topic'], per_input=True)
+    add_settings(parser, TfSettings, 'TF')
+    add_reading(parser.add_argument_group('tables'), UNIT_OPTIONS + TABLE_OPTIONS)
+    add_reading(parser.add_argument_group('raw PCM, and mono files'), SOUND_OPTIONS)
+    add_settings(parser, Settings, 'localizer')
+    add_settings(parser, OutputSettings, 'frame, and output bag')
+    add_settings(parser, AudioSettings, 'sound file')
+
+
+def add_reading(
+    group: argparse._ActionsContainer, names: Collection[str], per_input: bool = False
+) -> None:
+    """Add the flags for these `ReadingOptions`."""
+    for item in ReadingOptions.declarations():
+        if item.name in names:
+            how: dict[str, Any] = {'action': 'store_const', 'const': True}
+            if item.kind is not bool:
+                how = {'type': functools.partial(_reading_option, item)}
+                how['action'] = 'append' if per_input and item.name in PER_INPUT else 'store'
+            group.add_argument(flag(item.name), help=_help(item), **how)
 
 
 def add_settings(
@@ -71,141 +114,30 @@ def add_settings(
     for item in declared.declarations():
         if only is not None and item.name not in only:
             continue
-        details = [item.unit] if item.unit else []
-        if item.default is not None:
-            default = ','.join(map(str, item.default)) if item.kind is tuple else item.default
-            details.append(f'default: {default}')
-        text = item.description + (f' [{"; ".join(details)}]' if details else '')
         how: dict[str, Any] = {'type': item.kind, 'metavar': 'TEXT' if item.kind is str else 'N'}
         if item.kind is bool:
             how = {'action': argparse.BooleanOptionalAction}
         elif item.kind is tuple:
             how = {'type': numbers, 'metavar': 'N,...'}
-        group.add_argument(flag(item.name), help=text.replace('%', '%%'), **how)
+        group.add_argument(flag(item.name), help=_help(item), **how)
 
 
-def add_units(parser: argparse.ArgumentParser) -> None:
-    """Add the flags for the units and conventions of tables."""
-    group = parser.add_argument_group('units of tables')
-    group.add_argument(
-        '--delay-unit',
-        type=_unit,
-        choices=[*TIME_UNITS, 'samples', *LENGTH_UNITS],
-        help='of the arrival times in a table, or of its range differences; --delay-stddev stays '
-        'in seconds [default: s]',
-    )
-    group.add_argument(
-        '--sample-rate',
-        type=positive_number,
-        metavar='HZ',
-        help='for --delay-unit samples, or of raw PCM',
-    )
-    group.add_argument(
-        '--stamp-unit',
-        type=_unit,
-        choices=list(TIME_UNITS),
-        help='of the stamps in the frames and truth tables [default: s]',
-    )
-    add = parser.add_argument_group('what a table of delays may leave open').add_argument
-    add('--reference', metavar='ID', help='the microphone that has no column, as its delay is 0')
-    add(
-        '--negate-delays',
-        action='store_const',
-        const=True,
-        help='reverse their sign. Without it, later is greater, and B-A or a row A,B is how much '
-        'later B hears the sound',
-    )
-    add(
-        '--event-window',
-        type=positive_number,
-        metavar='SECONDS',
-        help='within which the detections of one sound lie, where no column names the event '
-        '[default: a little more than sound needs to cross the array]',
-    )
+def _help(item: Setting) -> str:
+    details = [item.unit] if item.unit else []
+    if item.default is not None:
+        default = ','.join(map(str, item.default)) if item.kind is tuple else item.default
+        details.append(f'default: {default}')
+    text = item.description + (f' [{"; ".join(details)}]' if details else '')
+    return text.replace('%', '%%')
 
 
-def units(options: argparse.Namespace) -> TimeUnits:
-    """Return what the flags of `add_units` say."""
-    if options.delay_unit == 'samples' and options.sample_rate is None:
-        raise ConfigurationError('--delay-unit samples and --sample-rate go together')
-    return TimeUnits(
-        options.stamp_unit or 's', options.delay_unit or 's', options.sample_rate or math.nan
-    )
-
-
-def refuse_delay_unit(options: argparse.Namespace, name: str) -> None:
-    """Raise if --delay-unit would be ignored for `name`, which is no table."""
-    if units(options).delay != 's':
-        raise ConfigurationError(f'--delay-unit is for tables, and {name} is not one')
-
-
-def array_file(
-    options: argparse.Namespace, role: str = 'localizer', has_tf: bool = False
-) -> ArrayFile:
-    """Load --array, and warn of unknown parameters that look like ours, as ROS does not."""
-    build = array_or_stand_in if has_tf else array_from_parameters
-    loaded = load_array(options.array, options.node, role, build)
-    warn_of_unknown(options, [loaded.parameters, *loaded.front_ends.values()])
-    return loaded
-
-
-def warn_of_unknown(options: argparse.Namespace, sections: Iterable[Mapping[str, Any]]) -> None:
-    """Warn of the parameters in these sections of --array that look like ours, and are not."""
-    settings = [*DECLARED, *ARRAY_SETTINGS]
-    known = {item.parameter for item in settings}
-    groups = tuple(name.rpartition('.')[0] + '.' for name in known if '.' in name)
-    for values in sections:
-        names = [name for name in values if name not in known and not name.startswith('input.')]
-        meant = misspellings(names, settings)
-        for name in names:
-            if name in meant:
-                _log.warning('%s: ignoring %r. Is it %r?', options.array, name, meant[name])
-            elif name.startswith(groups):
-                _log.warning('%s: ignoring %r: there is no such parameter', options.array, name)
-
-
-def names_of(declared: type[Declared]) -> list[str]:
-    """Return the names under which the options hold the flags of `declared`."""
-    return [item.name for item in declared.declarations()]
-
-
-def warn_if_given(options: argparse.Namespace, names: Iterable[str], reason: str) -> None:
-    """Warn of each flag among `names` that was given, and that has no effect for this `reason`."""
-    for name in names:
-        if getattr(options, name) is not None:
-            _log.warning('ignoring %s: %s', flag(name), reason)
-
-
-def keywords(
-    declared: type[Declared], options: argparse.Namespace, file: ArrayFile | Mapping[str, Any]
-) -> dict[str, Any]:
-    """Return the settings of `declared` that the flags or else the file's parameters give."""
-    parameters = file.parameters if isinstance(file, ArrayFile) else file
-    flags = {item.name: getattr(options, item.name, None) for item in declared.declarations()}
-    flags = {name: value for name, value in flags.items() if value is not None}
-    overridden = _SPEED_SETTINGS if _SPEED_SETTINGS & set(flags) else ()
-    values = {
-        item.name: parameters[item.parameter]
-        for item in declared.declarations()
-        if item.parameter in parameters and item.name not in overridden
-    }
-    for item in declared.declarations():
-        if item.name in values and item.name not in flags:
-            try:
-                item.checked(values[item.name])
-            except ConfigurationError as error:
-                raise ConfigurationError(f'{options.array}: {error}') from None
-    return values | flags
-
-
-def localizer(options: argparse.Namespace, loaded: ArrayFile, is_quiet: bool = False) -> Localizer:
-    """Return the localizer that the node would run with this file and these overrides."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter('always', UserWarning)
-        built = Localizer(loaded.array, **keywords(Settings, options, loaded))
-    for warning in [] if is_quiet else caught:
-        _log.warning('%s: %s', options.array, warning.message)
-    return built
+def _reading_option(item: Setting, text: str) -> Any:
+    try:
+        value = item.kind(text)
+        ReadingOptions(**{item.name: value})
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return value
 
 
 def _with_lists_joined(arguments: Sequence[str], file_index: int | None) -> list[str]:
@@ -228,7 +160,3 @@ def _is_numbers(text: str) -> bool:
         return bool(numbers(text)) and not re.search(r'[^-+\d.eE,\s\[\]]', text)
     except ValueError:
         return False
-
-
-def _unit(text: str) -> str:
-    return text.casefold().replace('\u03bc', 'u')

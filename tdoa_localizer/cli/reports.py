@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
 from ..io import InputError
 from ..pipeline import internal_error
+from .terminal import say
 
 _Value = TypeVar('_Value')
 
@@ -55,7 +55,7 @@ class Reports:
         texts = [(self.SUMMARY, summary) for summary in summaries]
         for name, text in [*texts, (self.TRUTH, truth)] if truth else texts:
             for line in self.attempt(name, text.lines) or []:
-                print(line, file=sys.stderr)
+                say(line)
         if plot:
             if truth:
                 truth.close()  # Drawing is the run's peak of memory.

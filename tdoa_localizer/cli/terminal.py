@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from ..diagnostics import Finding, Level
+from ..io import NOTE_TOPIC
 from .flag_names import with_flags, with_flags_beside
 
 _Item = TypeVar('_Item')
@@ -20,22 +20,29 @@ _ERASE_LINE = '\r\x1b[K'
 _WIDTH = 100
 
 
-class MessageHandler(logging.Handler):
+class Messages:
     """Prints 'tdoa-localizer: warning: ...', in place of a progress line if there is one."""
 
     def __init__(self) -> None:
-        super().__init__()
         self._said: set[str] = set()
 
-    def emit(self, record: logging.LogRecord) -> None:
+    def note(self, note: Finding) -> None:
+        """Print a reader's note, or a finding on the sound, which is worded for the nodes."""
+        message = note.message if note.topic == NOTE_TOPIC else with_flags_beside(note.message)
+        self.show('note' if note.level is Level.OK else 'warning', message)
+
+    def show(self, label: str, message: str) -> None:
         """Print a message, unless it has been printed before."""
-        erase = _ERASE_LINE if sys.stderr.isatty() else ''
-        message = printable(with_flags(record.getMessage()))
-        if message in self._said:
-            return
-        self._said.add(message)
-        level = 'note' if record.levelno == logging.INFO else record.levelname.lower()
-        print(f'{erase}tdoa-localizer: {level}: {message}', file=sys.stderr)
+        if message not in self._said:
+            self._said.add(message)
+            erase = _ERASE_LINE if sys.stderr.isatty() else ''
+            say(f'{erase}tdoa-localizer: {label}: {printable(with_flags(message))}')
+
+
+def say(text: str, end: str = '\n') -> None:
+    """Print on standard error. A terminal that has been closed must not cost the results."""
+    with suppress(OSError):
+        print(text, end=end, file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:
@@ -48,11 +55,11 @@ def counted(count: int, noun: str) -> str:
     return f'{count} {noun}{"" if count == 1 else "s"}'
 
 
-def finding_text(finding: Finding, prefix: str = '') -> str:
+def finding_text(finding: Finding) -> str:
     """Return a finding as a paragraph."""
     label = '' if finding.level is Level.OK else f'{finding.level.name.lower()}: '
     message = printable(with_flags_beside(with_flags(finding.message)))
-    text = f'{finding.topic.capitalize() + ":":<13}{label}{prefix}{message}'
+    text = f'{finding.topic.capitalize() + ":":<13}{label}{message}'
     return textwrap.fill(text, _WIDTH, subsequent_indent=' ' * 13, break_on_hyphens=False)
 
 
@@ -78,10 +85,10 @@ def with_progress(
                 line = f'{count:,} frames, {count / (now - start):,.0f} a second'
                 if done:
                     line += f', {done:.0%}, {(now - start) * (1 - done) / done:.0f} s left'
-                print(_ERASE_LINE + line, end='', file=sys.stderr, flush=True)
+                say(_ERASE_LINE + line, end='')
     finally:
         if shown > start:
-            print(_ERASE_LINE, end='', file=sys.stderr, flush=True)
+            say(_ERASE_LINE, end='')
 
 
 @contextmanager
@@ -90,7 +97,7 @@ def steps_shown() -> Iterator[Callable[[str], None]]:
 
     def show(step: str) -> None:
         if sys.stderr.isatty():
-            print(_ERASE_LINE + step, end='', file=sys.stderr, flush=True)
+            say(_ERASE_LINE + step, end='')
 
     try:
         yield show

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..core import FloatArray, Status
-from ..diagnostics import WINDOW, Finding, Level
+from ..diagnostics import Finding
 from ..tracking import Track, Update
 from .terminal import counted, finding_text
 from .truth import Score, TruthTable, statistics
@@ -20,11 +20,10 @@ _KNOWN = 1e-12
 
 
 class TrackSummary:
-    """Counts rows, and collects the warnings that the node's diagnostics would have given."""
+    """Counts rows. `findings` returns the warnings to print below them."""
 
     def __init__(self, findings: Callable[[], list[Finding]]) -> None:
-        self._ask = findings
-        self._findings: dict[str, Finding] = {}
+        self._findings = findings
         self._rows: Counter[Status] = Counter()
         self._estimates = self._last_id = 0
 
@@ -34,22 +33,16 @@ class TrackSummary:
         if update.track:
             self._rows[update.track.status] += 1
             self._last_id = max(self._last_id, update.track.id)
-        if self._estimates % WINDOW == 0:
-            self._collect_findings()
 
     def lines(self) -> list[str]:
         """Return the summary."""
-        self._collect_findings()
         counts = ', '.join(f'{self._rows[one]} {one.value}' for one in Status if self._rows[one])
         rows = f', in {counted(self._rows.total(), "row")}: {counts}' if counts else ''
         tracks = counted(self._last_id, 'track')
         lines = [f'{counted(self._estimates, "estimate")} gave {tracks}{rows}']
         if counts and not self._rows[Status.OK]:
             lines.append('A position needs an array that drives past the source, or a second one.')
-        return lines + [finding_text(finding) for finding in self._findings.values()]
-
-    def _collect_findings(self) -> None:
-        self._findings |= {one.topic: one for one in self._ask() if one.level is not Level.OK}
+        return lines + [finding_text(finding) for finding in self._findings()]
 
 
 class TrackScore(NamedTuple):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from array import array
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import Estimate, FloatArray, Status
-from ..io import InputError, LocalFrame
+from ..io import InputError, LocalFrame, warn
 from ..io.tables import MAX_STAMP, NANOSECONDS, TimeUnits, format_stamp, read_truth_lines
 from ..pipeline import Rejection, Result
 from ..tracking import Track
@@ -22,8 +21,6 @@ DEFAULT_TOLERANCE = 1e-6
 # This is one period of a truth at 10 Hz, in which a walker moves about 0.1 m.
 SOUND_TOLERANCE = 0.1
 _QUANTILES = {'median': 0.5, '90th percentile': 0.9, 'worst': 1.0}
-
-_log = logging.getLogger(__name__)
 
 
 class Score(NamedTuple):
@@ -112,10 +109,9 @@ class TruthTable:
         if matched := len(self._bearing_errors):
             plane = ' in x and y' if self._dimension == 2 else ''
             return [f'Errors{plane} of the {matched} of {self._frames} {rest}:']
-        _log.warning(
-            '%s: no stamp is within %g s of that of a frame. See --truth-tolerance',
-            self._path,
-            self._tolerance / NANOSECONDS,
+        warn(
+            f'{self._path}: no stamp is within {self._tolerance / NANOSECONDS:g} s of that of a '
+            'frame. See --truth-tolerance'
         )
         return []
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import math
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -79,20 +80,29 @@ def setting(kind: type, default: Any, description: str, group: str = '', **detai
     return dataclasses.field(default=default, metadata={'group': group, 'setting': metadata})
 
 
+def check_names(given: Iterable[str], known: Sequence[str]) -> None:
+    """Raise an `UnknownSettingError` unless each of the `given` keywords is `known`."""
+    for name in sorted({*given} - {*known}):
+        nearest = difflib.get_close_matches(name, known, 1, cutoff=0.0)[0]
+        raise UnknownSettingError(f'unknown setting {name!r:.60}; the nearest is {nearest}')
+
+
 @dataclasses.dataclass(frozen=True)
 class Declared:
     """Base of frozen dataclasses whose fields are made by `setting` and checked on creation."""
 
     def __new__(cls, *_: Any, **keywords: Any) -> Any:
-        names = [field.name for field in dataclasses.fields(cls)]
-        for name in sorted(keywords.keys() - {*names}):
-            nearest = difflib.get_close_matches(name, names, 1, cutoff=0.0)[0]
-            raise UnknownSettingError(f'unknown setting {name!r:.60}; the nearest is {nearest}')
+        check_names(keywords, cls.names())
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
         for item in self.declarations():
             object.__setattr__(self, item.name, item.checked(getattr(self, item.name)))
+
+    @classmethod
+    def names(cls) -> list[str]:
+        """Return the keywords of the settings."""
+        return [field.name for field in dataclasses.fields(cls)]
 
     @classmethod
     def declarations(cls) -> list[Setting]:

@@ -1,6 +1,6 @@
 """Files: array descriptions, tables, bags and sound."""
 
-from .array_frames import array_or_stand_in, has_positions, microphone_frames
+from .array_frames import array_or_stand_in, has_positions, microphone_frames, mounting_from
 from .errors import InputError, TruncatedError, require, writing
 from .geodetic import LocalFrame
 from .message_contents import frame_from, observation_from, stamp_of, transforms_from
@@ -12,36 +12,9 @@ from .message_fields import (
     rejection_fields,
     xyz,
 )
+from .notes import NOTE_TOPIC, inform, notes_to, warn
+from .pipes import STANDARD_STREAM, end_pipes, is_flowing, peek
 from .sounds import SoundFile, is_sound_file
 from .staging import Staging
-from .text import STANDARD_STREAM, is_binary, peek
+from .text import is_binary
 from .track_fields import best_pose_fields, track_fields
-
-__all__ = [
-    'STANDARD_STREAM',
-    'InputError',
-    'LocalFrame',
-    'OutputSettings',
-    'SoundFile',
-    'Staging',
-    'TruncatedError',
-    'array_or_stand_in',
-    'best_pose_fields',
-    'direction_fields',
-    'estimate_fields',
-    'frame_from',
-    'has_positions',
-    'is_binary',
-    'is_sound_file',
-    'microphone_frames',
-    'observation_from',
-    'peek',
-    'position_stddev',
-    'rejection_fields',
-    'require',
-    'stamp_of',
-    'track_fields',
-    'transforms_from',
-    'writing',
-    'xyz',
-]

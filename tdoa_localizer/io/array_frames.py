@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..core import ConfigurationError, MicrophoneArray
-from .arrays import array_from_parameters, is_unset
+from ..pipeline import Mounting, TfSettings
+from .arrays import array_from_parameters, is_unset, settings_from
+from .message_fields import OutputSettings
 
 
 def microphone_frames(parameters: Mapping[str, Any]) -> tuple[str, ...]:
@@ -25,6 +27,12 @@ def has_positions(parameters: Mapping[str, Any]) -> bool:
     """Return whether the array has a shape without TF."""
     given = (parameters.get(name) for name in ('array.positions', 'array.file'))
     return not microphone_frames(parameters) or not all(map(is_unset, given))
+
+
+def mounting_from(stated: Mapping[str, Any]) -> Mounting:
+    """Return the frames of TF that the stated parameters name."""
+    target, own = settings_from(TfSettings, stated).target, settings_from(OutputSettings, stated)
+    return Mounting(target, own.frame_id, 'frame_id' in stated, microphone_frames(stated))
 
 
 def array_or_stand_in(parameters: Mapping[str, Any]) -> MicrophoneArray:

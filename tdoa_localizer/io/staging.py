@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import logging
 import os
 import shutil
 import sys
@@ -17,14 +16,14 @@ from typing import Any, TextIO
 from .arrays import ParameterFile
 from .bags import METADATA_NAME, is_own_bag
 from .errors import STAGING_PREFIX, InputError, writing
+from .notes import warn
+from .pipes import STANDARD_STREAM, peek
 from .sounds import has_sound_suffix, is_sound_file
-from .text import STANDARD_STREAM, is_binary, peek
+from .text import is_binary
 
 # Of sound that has no header, or that libsndfile does not read.
 _OTHER_SOUND_SUFFIXES = ('.raw', '.pcm', '.snd', '.oga', '.m4a', '.aac', '.wma', '.wv')
 _PICTURE_SIGNATURES = (b'\x89PNG', b'\xff\xd8\xff', b'%PDF')
-
-_log = logging.getLogger(__name__)
 
 
 class Staging:
@@ -125,7 +124,7 @@ class Staging:
         if self.is_partial and target.exists():
             names = (f'{target.stem}.partial{number or ""}{target.suffix}' for number in count())
             beside = next(path for path in map(target.with_name, names) if not path.exists())
-            _log.warning('%s is kept as it was. The partial result is in %s', target, beside)
+            warn(f'{target} is kept as it was. The partial result is in {beside}')
             target = beside
         if target.is_file() and staged.is_file():
             shutil.copymode(target, staged)

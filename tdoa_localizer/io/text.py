@@ -5,15 +5,14 @@ from __future__ import annotations
 import codecs
 import io
 import re
-import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import InputError
+from .pipes import SNIFFED_BYTES, open_binary
 
-STANDARD_STREAM = '-'
 ZIP_SIGNATURE = b'PK\x03\x04'
 # Characters, of a file that is parsed whole. The largest array needs a fifth of it.
 MAX_DOCUMENT_LENGTH = 2**21
@@ -32,39 +31,12 @@ _NOT_TEXT = (
     (b'#ROSBAG V', 'a ROS 1 bag, and only ROS 2 bags are read'),
 )
 _UNDECODABLE = '\ufffd'
-_SNIFFED_BYTES = 4096
 # Control characters, but for the Ctrl-Z that ends some files and a terminal's escapes.
 _CONTROL = re.compile('[\x01-\x08\x0e-\x19\x1c-\x1f]')
 # Random bytes are a tenth such characters, and quiet sound more. A damaged row has a few.
 _BINARY_SHARE, _BINARY_COUNT = 0.02, 8
 # What looks like a space, or like nothing, and is neither to a parser.
 _ODD_SPACE = re.compile('[\u00a0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]')
-
-
-# Pipes that `peek` has read from. They can be opened only once, so they wait here.
-_peeked: dict[str, io.BufferedReader] = {}
-
-
-def open_binary(path: str | Path) -> io.BufferedReader:
-    """Open a file or a pipe at its first byte; '-' is standard input."""
-    piped = str(path) == STANDARD_STREAM
-    try:
-        return _peeked.pop(str(path), None) or open(
-            sys.stdin.fileno() if piped else path, 'rb', closefd=not piped
-        )
-    except OSError as error:
-        raise InputError(f'{path}: {error.strerror}') from None
-
-
-def peek(path: str | Path) -> bytes:
-    """Return the first bytes, or those that a pipe has so far. `open_binary` gives them again."""
-    binary = open_binary(path)
-    start = binary.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES]
-    if str(path) != STANDARD_STREAM and Path(path).is_file():
-        binary.close()
-    else:
-        _peeked[str(path)] = binary
-    return start
 
 
 @contextmanager
@@ -75,7 +47,7 @@ def open_text(path: str | Path) -> Iterator[io.TextIOWrapper]:
     matters through `check_decoded`.
     """
     with open_binary(path) as binary:
-        start = binary.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES]
+        start = binary.peek(SNIFFED_BYTES)[:SNIFFED_BYTES]
         for signature, what in _NOT_TEXT:
             if start.startswith(signature):
                 raise InputError(f'{path}: this is {what}')
@@ -99,7 +71,7 @@ def is_binary(start: bytes) -> bool:
     # Digital silence is all zeros, which may only pad the end of a text.
     count = len(_CONTROL.findall(text)) + (text.rstrip('\0') or text).count('\0')
     # 8-bit sound lies around 128. A table in a code page is mostly digits.
-    is_garbled = len(start) == _SNIFFED_BYTES and 3 * text.count(_UNDECODABLE) > len(text)
+    is_garbled = len(start) == SNIFFED_BYTES and 3 * text.count(_UNDECODABLE) > len(text)
     is_known = any(start.startswith(signature) for signature, _ in _NOT_TEXT)
     return not is_known and (is_garbled or count >= max(_BINARY_COUNT, _BINARY_SHARE * len(text)))
 

@@ -3,21 +3,6 @@
 from .fixed import Pipeline
 from .frame import Frame, Outcome, Rejection, Result, internal_error
 from .mounting import Mounting, TfSettings
-from .moving import MovingPipeline
+from .moving import MovingPipeline, build_pipeline
 from .shape import TfShape
 from .transform_queue import Transform, TransformQueue
-
-__all__ = [
-    'Frame',
-    'Mounting',
-    'MovingPipeline',
-    'Outcome',
-    'Pipeline',
-    'Rejection',
-    'Result',
-    'TfSettings',
-    'TfShape',
-    'Transform',
-    'TransformQueue',
-    'internal_error',
-]

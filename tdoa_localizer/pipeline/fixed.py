@@ -20,10 +20,12 @@ class Pipeline:
     Attributes:
         localizer: in the frame of the results.
         is_placed: whether `localizer` has the microphones where they are, or once were.
+        warnings: about the array, such as two microphones at one position.
     """
 
     def __init__(self, localizer: Localizer) -> None:
         self.localizer, self.is_placed = localizer, True
+        self.warnings: list[str] = []
         self._monitor = HealthMonitor(localizer)
         self._failure = ''
 

@@ -132,6 +132,26 @@ class MovingPipeline(Pipeline):
         super()._observe(delays + change - change.mean(), estimate, stddevs, speed)
 
 
+def build_pipeline(
+    array: MicrophoneArray,
+    settings: Mapping[str, Any],
+    mounting: Mounting | None = None,
+    queue: TransformQueue[Frame] | None = None,
+) -> Pipeline:
+    """Return a `MovingPipeline` where `mounting` needs the transforms in `queue`, else a fixed one.
+
+    What the localizer would raise as Python warnings is kept in the pipeline's `warnings`.
+    """
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter('always', UserWarning)
+        if mounting and mounting.needs_tf and queue is not None:
+            pipeline: Pipeline = MovingPipeline(array, settings, mounting, queue)
+        else:
+            pipeline = Pipeline(Localizer(array, **settings))
+    pipeline.warnings = [str(warning.message) for warning in caught]
+    return pipeline
+
+
 def _unposed(array: MicrophoneArray, settings: Mapping[str, Any]) -> Localizer:
     """Check the settings. A box or a height is in the fixed frame, so not against the array."""
     checked = Settings(**settings)
@@ -141,6 +161,4 @@ def _unposed(array: MicrophoneArray, settings: Mapping[str, Any]) -> Localizer:
     if checked.source_height is not None:
         prior_planes(Settings(half_space=checked.half_space), np.zeros(dimension))
         own |= {'source_height': array.in_dimension(3).centroid[2], 'half_space': None}
-    with warnings.catch_warnings():
-        warnings.simplefilter('ignore', UserWarning)  # `describe_array` says the same
-        return Localizer(array, **own)
+    return Localizer(array, **own)

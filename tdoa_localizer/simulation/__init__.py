@@ -2,5 +2,3 @@
 
 from .settings import SimulationSettings
 from .simulator import SimulatedFrame, Simulator
-
-__all__ = ['SimulatedFrame', 'SimulationSettings', 'Simulator']

@@ -1,10 +1,8 @@
 """Follows several sources over time, and finds their distance from bearings. Needs no ROS."""
 
-from .estimate_feed import TRACKED_SOURCES as TRACKED_SOURCES
-from .estimate_feed import EstimateFeed as EstimateFeed
-from .estimate_feed import Update as Update
+from .estimate_feed import TRACKED_SOURCES, EstimateFeed, Update
 from .observation import Observation
-from .settings import TrackerSettings as TrackerSettings
+from .settings import TrackerSettings
 from .track import Track
 from .tracker import Tracker
 

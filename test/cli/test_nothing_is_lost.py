@@ -1,6 +1,5 @@
 """No output replaces a recording or an input, a broken recording is read, a full disk is named."""
 
-import ast
 import os
 import resource
 import shutil
@@ -226,15 +225,3 @@ def test_of_two_outputs_the_full_one_is_named(command, flags):
     result = command(f'simulate --array room.csv {flags}')
     assert (result.status, Path('t.csv').exists()) == (1, False)
     assert 'error: /dev/full: cannot be written' in result.err
-
-
-def test_the_readers_speak_through_the_packages_loggers_alone():
-    """A caller of the library gets their warnings as data by listening to those."""
-    calls = {
-        ast.unparse(node) if 'getLogger' in ast.unparse(node.func) else ast.unparse(node.func)
-        for path in (ROOT / 'tdoa_localizer' / 'io').rglob('*.py')
-        for node in ast.walk(ast.parse(path.read_text('utf-8')))
-        if isinstance(node, ast.Call)
-    }
-    speakers = ('print', 'logging.', 'warnings.warn', 'sys.stderr')
-    assert {call for call in calls if call.startswith(speakers)} == {'logging.getLogger(__name__)'}

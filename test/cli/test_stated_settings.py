@@ -116,8 +116,9 @@ def test_messages_about_files_name_the_flag(locate):
     assert 'give --stamp-unit' in locate().rows[0]['reason']
 
 
-def test_the_modules_for_files_know_no_flags():
-    sources = list((Path(tdoa_localizer.__file__).parent / 'io').rglob('*.py'))
+def test_the_library_knows_no_flags():
+    root = Path(tdoa_localizer.__file__).parent
+    sources = [*root.glob('io/**/*.py'), *root.glob('workflows/*.py')]
     named = {name for path in sources for name in re.findall(r'--[a-z][\w-]+', path.read_text())}
     assert named == {'--user', '--break-system-packages'}  # of pip
 

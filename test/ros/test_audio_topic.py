@@ -11,8 +11,8 @@ from audio_rig import ERROR, WARNING, FrontEndRig, card_sound, seconds_of
 
 from scripts.message_packages import installed
 from tdoa_localizer.core import FrameError
+from tdoa_localizer.io.sounds import Chunk, SampleClock
 from tdoa_localizer.io.sounds.pcm import decoded
-from tdoa_localizer.ros.audio_inputs import Chunk, SampleClock
 
 FIXTURES = Path(__file__).parent / 'audio_fixtures'
 SHAPES = ('ros_drivers', 'mgonzs13')

@@ -11,6 +11,7 @@ from ament_index_python.packages import get_package_share_directory
 
 from scripts import room
 from scripts.harness import executable
+from scripts.try_examples import try_examples
 from tdoa_localizer.core import Case, Status, Uniqueness
 from tdoa_localizer.io import message_fields
 from tdoa_localizer.msg import ClsCertificate, SourceEstimate
@@ -38,6 +39,13 @@ def test_the_command_and_the_front_end_are_installed(ros):
     front_end = ros.start('audio_frontend', {'array.preset': 'nonesuch'})
     assert front_end.wait() == 1
     assert 'nonesuch' in front_end.output
+
+
+def test_the_installed_package_goes_from_sound_to_tracks(tmp_path):
+    code = 'import tdoa_localizer; print(tdoa_localizer.__file__)'
+    found = subprocess.check_output([sys.executable, '-c', code], cwd=tmp_path, text=True)
+    assert Path(found.strip()).parent != ROOT / 'tdoa_localizer'
+    try_examples(tmp_path)
 
 
 @pytest.mark.parametrize('in_checkout', [False, True])

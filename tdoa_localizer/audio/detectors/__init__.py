@@ -4,5 +4,3 @@ from .base import Detection, Kind, Snapshot
 from .broadband import BroadbandDetector
 from .impulse import ImpulseDetector
 from .tone import ToneDetector
-
-__all__ = ['BroadbandDetector', 'Detection', 'ImpulseDetector', 'Kind', 'Snapshot', 'ToneDetector']

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import logging
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +13,16 @@ import numpy as np
 from ...audio import AudioSettings
 from ...calibration import ROUGH_SHARE, Calibration, CalibrationError, calibrate
 from ...core import ConfigurationError, Settings
-from ...io import STANDARD_STREAM, InputError, Staging
+from ...io import STANDARD_STREAM, InputError, Staging, inform, is_flowing, notes_to, warn
 from ...io.arrays import ArrayFile, load_array, write_parameters
 from ...io.tables import write_sensors
-from .. import flags, samples
+from ...workflows import SOUND_OPTIONS, TABLE_OPTIONS, ArrayInputs, Kind, Options, by_array
+from .. import flags
 from ..calibration_input import Recording
 from ..calibration_summary import summary_lines
 from ..flag_names import flag
-from ..inputs import Kind, kinds_of, paths_of
 from ..plots import check_picture_name, draw_calibration
-from ..terminal import steps_shown
+from ..terminal import say, steps_shown
 
 _SETTINGS = (
     *('dimension', 'speed_of_sound', 'temperature', 'speed_of_sound_stddev'),
@@ -33,8 +31,6 @@ _SETTINGS = (
 _YAML_SUFFIXES = ('.yaml', '.yml')
 # Significant digits of a stddev, which is itself known to a few percent.
 _STDDEV_DIGITS = 3
-
-_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,39 +74,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="in sound files: claps are timed with no geometry, 'any' by the audio front end, "
         'which needs --array [default: claps, and any if that fails]',
     )
-    flags.add_units(parser)
-    samples.add_arguments(parser)
+    flags.add_reading(parser.add_argument_group('tables'), flags.UNIT_OPTIONS + TABLE_OPTIONS)
+    flags.add_reading(parser.add_argument_group('raw PCM, and mono files'), SOUND_OPTIONS)
     flags.add_settings(parser, Settings, 'localizer', _SETTINGS)
     flags.add_settings(parser, AudioSettings, 'sound file')
 
 
-def run(options: argparse.Namespace) -> None:
-    """Calibrate, write the array, and say how it went."""
-    if options.array and options.known:
-        raise ConfigurationError('give --array for all microphones or --known for some, not both')
-    if options.plot:
-        check_picture_name(options.plot)
-    loaded = flags.array_file(options) if options.array else None
-    known = load_array(options.known) if options.known else None
-    has_sound = Kind.SOUND in kinds_of(options)
-    _check_flags(options, has_sound)
-    if any(given and given.local_frame for given in (loaded, known)):
-        _log.info('the result is in metres east, north and up, not in latitude and longitude')
+@dataclass(frozen=True)
+class _Flags:
+    """The flags that are no settings, and say nothing of how an input is read."""
 
-    sources = [*paths_of(options), *(given.path for given in (loaded, known) if given)]
-    with Staging(sources) as staging:
-        picture = staging.path(options.plot) if options.plot else None
-        with staging.text(options.output) as file:
-            result, recording = _calibrated(options, loaded, known, has_sound)
-            if Path(options.output).suffix.lower() in _YAML_SUFFIXES:
+    output: str
+    plot: str | None
+    known: str | None
+    fixed: str | None
+    above: str | None
+    estimate_offsets: bool
+    estimate_speed: bool
+    seed: int
+
+
+def run(inputs: list[str], **keywords: Any) -> None:
+    """Calibrate, write the array, and say how it went."""
+    own = flags.take(_Flags, keywords)
+    (given,) = by_array(inputs, keywords)
+    options = given.options
+    _check_flags(own, given)
+    loaded = options.load_array() if options.array else None
+    known = load_array(own.known) if own.known else None
+    if any(file and file.local_frame for file in (loaded, known)):
+        inform('the result is in metres east, north and up, not in latitude and longitude')
+
+    with Staging([*given.paths(), own.known]) as staging:
+        picture = staging.path(own.plot) if own.plot else None
+        with staging.text(own.output) as file:
+            result, recording = _calibrated(own, given, loaded, known)
+            if Path(own.output).suffix.lower() in _YAML_SUFFIXES:
                 values = _parameters(options, loaded, recording, result)
-                write_parameters(file, result.array, values, loaded, options.node)
+                write_parameters(file, result.array, values, loaded, options.reading.node)
             else:
                 write_sensors(file, result.array)
                 _say_what_a_table_lacks(result)
         staging.is_partial = recording.damage is not None or not _has_learnt(result)
         staging.publish()  # The array is safe, whatever becomes of the picture.
-        print(*summary_lines(result), sep='\n', file=sys.stderr)
+        say('\n'.join(summary_lines(result)))
         if picture:
             draw_calibration(picture, result)
     if not _has_learnt(result):
@@ -119,30 +126,35 @@ def run(options: argparse.Namespace) -> None:
         raise recording.damage
 
 
-def _check_flags(options: argparse.Namespace, has_sound: bool) -> None:
-    if Path(options.output).suffix.lower() in ('.bag', '.mcap', '.db3', '.xlsx', '.xml', '.cfg'):
-        raise ConfigurationError(f'{options.output}: the output is a .csv or a .yaml file')
-    if options.sounds == 'any' and not options.array:
+def _check_flags(own: _Flags, given: ArrayInputs) -> None:
+    options = given.options
+    if options.array and own.known:
+        raise ConfigurationError('give --array for all microphones or --known for some, not both')
+    if own.plot:
+        check_picture_name(own.plot)
+    if Path(own.output).suffix.lower() in ('.bag', '.mcap', '.db3', '.xlsx', '.xml', '.cfg'):
+        raise ConfigurationError(f'{own.output}: the output is a .csv or a .yaml file')
+    if options.given.get('sounds') == 'any' and not options.array:
         raise ConfigurationError('--sounds any needs rough positions: --array')
-    if not has_sound:
-        unused = ['max_width', 'sounds', *samples.FLAGS, *flags.names_of(AudioSettings)]
-        flags.warn_if_given(options, unused, 'no input is a sound file')
+    if Kind.SOUND not in given.kinds:
+        unused = ['max_width', 'sounds', *SOUND_OPTIONS, *AudioSettings.names()]
+        options.warn_if_given(unused, 'no input is a sound file')
     if not options.array:
-        flags.warn_if_given(options, ['node'], 'there is no --array')
-    if not options.array and not options.known:
-        flags.warn_if_given(options, ['microphone_stddev'], 'no positions are given')
-    if Kind.BAG not in kinds_of(options):
-        flags.warn_if_given(options, ['topic'], 'no input is a bag')
+        options.warn_if_given(['node'], 'there is no --array')
+    if not options.array and not own.known:
+        options.warn_if_given(['microphone_stddev'], 'no positions are given')
+    if Kind.BAG not in given.kinds:
+        options.warn_if_given(['topic'], 'no input is a bag')
 
 
 def _calibrated(
-    options: argparse.Namespace, loaded: ArrayFile | None, known: ArrayFile | None, has_sound: bool
+    own: _Flags, given: ArrayInputs, loaded: ArrayFile | None, known: ArrayFile | None
 ) -> tuple[Calibration, Recording]:
     """Calibrate from claps or, where those fail, from what the audio front end measures."""
-    given = loaded or known
-    rough = given.array if given else None
-    keywords = flags.keywords(Settings, options, loaded or {})
-    fixed = [name.strip() for name in (options.fixed or '').split(',') if name.strip()]
+    placed = loaded or known
+    rough = placed.array if placed else None
+    keywords = given.options.stated(Settings, loaded.parameters if loaded else {})
+    fixed = [name.strip() for name in (own.fixed or '').split(',') if name.strip()]
     if rough and fixed == ['all'] and 'all' not in rough.ids:
         fixed = list(rough.ids)
 
@@ -151,7 +163,7 @@ def _calibrated(
         usual.setdefault('microphone_stddev', ROUGH_SHARE * loaded.array.width)
 
     def attempt(uses_front_end: bool) -> tuple[Calibration, Recording]:
-        recording = Recording(options, loaded, Settings(**usual), uses_front_end)
+        recording = Recording(given, loaded, Settings(**usual), uses_front_end)
         with steps_shown() as progress:
             result = calibrate(
                 recording.delays,
@@ -159,30 +171,32 @@ def _calibrated(
                 ids=recording.ids,
                 stddevs=recording.stddevs if np.isfinite(recording.stddevs).any() else None,
                 fixed=fixed,
-                above=options.above,
-                estimate_offsets=options.estimate_offsets,
-                estimate_speed=options.estimate_speed,
-                seed=options.seed,
+                above=own.above,
+                estimate_offsets=own.estimate_offsets,
+                estimate_speed=own.estimate_speed,
+                seed=own.seed,
                 progress=progress,
                 **keywords,
             )
         return result, recording
 
+    sounds = given.options.given.get('sounds')
+    is_piped = any(one.name == STANDARD_STREAM or is_flowing(one.name) for one in given.inputs)
     # A pipe can be read only once.
-    are_stored = all(Path(name).is_file() or Path(name).is_dir() for name in options.inputs)
-    may_retry = bool(has_sound and loaded and options.sounds is None and are_stored)
+    may_retry = bool(Kind.SOUND in given.kinds and loaded and sounds is None and not is_piped)
     outcome: tuple[Calibration, Recording] | CalibrationError
     try:
-        outcome = attempt(options.sounds == 'any')
+        outcome = attempt(sounds == 'any')
         may_retry &= not _has_learnt(outcome[0])
     except CalibrationError as error:
         outcome = error
     second = None
     if may_retry:
-        with suppress(CalibrationError, ConfigurationError), _no_warnings():
+        # The notes on the inputs have been given once, and this reading is only a trial.
+        with suppress(CalibrationError, ConfigurationError), notes_to(lambda _: None):
             second = attempt(True)
     if second and _has_learnt(second[0]):
-        _log.info('claps did not serve, so the delays are those of --sounds any')
+        inform('claps did not serve, so the delays are those of --sounds any')
         return second
     if isinstance(outcome, CalibrationError):
         raise InputError(str(outcome))
@@ -193,23 +207,12 @@ def _has_learnt(result: Calibration) -> bool:
     return bool(np.isfinite(result.sources).any())
 
 
-@contextmanager
-def _no_warnings() -> Iterator[None]:
-    """Keep quiet about inputs that are read for the second time, and only on trial."""
-    logging.disable(logging.WARNING)
-    try:
-        yield
-    finally:
-        logging.disable(logging.NOTSET)
-
-
 def _parameters(
-    options: argparse.Namespace, loaded: ArrayFile | None, recording: Recording, result: Calibration
+    options: Options, loaded: ArrayFile | None, recording: Recording, result: Calibration
 ) -> dict[str, Any]:
     """Return what the node needs beside the positions: the flags, and what was found."""
     declarations = [*Settings.declarations(), *AudioSettings.declarations()]
-    values: dict[str, Any] = {item.name: getattr(options, item.name, None) for item in declarations}
-    values = {name: value for name, value in values.items() if value is not None}
+    values = options.stated(Settings, {}) | options.stated(AudioSettings, {})
     found = result.settings
     if result.speed_of_sound_stddev is not None:
         values.pop('temperature', None)
@@ -240,6 +243,4 @@ def _say_what_a_table_lacks(result: Calibration) -> None:
     if result.speed_of_sound_stddev is not None:
         found.append(f'{flag("speed_of_sound")} {result.speed_of_sound:.2f}')
     if found:
-        _log.warning(
-            'a table holds positions alone. Use it with %s, or write a .yaml file', ' '.join(found)
-        )
+        warn(f'a table holds positions alone. Use it with {" ".join(found)}, or write a .yaml file')

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import argparse
-import logging
 import math
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...audio import AudioSettings
 from ...core import ConfigurationError, Settings
 from ...diagnostics import Finding, Level, describe_array
-from ...io import InputError, Staging
+from ...io import InputError, Staging, warn
 from ...io.arrays import ArrayFile, settings_from
+from ...pipeline import build_pipeline
+from ...workflows import Options
 from .. import flags
 from ..plots import check_picture_name, choose_plane, draw_map
 from ..terminal import finding_text
-
-_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,23 +46,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(parser, Settings, 'localizer')
 
 
-def run(options: argparse.Namespace) -> None:
+def run(
+    plot: str | None,
+    plane: tuple[int, float] | None,
+    extent: tuple[float, ...] | None,
+    **keywords: Any,
+) -> None:
     """Print the findings, and draw the map if one is wanted."""
-    loaded = flags.array_file(options)
-    localizer = flags.localizer(options, loaded, is_quiet=True)
-    if options.plot:
-        check_picture_name(options.plot)
-    elif options.plane or options.extent:
+    options = Options(**keywords)
+    loaded = options.load_array()
+    localizer = build_pipeline(loaded.array, options.stated(Settings, loaded.parameters)).localizer
+    if plot:
+        check_picture_name(plot)
+    elif plane or extent:
         raise ConfigurationError('--plane and --extent describe the map: add --plot FILE')
-    plane = choose_plane(localizer, options.plane, options.extent)
+    mapped = choose_plane(localizer, plane, extent)
     channels = _channels(loaded)
     findings = [*describe_array(localizer), *_orientation(loaded, channels)]
     with Staging([loaded.path]) as staging:
-        picture = staging.path(options.plot) if options.plot else None
+        picture = staging.path(plot) if plot else None
         with staging.text('-') as file:
             print(*map(finding_text, findings), sep='\n', file=file)
         if picture:
-            draw_map(localizer, plane, picture, channels)
+            draw_map(localizer, mapped, picture, channels)
 
 
 def _channels(loaded: ArrayFile) -> list[int] | None:
@@ -71,7 +77,7 @@ def _channels(loaded: ArrayFile) -> list[int] | None:
         audio = settings_from(AudioSettings, loaded.sound_parameters)
         audio.check_count(len(loaded.array))
     except (InputError, ConfigurationError) as error:
-        _log.warning('the channels are not shown: %s', error)
+        warn(f'the channels are not shown: {error}')
         return None
     channels = audio.channels or (loaded.preset.channels if loaded.preset else ())
     return [int(channel) for channel in channels] or None

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import logging
-import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ...core import ConfigurationError, Settings
-from ...io import STANDARD_STREAM, InputError, Staging
+from ...io import STANDARD_STREAM, InputError, Staging, warn
 from ...io.bags import DEFAULT_TOPIC, STORAGES, fit_for_header, is_bag, messages, open_bag
 from ...pipeline import Frame
+from ...workflows import TABLE_OPTIONS, Options, open_table
 from .. import flags
-from ..sources import open_table
-from ..terminal import with_progress
+from ..terminal import say, with_progress
 
 # Enough to show a pattern. The rest are counted.
 _WARNINGS_SHOWN = 5
 
-_log = logging.getLogger(__name__)
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument('input', metavar='TABLE', help="a frames table ('-': standard input)")
+    parser.add_argument(
+        'inputs', nargs=1, metavar='TABLE', help="a frames table ('-': standard input)"
+    )
     parser.add_argument(
         '-o', '--output', required=True, metavar='BAG', help='a folder, or one .mcap or .db3 file'
     )
@@ -40,27 +39,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='stddevs for every frame to carry: one value for all microphones, or one each [s]',
     )
     flags.add_array(parser, required=False)
-    flags.add_units(parser)
+    flags.add_reading(parser.add_argument_group('tables'), flags.UNIT_OPTIONS + TABLE_OPTIONS)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(inputs: list[str], output: str, format: str | None, **keywords: Any) -> None:
     """Write one message for each row."""
-    if is_bag(Path(options.input)):
-        raise InputError(f'{options.input}: this is a folder or a bag. Name a frames table')
-    if options.output == STANDARD_STREAM or options.output.lower().endswith('.csv'):
-        raise InputError(f'{options.output}: the output is a bag. Name a folder or an .mcap file')
-    loaded = flags.array_file(options) if options.array else None
+    (table,), options = inputs, Options(**keywords)
+    if is_bag(Path(table)):
+        raise InputError(f'{table}: this is a folder or a bag. Name a frames table')
+    if output == STANDARD_STREAM or output.lower().endswith('.csv'):
+        raise InputError(f'{output}: the output is a bag. Name a folder or an .mcap file')
+    loaded = options.load_array() if options.array else None
     if not loaded:
-        flags.warn_if_given(options, ['node'], 'there is no --array')
-    stddevs = (
-        Settings(delay_stddev=options.delay_stddev).delay_stddev if options.delay_stddev else ()
-    )
-    settings = Settings(**flags.keywords(Settings, options, loaded or {}))
-    source = open_table(options.input, options, loaded, settings)
+        options.warn_if_given(['node'], 'there is no --array')
+    settings = Settings(**options.stated(Settings, loaded.parameters if loaded else {}))
+    stddevs = settings.delay_stddev if 'delay_stddev' in options.given else ()
+    source = open_table(table, options.reading, loaded, settings)
     total = bad = 0
     with (
-        Staging([options.input, loaded.path if loaded else None]) as staging,
-        open_bag(staging.path(options.output, may_be_folder=True), options.format) as bag,
+        Staging([table, loaded.path if loaded else None]) as staging,
+        open_bag(staging.path(output, may_be_folder=True), format) as bag,
     ):
         bag.add_topic(source.topic, messages.FRAME)
         for frame in with_progress(map(fit_for_header, source.frames), source.share):
@@ -68,14 +66,14 @@ def run(options: argparse.Namespace) -> None:
             if frame.problem:
                 bad += 1
                 if bad <= _WARNINGS_SHOWN:
-                    _log.warning('%s', frame.problem)
+                    warn(frame.problem)
             else:
                 frame = _completed(frame, loaded.array.ids if loaded else frame.ids, stddevs)
             bag.write(source.topic, frame, messages.serialize_frame(frame))
         if bad == total:
-            raise InputError(f'{options.input}: there is no row that can be read')
+            raise InputError(f'{table}: there is no row that can be read')
     note = f'; {bad} bad rows have no delays, so the node will reject them' if bad else ''
-    print(f'Wrote {total} frames on {source.topic}{note}', file=sys.stderr)
+    say(f'Wrote {total} frames on {source.topic}{note}')
 
 
 def _completed(frame: Frame, ids: Sequence[str], stddevs: Sequence[float]) -> Frame:

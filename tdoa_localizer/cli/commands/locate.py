@@ -5,15 +5,17 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any
 
 from ...io import OutputSettings, Staging
-from ...io.bags import EstimateBag, open_bag
+from ...io.bags import EstimateBag
 from ...io.tables import EstimateTable
-from ...pipeline import MovingPipeline, Outcome
-from .. import flags, outputs, replay
-from ..inputs import paths_of
+from ...pipeline import Outcome, Rejection
+from ...workflows import Locating, by_array, raise_all
+from .. import flags, outputs
+from ..flag_names import with_flags
+from ..outputs import Outputs
 from ..plots import RunPlot
-from ..replay import Replay
 from ..reports import Reports
 from ..summary import Summary
 from ..truth import Truth
@@ -28,60 +30,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a table of delays, a bag or sound ('-': standard input); several follow in turn, "
         'but mono files, or a folder of them, are one recording',
     )
-    flags.add_array(parser)
+    flags.add_array(parser, per_input=True)
     outputs.add_arguments(parser)
-    replay.add_arguments(parser)
+    flags.add_locating(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(inputs: list[str], **keywords: Any) -> None:
     """Stream the inputs through the localizer."""
-    loaded = flags.array_file(options, has_tf=True)
-    is_bag = outputs.wants_bag(options)
-    inputs = Replay(options, loaded)
-    outputs.check(options, inputs.kinds)
-    if not is_bag:
-        is_posed = isinstance(inputs.pipeline, MovingPipeline)
-        unused = [name for name in flags.names_of(OutputSettings) if name != 'frame_id']
-        flags.warn_if_given(options, ['frame_id'] * (not is_posed) + unused, 'the output is no bag')
-    localizer, reports, summary = inputs.pipeline.localizer, Reports(), Summary(inputs.pipeline)
+    out = flags.take(Outputs, keywords)
+    groups = by_array(inputs, keywords, keep_order=True)
+    locating, options = Locating(groups, is_for_bag=out.is_bag), groups[0].options
+    out.check(locating, options)
+    if not out.is_bag:
+        unused = [n for n in OutputSettings.names() if n != 'frame_id' or not locating.is_posed]
+        options.warn_if_given(unused, 'the output is no bag')
+    reports, summary = Reports(), Summary(locating.findings)
 
-    used = [*paths_of(options), loaded.path, options.truth, options.poses]
-    with Staging(used) as staging, ExitStack() as stack:
-        truth = outputs.open_truth(
-            Truth, options, localizer.dimension, inputs.kinds, inputs.place, stack
-        )
-        plot = RunPlot(localizer, staging.path(options.plot)) if options.plot else None
+    with out.staging(groups) as staging, ExitStack() as stack:
+        truth = out.open_truth(Truth, locating, options, stack)
+        localizer = locating.replays[0].pipeline.localizer
+        plot = RunPlot(localizer, staging.path(out.plot)) if out.plot else None
         with ExitStack() as files:
-            write = _writer(options, inputs, staging, files)
-            for _, outcome in inputs.outcomes(is_bag):
+            write = _writer(out, locating, staging, files)
+            for number, outcome in out.shown(locating.outcomes(), locating, inputs):
+                if outcome.frame.problem:  # Its reader may say which keyword would help.
+                    outcome = outcome._replace(result=Rejection(with_flags(outcome.result.reason)))
                 write(outcome)
-                _report(outcome, reports, summary, truth, plot)
-        staging.is_partial = inputs.failure is not None
+                (frame, result, array), score = outcome, None
+                reports.attempt(Reports.SUMMARY, summary.add, result)
+                if truth:
+                    place = frame.stamp, result, array.centroid
+                    score = reports.attempt(Reports.TRUTH, truth.score, *place)
+                if plot:
+                    sample = frame.stamp, result, score, array, number
+                    reports.attempt(Reports.PLOT, plot.add, *sample)
+        staging.is_partial = bool(locating.failures())
         staging.publish()  # The results are safe, whatever becomes of the reports.
         reports.finish([summary], truth, plot)
-    if inputs.failure:
-        raise inputs.failure
+    raise_all(locating.failures())
     reports.check()
 
 
 def _writer(
-    options: argparse.Namespace, inputs: Replay, staging: Staging, files: ExitStack
+    out: Outputs, locating: Locating, staging: Staging, files: ExitStack
 ) -> Callable[[Outcome], None]:
-    if outputs.wants_bag(options):
-        path = staging.path(options.output, may_be_folder=True)
-        bag = files.enter_context(open_bag(path, options.format))
-        return EstimateBag(bag, inputs.topic, inputs.frame_id, inputs.output_settings).write
-    text = files.enter_context(staging.text(options.output))
-    table = EstimateTable(text, inputs.pipeline.localizer.array, inputs.place)
-    return lambda outcome: table.write(outcome.frame, outcome.result)
-
-
-def _report(
-    outcome: Outcome, reports: Reports, summary: Summary, truth: Truth | None, plot: RunPlot | None
-) -> None:
-    (frame, result, array), score = outcome, None
-    reports.attempt(Reports.SUMMARY, summary.add, result)
-    if truth:
-        score = reports.attempt(Reports.TRUTH, truth.score, frame.stamp, result, array.centroid)
-    if plot:
-        reports.attempt(Reports.PLOT, plot.add, frame.stamp, result, score, array)
+    if out.is_bag:
+        settings = locating.replays[0].output_settings
+        bag = out.open_bag(staging, files)
+        return EstimateBag(bag, locating.topic, locating.frame_id, settings).write
+    return EstimateTable(files.enter_context(staging.text(out.output)), locating.place).write

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import logging
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from ...core import ConfigurationError, Setting, Settings
-from ...io import STANDARD_STREAM, Staging, xyz
+from ...io import STANDARD_STREAM, Staging, warn, xyz
 from ...io.tables import (
     NANOSECONDS,
     format_stamp,
@@ -21,13 +19,12 @@ from ...io.tables import (
     write_sensors,
 )
 from ...simulation import SimulationSettings, Simulator
+from ...workflows import Options
 from .. import flags
-from ..terminal import with_progress
+from ..terminal import say, with_progress
 
 _DEFAULT_FRAMES = 200
 _RATE = Setting('rate', 'rate', float, 10.0, 'Frames a second.', 'Hz', 1e-3, 1e6)
-
-_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,52 +60,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(options: argparse.Namespace) -> None:
+def run(output: str, truth: str | None, frames: int, rate: float | None, **keywords: Any) -> None:
     """Write the tables."""
-    if options.frames < 1:
-        raise ConfigurationError(f'--frames must be at least 1, not {options.frames}')
-    loaded, own = flags.array_file(options), flags.array_file(options, 'simulator')
-    rate = _RATE.checked(
-        own.parameters.get('rate', _RATE.default) if options.rate is None else options.rate
-    )
-    settings = Settings(**flags.keywords(Settings, options, loaded))
-    source = flags.keywords(SimulationSettings, options, own)
-    if options.noise_stddev is not None:
-        flags.warn_if_given(options, ['delay_stddev'], '--noise-stddev gives the noise')
-    elif options.delay_stddev is not None or 'noise_stddev' not in source:
-        source['noise_stddev'] = settings.delay_stddev
-    if not source.get('outlier_probability'):
-        flags.warn_if_given(options, ['outlier_path'], '--outlier-probability is 0')
-    if 'destination' not in source:
-        flags.warn_if_given(options, ['walking_speed'], 'there is no --destination')
+    if frames < 1:
+        raise ConfigurationError(f'--frames must be at least 1, not {frames}')
+    options = Options(**keywords)
+    loaded, own = options.load_array(), options.load_array('simulator').parameters
+    hertz = _RATE.checked(own.get('rate', _RATE.default) if rate is None else rate)
+    settings = Settings(**options.stated(Settings, loaded.parameters))
     array = loaded.array.in_dimension(settings.dimension or 3)
-    simulator = Simulator(array, settings.speed, SimulationSettings(**source))
+    simulator = Simulator(array, settings.speed, _source(options, own, settings))
     offsets = settings.delay_offsets or (0.0,) * len(array)
     if len(offsets) != len(array):
         raise ConfigurationError(f'delay_offsets needs {len(array)} values, not {len(offsets)}')
 
     with Staging([loaded.path]) as staging, ExitStack() as stack:
-        frames_name, truth_name = options.output, options.truth
-        if _is_folder(options.output):
-            folder = Path(options.output)
+        if _is_folder(output):
+            folder = Path(output)
             staging.make_folder(folder)
-            frames_name, truth_name = folder / 'frames.csv', truth_name or folder / 'truth.csv'
+            output, truth = str(folder / 'frames.csv'), truth or str(folder / 'truth.csv')
             if not loaded.path or (folder / 'sensors.csv').resolve() != loaded.path.resolve():
                 write_sensors(
                     stack.enter_context(staging.text(folder / 'sensors.csv')), loaded.array
                 )
             if simulator.settings.has_robot:
                 poses = stack.enter_context(staging.text(folder / 'poses.csv'))
-                _write_poses(poses, simulator, options.frames, rate)
+                _write_poses(poses, simulator, frames, hertz)
         elif simulator.settings.has_robot:
-            _log.warning("the robot's poses are written only where the output is a folder")
-        truth = stack.enter_context(staging.text(truth_name)) if truth_name else None
-        frames = stack.enter_context(staging.text(frames_name))
-        on_stdout = options.output == STANDARD_STREAM
-        steps = with_progress(range(options.frames), lambda done: done / options.frames, on_stdout)
-        count = _write_frames(frames, truth, simulator, steps, rate, offsets)
-    if not on_stdout:
-        print(f'Wrote {count} frames to {frames_name}', file=sys.stderr)
+            warn("the robot's poses are written only where the output is a folder")
+        truth_file = stack.enter_context(staging.text(truth)) if truth else None
+        frames_file = stack.enter_context(staging.text(output))
+        steps = with_progress(range(frames), lambda done: done / frames, output == STANDARD_STREAM)
+        count = _write_frames(frames_file, truth_file, simulator, steps, hertz, offsets)
+    if output != STANDARD_STREAM:
+        say(f'Wrote {count} frames to {output}')
+
+
+def _source(
+    options: Options, parameters: Mapping[str, Any], settings: Settings
+) -> SimulationSettings:
+    source = options.stated(SimulationSettings, parameters)
+    if 'noise_stddev' in options.given:
+        options.warn_if_given(['delay_stddev'], '--noise-stddev gives the noise')
+    elif 'delay_stddev' in options.given or 'noise_stddev' not in source:
+        source['noise_stddev'] = settings.delay_stddev
+    if not source.get('outlier_probability'):
+        options.warn_if_given(['outlier_path'], '--outlier-probability is 0')
+    if 'destination' not in source:
+        options.warn_if_given(['walking_speed'], 'there is no --destination')
+    return SimulationSettings(**source)
 
 
 def _write_frames(

@@ -5,12 +5,3 @@ from .figures import check_picture_name
 from .map_plot import choose_plane, draw_map
 from .run_plot import RunPlot
 from .track_plot import TrackPlot
-
-__all__ = [
-    'RunPlot',
-    'TrackPlot',
-    'check_picture_name',
-    'choose_plane',
-    'draw_calibration',
-    'draw_map',
-]

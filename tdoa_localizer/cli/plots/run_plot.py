@@ -38,7 +38,7 @@ class RunPlot:
     """Collects results, then draws where they are and how good they were over time."""
 
     def __init__(self, localizer: Localizer, path: Path) -> None:
-        self._array, self._path = localizer.array, path
+        self._arrays, self._path = {0: localizer.array}, path
         # Each status is thinned by itself, so that a rare one is not lost among the rest.
         self._statuses: dict[str, Thinned[_Sample]] = {name: Thinned() for name in STATUS_NAMES}
         self._start: int | None = None
@@ -50,20 +50,21 @@ class RunPlot:
         result: Result,
         score: Score | None,
         array: MicrophoneArray | None = None,
+        number: int = 0,
     ) -> None:
-        """Note a frame's estimate or its rejection, and where an array that moves was then."""
+        """Note a frame's estimate or its rejection, and where the array of this `number` was."""
         estimate = None if isinstance(result, Rejection) else result
         if array is not None and estimate:
-            self._array = array
+            self._arrays[number] = array
         if stamp is not None:
             self._start = stamp if self._start is None else self._start
             self._time = (stamp - self._start) / NANOSECONDS
-        sample = _Sample(self._time, estimate, score, self._array.centroid)
+        sample = _Sample(self._time, estimate, score, (array or self._arrays[0]).centroid)
         self._statuses[status_name(result)].add(sample)
 
     def draw(self) -> None:
         """Write the picture."""
-        is_3d = self._array.positions.shape[1] == 3
+        is_3d = self._arrays[0].positions.shape[1] == 3
         with new_figure(self._path, (10.5, 5.8)) as figure:
             body, footer = figure.add_gridspec(2, 1, height_ratios=(1, 0.05))
             left, right = body.subgridspec(1, 2, width_ratios=(1.1, 1))
@@ -99,7 +100,8 @@ class RunPlot:
         truth = np.reshape(known, (-1, 2))
         low, high = self._limits(plane, truth)
         span = float((high - low).max())
-        draw_microphones(axes, self._array, plane, span if plane == [0, 1] else math.inf)
+        for array in self._arrays.values():
+            draw_microphones(axes, array, plane, span if plane == [0, 1] else math.inf)
         axes.update_datalim([low, high])
         axes.set_aspect('equal', adjustable='datalim')
         axes.margins(0)
@@ -112,7 +114,7 @@ class RunPlot:
 
         add_dots(truth, color=INK, ms=1.5, mew=0, zorder=4, label='truth')
         path = self._path_in(plane)
-        if len(path) and np.ptp(path, axis=0).any():
+        if len(self._arrays) == 1 and len(path) and np.ptp(path, axis=0).any():
             axes.add_artist(lines.Line2D(*path.T, color=INK, lw=1, label='path of the array'))
         for name, kept in self._statuses.items():
             estimates = [sample.estimate for sample in kept.samples if sample.estimate]
@@ -145,12 +147,13 @@ class RunPlot:
                 else [centre + estimate.range_interval[0] * estimate.bearing]
             )
         ]
-        corners = [*self._array.positions[:, plane], *self._path_in(plane), *truth]
+        microphones = np.vstack([array.positions for array in self._arrays.values()])
+        corners = [*microphones[:, plane], *self._path_in(plane), *truth]
         if points:
             ends = _OUTLYING_PERCENT, 100 - _OUTLYING_PERCENT
             corners += list(np.percentile(points, ends, axis=0))
         low, high = np.min(corners, axis=0), np.max(corners, axis=0)
-        margin = _MARGIN * np.maximum(high - low, np.ptp(self._array.positions, axis=0).max() / 2)
+        margin = _MARGIN * np.maximum(high - low, np.ptp(microphones, axis=0).max() / 2)
         return low - margin, high + margin
 
     def _draw_history(self, position: Any, bearing: Any, conditioning: Any) -> None:

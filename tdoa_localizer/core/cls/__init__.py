@@ -4,13 +4,3 @@ from .intersection import spherical_intersections
 from .problem import EPSILON
 from .solution import Case, ClsBatch, ClsSolution, Uniqueness
 from .solver import ClsSolver
-
-__all__ = [
-    'EPSILON',
-    'Case',
-    'ClsBatch',
-    'ClsSolution',
-    'ClsSolver',
-    'Uniqueness',
-    'spherical_intersections',
-]

@@ -4,17 +4,3 @@ from .array import MAX_COORDINATE, MicrophoneArray, check_is_array, typical_micr
 from .pose import Pose
 from .presets import PRESETS, Preset, preset
 from .transform_buffer import CLOCK_JUMP, TransformBuffer, TransformError
-
-__all__ = [
-    'CLOCK_JUMP',
-    'MAX_COORDINATE',
-    'PRESETS',
-    'MicrophoneArray',
-    'Pose',
-    'Preset',
-    'TransformBuffer',
-    'TransformError',
-    'check_is_array',
-    'preset',
-    'typical_microphone_stddev',
-]

@@ -1,5 +1,3 @@
 """Outlier rejection: which microphones to fit, and whether they agree."""
 
 from .robust_fit import EXCLUDED_BY_PRIORS, RobustFit, RobustFitter
-
-__all__ = ['EXCLUDED_BY_PRIORS', 'RobustFit', 'RobustFitter']

@@ -4,13 +4,3 @@ from .candidates import candidates
 from .cartesian import OBSERVABLE_RANGE_SHARE, CartesianResult, moved_to, to_cartesian
 from .covariance import fit_uncertainty
 from .status import classify
-
-__all__ = [
-    'OBSERVABLE_RANGE_SHARE',
-    'CartesianResult',
-    'candidates',
-    'classify',
-    'fit_uncertainty',
-    'moved_to',
-    'to_cartesian',
-]

@@ -10,21 +10,6 @@ from .parameters import (
     is_unset,
     misspellings,
     settings_from,
+    stated_settings,
     understood,
 )
-
-__all__ = [
-    'ARRAY_SETTINGS',
-    'ArrayFile',
-    'ParameterFile',
-    'array_from_parameters',
-    'is_parameter_file',
-    'is_unset',
-    'load_array',
-    'misspellings',
-    'preset_from_parameters',
-    'read_parameters',
-    'settings_from',
-    'understood',
-    'write_parameters',
-]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,14 +12,14 @@ from ...core import ConfigurationError, Declared, MicrophoneArray
 from ...core.geometry import PRESETS, Preset
 from ..errors import InputError
 from ..geodetic import LocalFrame
+from ..notes import inform, warn
 from .building import array_from_parameters, geometry_from_parameters, uses_file
 from .formats import is_parameter_file, read_geometry
 from .geometry import Geometry
 from .parameter_file import ParameterFile
+from .parameters import stated_settings
 
 _Build = Callable[[Mapping[str, Any]], MicrophoneArray]
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -63,37 +62,40 @@ class ArrayFile:
 
     def settings(self, declared: type[Declared]) -> dict[str, Any]:
         """Return those keywords of `declared` that the file sets."""
-        return {
-            item.name: self.parameters[item.parameter]
-            for item in declared.declarations()
-            if item.parameter in self.parameters
-        }
+        return stated_settings(declared, self.parameters)
 
 
 def load_array(
-    source: str | Path,
+    source: str | Path | MicrophoneArray,
     node: str | None = None,
     role: str = 'localizer',
     build: _Build = array_from_parameters,
 ) -> ArrayFile:
-    """Read a preset's name, a parameter file or a geometry file.
+    """Read a preset's name, a parameter file or a geometry file, or take an array as it is.
 
     `node` and `role` choose among a parameter file's sections: see `ParameterFile.parameters`.
     `build` makes the array of those parameters.
     """
-    path = Path(source)
-    if str(source).lower() in PRESETS and not path.is_file():
+    if isinstance(source, MicrophoneArray):
+        loaded = ArrayFile(source, preset=_preset_like(source))
+    elif str(source).lower() in PRESETS and not Path(source).is_file():
         parameters = {'array.preset': str(source).lower()}
         loaded = _array_file(geometry_from_parameters(parameters), parameters)
-    elif not path.exists():
+    elif not (path := Path(source)).exists():
         raise InputError(f'{source}: no such file, and no such preset ({", ".join(PRESETS)})')
     elif is_parameter_file(path):
         return _load_parameter_file(path, node, role, build)
     else:
         loaded = _array_file(read_geometry(path), {}, path)
     if node is not None:
-        _log.warning('%s: ignoring `node`, which is for a parameter file', source)
+        warn(f'{source}: ignoring `node`, which is for a parameter file')
     return loaded
+
+
+def _preset_like(array: MicrophoneArray) -> Preset | None:
+    """Return the board that has exactly these microphones, for the channels of its sound card."""
+    key = array.ids, tuple(map(tuple, array.positions.tolist()))
+    return next((one for one in PRESETS.values() if (one.ids, one.positions) == key), None)
 
 
 def _load_parameter_file(path: Path, node: str | None, role: str, build: _Build) -> ArrayFile:
@@ -101,11 +103,11 @@ def _load_parameter_file(path: Path, node: str | None, role: str, build: _Build)
     parameters, front_ends = file.parameters(role, node), file.front_ends(role, node)
     for pattern in file.unused_sections(role, node):
         if pattern not in front_ends:
-            _log.warning('%s: ignoring the section %s. Check the name of the node', path, pattern)
+            warn(f'{path}: ignoring the section {pattern}. Check the name of the node')
     if uses_file(parameters):
         name = parameters['array.file']
         if not os.path.exists(name) and os.path.exists(beside := path.parent / name):
-            _log.info('%s: a node will not find %s unless its path is absolute', path, name)
+            inform(f'{path}: a node will not find {name} unless its path is absolute')
             parameters['array.file'] = str(beside)
     try:
         array = build(parameters)
@@ -116,7 +118,7 @@ def _load_parameter_file(path: Path, node: str | None, role: str, build: _Build)
     winner = next((name for name in ('array.preset', 'array.file') if name in parameters), None)
     for name in ('array.file', 'array.positions', 'array.ids'):
         if name in parameters and winner not in (name, None):
-            _log.warning('%s: ignoring %s, as %s is set', path, name, winner)
+            warn(f'{path}: ignoring {name}, as {winner} is set')
     return replace(_array_file(geometry, parameters, path), array=array, front_ends=front_ends)
 
 

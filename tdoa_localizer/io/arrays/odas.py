@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,10 +10,9 @@ from typing import Any
 from ...core import DEFAULT_SPEED_OF_SOUND, MicrophoneArray
 from ...core.geometry import Preset
 from ..errors import InputError, require
+from ..notes import warn
 from ..text import odd_space, read_text
 from .geometry import Geometry, checked_array
-
-_log = logging.getLogger(__name__)
 
 
 def read_odas(path: str | Path) -> Geometry:
@@ -30,7 +28,7 @@ def read_odas(path: str | Path) -> Geometry:
     array = checked_array(path, positions)
     speed = _at(config, 'general.speedofsound.mu')
     if speed not in (None, DEFAULT_SPEED_OF_SOUND):
-        _log.warning('%s: its speed of sound, %.20s, is not read: set speed_of_sound', path, speed)
+        warn(f'{path}: its speed of sound, {speed!s:.20}, is not read: set speed_of_sound')
     bits = _count(path, config, 'raw.nBits')
     # ODAS reads signed little-endian samples only.
     return Geometry(array, _board(path, config, array), f'S{bits}LE' if bits else None)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
+from ..notes import warn
 from ..text import check_decoded, odd_space, read_text
 from .parameters import is_unset, nearest_spelling, with_numbers_parsed
 
@@ -39,8 +39,6 @@ _TRUE = re.compile(r'[Yy]|[Yy]es|YES|[Tt]rue|TRUE|[Oo]n|ON')
 _FALSE = re.compile(r'[Nn]|[Nn]o|NO|[Ff]alse|FALSE|[Oo]ff|OFF')
 _INTEGERS = ((r'[+-]?0[0-7]*', 8), (r'[+-]?[1-9]\d{0,17}', 10), (r'[+-]?0[xX][\da-fA-F]{1,15}', 16))
 _FLOAT = re.compile(r'[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|\.?inf|\.?nan)', re.I | re.A)
-
-_log = logging.getLogger(__name__)
 
 
 class ParameterFile:
@@ -186,7 +184,7 @@ def _composed(path: str | Path) -> yaml.Node | None:
         raise InputError(f'{path}: this is not valid YAML: {cause}') from None
     # Such a space can leave the file valid, with another meaning. Inside a name it does no harm.
     if message := odd_space(path, re.sub(r'(?<=\w)[^\S\n](?=\w)', ' ', text)):
-        _log.warning('%s', message)
+        warn(message)
     return root
 
 
@@ -220,7 +218,7 @@ def _sections(node: yaml.Node | None, prefix: str, path: str) -> Iterator[tuple[
         inner = list(_sections(value, f'{prefix}/{str(key.value).strip("/")}', path))
         if is_section and not inner:
             place = _place(key, path)
-            _log.warning('%s: ignoring %r. Indent it below %s', place, key.value, PARAMETERS_KEY)
+            warn(f'{place}: ignoring {key.value!r}. Indent it below {PARAMETERS_KEY}')
         yield from inner
 
 
@@ -238,7 +236,7 @@ def _flattened(node: yaml.Node, name: str, path: str) -> Iterator[tuple[str, Any
             inner = name if key.value == '<<' else f'{name}.{key.value}'.lstrip('.')
             for parameter, given in _flattened(value, inner, path):
                 if parameter in seen:
-                    _log.warning('%s: %s is set again, and this wins', _place(key, path), parameter)
+                    warn(f'{_place(key, path)}: {parameter} is set again, and this wins')
                 if key.value != '<<':  # What a merge brings in is there to be overridden.
                     seen.add(parameter)
                 yield parameter, given
@@ -247,10 +245,9 @@ def _flattened(node: yaml.Node, name: str, path: str) -> Iterator[tuple[str, Any
             raise InputError(f'{place}: {name} must be one flat list, as ROS has no nested ones')
         values = [_scalar(item, name, place) for item in node.value]
         if {int, float} <= set(map(type, values)):
-            _log.warning(
-                '%s: ROS will refuse %s, as it mixes 0 and 0.0. Give every number a decimal point',
-                place,
-                name,
+            warn(
+                f'{place}: ROS will refuse {name}, as it mixes 0 and 0.0. Give every number a '
+                'decimal point'
             )
         yield name, values
     else:

@@ -70,10 +70,15 @@ def understood(item: Setting, value: Any) -> Any:
     return list(checked) if isinstance(value, (list, tuple)) else checked[0]
 
 
-def settings_from(declared: type[_Settings], values: Mapping[str, Any]) -> _Settings:
-    """Build `declared` from values by parameter name; what is absent or None takes its default."""
+def stated_settings(declared: type[Declared], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords of `declared` that values by parameter name give. None is not given."""
     given = {item.name: values.get(item.parameter) for item in declared.declarations()}
-    return declared(**{name: value for name, value in given.items() if value is not None})
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def settings_from(declared: type[_Settings], values: Mapping[str, Any]) -> _Settings:
+    """Build `declared` from values by parameter name. The rest take their defaults."""
+    return declared(**stated_settings(declared, values))
 
 
 def misspellings(names: Iterable[str], settings: Iterable[Setting]) -> dict[str, str]:

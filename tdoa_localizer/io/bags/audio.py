@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import logging
 import posixpath
 from collections.abc import Iterator
 from itertools import chain
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 from ...core import FloatArray, FrameError
 from ..errors import InputError, TruncatedError, require
 from ..message_contents import stamp_of
+from ..notes import warn
 from ..sounds import Chunk, PcmFormat, Sound, typed_samples, untyped_samples
 from ..tables import NANOSECONDS
 from . import messages
@@ -38,8 +38,6 @@ _FIELDS = {
     'Audio': 'Samples audio_data; Format info',
     'AudioStamped': 'std_msgs/Header header; Audio audio',
 }
-
-_log = logging.getLogger(__name__)
 
 
 class RecordedChunk(NamedTuple):
@@ -136,7 +134,7 @@ class BagSound(TopicReader, Sound):
         if bad and not count:
             self.damage = f'{self.path}, {bad[0]}'
         elif bad:
-            _log.warning('%s: ignoring %d messages, first %s', self.path, len(bad), bad[0])
+            warn(f'{self.path}: ignoring {len(bad)} messages, first {bad[0]}')
 
     def _chunk(self, stored: Stored, message: Any) -> RecordedChunk:
         if message is None:

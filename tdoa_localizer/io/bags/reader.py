@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +10,10 @@ from ...pipeline import Frame, Transform
 from ...tracking import Observation
 from ..errors import InputError, TruncatedError
 from ..message_contents import frame_from, observation_from, transforms_from
+from ..notes import warn
 from . import messages
 from .salvage import Stored
 from .storage import METADATA_NAME, Bag, Topic, decoded
-
-_log = logging.getLogger(__name__)
 
 
 class TfSink(NamedTuple):
@@ -65,7 +63,7 @@ class TopicReader:
                 self._read += 1
                 yield stored, message
             elif message is None:
-                _log.warning('%s: ignoring bad messages on %s', self._bag.path, stored.topic)
+                warn(f'{self._bag.path}: ignoring bad messages on {stored.topic}')
             else:
                 self._tf.add(transforms_from(message, _is_static(stored.topic)))
         if self._read < (expected := self._bag.count(self._topics)):
@@ -114,7 +112,7 @@ class EstimateReader(TopicReader):
     def __iter__(self) -> Iterator[RecordedEstimate]:
         for stored, message in self._messages():
             if message is None:
-                _log.warning('%s: ignoring bad messages on %s', self._bag.path, stored.topic)
+                warn(f'{self._bag.path}: ignoring bad messages on {stored.topic}')
                 yield RecordedEstimate(stored.time, '', None)
             else:
                 frame_id = message.header.frame_id

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 import shutil
 import sqlite3
@@ -17,6 +16,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ..errors import InputError, require, writing
+from ..notes import warn
 from . import messages, salvage
 from .salvage import MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, Stored
 
@@ -24,8 +24,6 @@ METADATA_NAME = 'metadata.yaml'
 _STORAGE_NAME = re.compile(r'.*\.(mcap|db3)(\.zstd?)?', re.I)
 # Bytes unpacked at a time. Few, because the last block of a cut file is lost.
 _UNPACKED_BYTES = 1 << 16
-
-_log = logging.getLogger(__name__)
 
 
 def is_bag(path: Path) -> bool:
@@ -147,9 +145,7 @@ class Bag:
                 is_known = item.digest and item.msgtype in store.types
                 if is_known and item.digest != store.hash_rihs01(item.msgtype):
                     name = item.msgtype.rpartition('/')[2]
-                    _log.warning(
-                        '%s: it was recorded with another definition of %s', self.path, name
-                    )
+                    warn(f'{self.path}: it was recorded with another definition of {name}')
             for connection, time, data in reader.messages(wanted):
                 yield Stored(connection.topic, connection.msgtype, time, data)
 

@@ -7,21 +7,3 @@ from .pcm import sample_size, typed_samples, untyped_samples
 from .recorders import Recorders, sound_files_in
 from .sound import Sound
 from .stream import PcmFormat, SoundStream
-
-__all__ = [
-    'Chunk',
-    'PcmFormat',
-    'Recorders',
-    'SampleClock',
-    'Sound',
-    'SoundFile',
-    'SoundStream',
-    'has_sound_suffix',
-    'is_sound_file',
-    'match_files',
-    'own_names',
-    'sample_size',
-    'sound_files_in',
-    'typed_samples',
-    'untyped_samples',
-]

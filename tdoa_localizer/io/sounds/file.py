@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...core import ConfigurationError, FloatArray
-from ..text import STANDARD_STREAM, peek
+from ..pipes import STANDARD_STREAM, peek
 from .endings import UNKNOWN_LENGTH, open_all_samples
 from .sound import Sound
 

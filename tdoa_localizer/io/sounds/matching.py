@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
 from ..errors import InputError
+from ..notes import warn
 from ..tables import listed
 
 # Numbers, and words, which also end where a capital starts another: micA, ARU07.
 _WORD = re.compile(r'\d{1,30}|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+')
 _FIX = "Put each microphone's id in its file's name or folder, or give `in_order`"
-
-_log = logging.getLogger(__name__)
 
 
 def natural_order(files: Sequence[Path]) -> list[Path]:
@@ -52,9 +50,9 @@ def match_files(files: Sequence[Path], ids: Sequence[str]) -> list[Path | None]:
             f'no microphone fits {listed(extra)}, and no file fits {listed(absent)}. {_FIX}'
         )
     if absent:
-        _log.warning('there is no file for microphone %s', listed(absent))
+        warn(f'there is no file for microphone {listed(absent)}')
     if extra:
-        _log.warning('ignoring %s: no such microphone', listed(extra))
+        warn(f'ignoring {listed(extra)}: no such microphone')
     return [owned.get(name) for name in ids]
 
 
@@ -92,7 +90,7 @@ def _by_number(files: Sequence[Path], ids: Sequence[str]) -> list[Path]:
         if len(own) == len(ids) and sorted(own) == sorted(numbered):
             matched = [numbered[number] for number in own]
             pairs = ', '.join(f'{name} is {text}' for name, text in zip(ids, _relative(matched)))
-            _log.warning('no file has an id in its name, so they go by their numbers: %s', pairs)
+            warn(f'no file has an id in its name, so they go by their numbers: {pairs}')
             return matched
     raise InputError(
         f'none of the {len(files)} files ({listed(_relative(files))}) has the id of one of the '

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -13,6 +12,7 @@ import numpy as np
 
 from ...core import FloatArray
 from ..errors import InputError
+from ..notes import inform, warn
 from ..tables import listed
 from .file import SoundFile, has_sound_suffix
 from .matching import natural_order
@@ -20,8 +20,6 @@ from .sound import Sound
 
 # As field recorders name their files: 20240506_102000, 2024-05-06T10-20-00, 20240506$102000.
 _START_TIME = re.compile(r'(?<!\d)(\d{4})-?(\d\d)-?(\d\d)[-_T$ ](\d\d)[-:]?(\d\d)[-:]?(\d\d)')
-
-_log = logging.getLogger(__name__)
 
 
 def sound_files_in(folder: Path) -> list[Path]:
@@ -62,22 +60,20 @@ class Recorders(Sound):
         self.path, self.sample_rate, self.channel_count = name, first.sample_rate, len(files)
         self.is_lossy = any(file.is_lossy for file in opened)
         self.is_padded = None in files or any(file.length != first.length for file in others)
-        _log.info(
-            '%s: the recorders must be synchronized. The files are taken to start at one instant, '
-            'and 1 ms between two is 34 cm of path in air',
-            name,
+        inform(
+            f'{name}: the recorders must be synchronized. The files are taken to start at one '
+            'instant, and 1 ms between two is 34 cm of path in air'
         )
         starts = {
             re.sub(r'\D', '', x[0]) for f in opened if (x := _START_TIME.search(Path(f.path).name))
         }
         if len(starts) > 1:
-            _log.warning(
-                '%s: their names give different start times (%s). Trim them to one start',
-                name,
-                listed(sorted(starts)),
+            warn(
+                f'{name}: their names give different start times ({listed(sorted(starts))}). Trim '
+                'them to one start'
             )
         if stereo := [Path(file.path).name for file in opened if file.channel_count > 1]:
-            _log.warning('only the first channel is read of %s', listed(stereo))
+            warn(f'only the first channel is read of {listed(stereo)}')
 
     @property
     def progress(self) -> float:

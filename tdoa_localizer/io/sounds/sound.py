@@ -19,14 +19,13 @@ class Sound(ABC):
         path: what messages call it.
         sample_rate: in hertz.
         is_lossy: whether it is compressed in a way that changes delays.
-        is_live: whether it comes through a pipe, perhaps as it is recorded.
         damage: why it ends before it should; empty if it does not, as far as it was read.
     """
 
     path: str | Path
     sample_rate: float
     channel_count: int
-    is_lossy = is_live = False
+    is_lossy = False
     damage = ''
 
     def __enter__(self: _Self) -> _Self:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...core import FloatArray, FrameError
 from ..errors import InputError
-from ..text import open_binary
+from ..pipes import open_binary, was_ended
 from .endings import LEAST_SURPLUS, UNFINISHED, UNKNOWN_LENGTH, is_more_sound
 from .pcm import decoded, sample_size
 from .sound import Sound
@@ -46,7 +46,6 @@ class SoundStream(Sound):
             self.close()
             raise InputError(f'{path}: {error}') from None
         self.sample_rate, self.channel_count = self._format.sample_rate, self._format.channel_count
-        self.is_live = not self._size
 
     @property
     def progress(self) -> float:
@@ -125,7 +124,8 @@ class SoundStream(Sound):
         raise InputError('its WAV header is cut off or damaged')
 
     def _note_damage(self, cause: str) -> None:
-        self.cut_off(self._read // self._width, cause)
+        if not was_ended(self.path):
+            self.cut_off(self._read // self._width, cause)
 
 
 def _format(chunk: bytes) -> PcmFormat:

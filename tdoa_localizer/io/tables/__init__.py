@@ -12,27 +12,3 @@ from .tracks import TrackTable
 from .units import LENGTH_UNITS
 from .workbook import is_workbook
 from .writers import REJECTED, EstimateTable, number_cells, text_cell, write_row, write_sensors
-
-__all__ = [
-    'LENGTH_UNITS',
-    'MAX_STAMP',
-    'NANOSECONDS',
-    'REJECTED',
-    'TIME_UNITS',
-    'Conventions',
-    'EstimateTable',
-    'TimeUnits',
-    'TrackTable',
-    'format_stamp',
-    'is_workbook',
-    'listed',
-    'number_cells',
-    'read_frames',
-    'read_poses',
-    'read_sensors',
-    'read_survey',
-    'read_truth_lines',
-    'text_cell',
-    'write_row',
-    'write_sensors',
-]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from ..errors import InputError
+from ..notes import inform, warn
 from ..text import check_decoded
 from .cells import CellError, is_number, label_text, number_text
 from .delays import (
@@ -29,8 +29,6 @@ from .units import KNOWN_UNITS
 # Below this many seconds a float resolves 1e-13 s. Larger arrival times are subtracted exactly.
 _MAX_FLOAT_TIME = 1e3
 _MINUS = re.compile('[-\u2212\u2013]')
-
-_log = logging.getLogger(__name__)
 
 
 def microphone_count(headings: list[str], ids: Sequence[str]) -> int:
@@ -82,7 +80,7 @@ class ByColumn:
         absent = [index for index in range(len(names)) if index not in present]
         self._reference = None if self._pairs else self._find_reference(names, absent, conventions)
         if self._pairs and ids is not None and conventions.reference is not None:
-            _log.warning('%s: ignoring `reference`, as the pairs name theirs', table.name)
+            warn(f'{table.name}: ignoring `reference`, as the pairs name theirs')
         missing = [self.ids[index] for index in absent if index != self._reference]
         check_coverage(table, missing, others.values(), 'column')
         self.has_stamps = stamp is not None
@@ -134,7 +132,7 @@ class ByColumn:
         if conventions.reference is not None:
             index = reference_index(table, names, self.ids, conventions.reference)
             if index not in absent:
-                _log.warning('%s: ignoring `reference`, as it has a column', table.header_place)
+                warn(f'{table.header_place}: ignoring `reference`, as it has a column')
             return index if index in absent else None
         # A microphone with no column may be dead, or the reference. It is taken for the reference
         # only if the others are too few for a position, and the values can be delays against it.
@@ -149,11 +147,10 @@ class ByColumn:
         limit = conventions.event_window * (conventions.speed if self.cells.is_length else 1)
         if all((row == 0).any() for row in rows) or any((row > limit).any() for row in rows):
             return None
-        _log.warning(
-            '%s: microphone %r has no column, and the others are too few. The delays are taken to '
-            'be against it: confirm that with `reference` %s',
-            table.header_place,
-            *[self.ids[absent[0]]] * 2,
+        name = self.ids[absent[0]]
+        warn(
+            f'{table.header_place}: microphone {name!r} has no column, and the others are too few. '
+            f'The delays are taken to be against it: confirm that with `reference` {name}'
         )
         return absent[0]
 
@@ -191,12 +188,9 @@ class ByColumn:
 
 def note_sign(table: Table, column: str, later: str, earlier: str) -> None:
     """State the sign convention of pairs."""
-    _log.info(
-        '%s: %s is read as the arrival at %s minus that at %s. `negate_delays` reverses it',
-        table.name,
-        column,
-        later,
-        earlier,
+    inform(
+        f'{table.name}: {column} is read as the arrival at {later} minus that at {earlier}. '
+        '`negate_delays` reverses it'
     )
 
 
@@ -228,11 +222,9 @@ def _own_ids(table: Table, headings: Collection[str], reference: str | None) -> 
         if any(reference in pair for pair in sides):
             ids = [name for pair in sides for name in reversed(pair)]
         elif len({pair[1] for pair in sides}) == 1:
-            _log.warning(
-                '%s: %r is read as an id. If it is a pair, give an array, or `reference` %s',
-                table.header_place,
-                ids[0],
-                sides[0][1],
+            warn(
+                f'{table.header_place}: {ids[0]!r} is read as an id. If it is a pair, give an '
+                f'array, or `reference` {sides[0][1]}'
             )
     return tuple(dict.fromkeys(ids if reference in (None, *ids) else [str(reference), *ids]))
 

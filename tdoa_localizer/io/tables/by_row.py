@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,6 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..notes import warn
 from ..text import check_decoded
 from .by_column import note_sign
 from .cells import NANOSECONDS, CellError, from_text, label_text
@@ -43,8 +43,6 @@ _PAIR_NAMES = (
     (['first'], ['second']),
     (['reference', 'ref', 'reference id', 'ref id'], _MICROPHONE_NAMES),
 )
-
-_log = logging.getLogger(__name__)
 
 
 class _Detection(NamedTuple):
@@ -170,7 +168,7 @@ class ByRow:
             self._reference = reference_index(table, names, ids, reference)
             self.are_arrivals = False
         elif reference is not None:
-            _log.warning('%s: ignoring `reference`, as the pairs name theirs', table.name)
+            warn(f'{table.name}: ignoring `reference`, as the pairs name theirs')
         present = {*self._index.values(), self._reference}
         absent = [name for index, name in enumerate(ids) if index not in present]
         if found:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
 
 from ...core.geometry import MAX_COORDINATE
 from ..errors import InputError
+from ..notes import warn
 from .cells import CellError, is_number, number_text
 from .table import Column, Row, Table, matching_columns
 from .units import PER_METRE
@@ -45,8 +45,6 @@ _ANGLE = re.compile(
     rf'([-+NSEW]?) ?{_PART}(?:[°º:d ] ?(?:{_PART}(?:[\'′’:m ] ?(?:{_PART}(?:["″”]|\'\')?)?)?)?)?'
     r' ?([NSEW]?)'
 )
-
-_log = logging.getLogger(__name__)
 
 
 def coordinate_count(headings: list[str]) -> int:
@@ -108,7 +106,7 @@ class Coordinates:
         for row in table:
             label = row.cell(key.position if key else 0)
             if label.lower().rstrip(':') in _SUMMARY_ROWS:
-                _log.warning('%s: ignoring the row %r', table.place(row.line), label)
+                warn(f'{table.place(row.line)}: ignoring the row {label!r}')
                 continue
             try:
                 table.check_width(row, width)

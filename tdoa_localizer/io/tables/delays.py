@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import numpy as np
 
 from ...core import DEFAULT_SPEED_OF_SOUND, FloatArray
 from ..errors import InputError
+from ..notes import warn
 from ..text import check_decoded
 from .cells import CellError, exact_seconds, number_text
 from .table import Column, Row, Table, listed
@@ -19,8 +19,6 @@ from .times import TimeUnits, check_time_unit, stamp_reader
 from .units import LENGTH_UNITS, SPEED_UNITS
 
 SPEED_NAME = 'speed_of_sound'
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -146,9 +144,9 @@ def check_coverage(table: Table, absent: list[str], unknown: Iterable[str], part
         )
     if absent:
         hint = '. If the delays are against it, give `reference`' if len(absent) == 1 else ''
-        _log.warning('%s: no %s for microphone %s%s', place, part, listed(absent), hint)
+        warn(f'{place}: no {part} for microphone {listed(absent)}{hint}')
     if unknown:
-        _log.warning('%s: ignoring %s %s: no such microphone', place, part, listed(unknown))
+        warn(f'{place}: ignoring {part} {listed(unknown)}: no such microphone')
 
 
 def reference_index(table: Table, names: Sequence[str], ids: Sequence[str], name: str) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...pipeline import Frame
+from ..notes import inform
 from . import by_column, by_row
 from .cells import MAX_STAMP, NANOSECONDS
 from .delays import Conventions, Event
@@ -25,8 +25,6 @@ _SAMPLED_EVENTS = 100
 # Seconds. No sound travels this long, so a later arrival time must be the reading of a clock.
 _LONGEST_DELAY = 1000
 _UNSTATED = Conventions()
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +95,7 @@ def _stamped(events: Iterator[Event], name: str, may_be_clock: bool) -> Iterator
     )
     are_numbered = all(_number(event) is not None for event in sample if not event.problem)
     source = 'first arrival' if is_clock else 'event number' if are_numbered else 'count from 0'
-    _log.info('%s: there is no stamp column, so each stamp is the %s', name, source)
+    inform(f'{name}: there is no stamp column, so each stamp is the {source}')
     for count, event in enumerate(chain(sample, events)):
         seconds: Decimal | int | None = _number(event) if are_numbered else count
         if is_clock:

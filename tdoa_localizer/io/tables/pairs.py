@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Sequence
 
@@ -11,12 +10,11 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ...core import FloatArray
+from ..notes import warn
 
 # Share of the longest delay by which a pair may miss the fit. Rounding to whole samples on a small
 # board stays below it; a wrong sign or a wrong correlation peak does not.
 _MISFIT = 0.2
-
-_log = logging.getLogger(__name__)
 
 
 class PairSolver:
@@ -56,4 +54,4 @@ class PairSolver:
     def _warn(self, place: str, text: str) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            _log.warning('%s, and perhaps below: %s', place, text)
+            warn(f'{place}, and perhaps below: {text}')

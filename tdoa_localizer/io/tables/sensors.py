@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import re
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ import numpy as np
 from ...core import ConfigurationError, MicrophoneArray
 from ..errors import InputError
 from ..geodetic import LocalFrame
+from ..notes import inform, warn
 from ..text import check_decoded
 from .cells import from_text, is_number, label_text
 from .coordinates import Coordinates, coordinate_count
@@ -22,8 +22,6 @@ from .table import Column, Row, Table, matching_columns, open_table
 _OTHER_ID_NAMES = (*SENSOR_NAMES, 'label', 'site', 'point', 'file', 'filename', 'path')
 # Half the width of the smallest boards in metres, and as degrees about 2 km.
 _DEGREES_EXTENT = 0.02
-
-_log = logging.getLogger(__name__)
 
 
 def read_sensors(path: str | Path) -> MicrophoneArray:
@@ -53,7 +51,7 @@ def read_survey(path: str | Path) -> tuple[MicrophoneArray, LocalFrame | None]:
         frame = LocalFrame.around(points)
         points = [frame.to_metres(point) for point in points]
         origin = f'latitude {frame.latitude}, longitude {frame.longitude}'
-        _log.info('%s: x is east, y north and z up, in metres from %s', path, origin)
+        inform(f'{path}: x is east, y north and z up, in metres from {origin}')
     else:
         _check_metres(table, [row for row, _ in rows], points)
     try:
@@ -100,7 +98,7 @@ def _id_column(table: Table, used: set[int]) -> Column | None:
         is_index = column.position == 0 or not table.headings[column.position]
         is_count = is_index and all(label_text(cell).isdecimal() for cell in cells)
         if is_count or not all(map(is_number, cells)):
-            _log.info('%s: the ids are those in column %d', table.name, column.position + 1)
+            inform(f'{table.name}: the ids are those in column {column.position + 1}')
             return column
     # Ids that repeat are a mistake to report, and no reason to read on without them.
     return named[0] if named else None
@@ -130,8 +128,7 @@ def _check_metres(table: Table, rows: list[Row], points: list[list[float]]) -> N
             )
     level = np.array(points)[:, :2]
     if 0 < np.ptp(level, axis=0).max() < _DEGREES_EXTENT and 1 < np.abs(level).max() <= 180:
-        _log.warning(
-            '%s: x and y are read as metres, but look like degrees. If they are, head the columns '
-            'latitude and longitude',
-            table.name,
+        warn(
+            f'{table.name}: x and y are read as metres, but look like degrees. If they are, head '
+            'the columns latitude and longitude'
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import functools
-import logging
 import re
 import unicodedata
 from collections import deque
@@ -15,6 +14,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..notes import inform, warn
+from ..pipes import was_ended
 from ..text import open_text
 from .cells import CellError, decimal_mark, from_text
 from .units import KNOWN_UNITS
@@ -42,8 +43,6 @@ _NAME_AND_UNIT = re.compile(
 _Score = Callable[[list[str]], int]
 # Gives the headings of rows that have none, or None.
 _Assume = Callable[[Sequence[list[str]]], list[str] | None]
-
-_log = logging.getLogger(__name__)
 
 
 class Row(NamedTuple):
@@ -180,7 +179,7 @@ class Table:
     def warn_of_unused(self, used: Iterable[Column | None], why: str) -> None:
         """Say that the columns other than these, if there are any, are not read."""
         if headings := list(self.others(used).values()):
-            _log.warning('%s: ignoring column %s: %s', self.header_place, listed(headings), why)
+            warn(f'{self.header_place}: ignoring column {listed(headings)}: {why}')
 
     def check_width(self, row: Row, needed: int) -> None:
         """Raise a `CellError` unless the row reaches `needed` columns and stays in the header."""
@@ -243,9 +242,7 @@ class Table:
             rows = [_split(line.rstrip(_PADDING + delimiter), delimiter) for _, line in lines]
             # A row of another length than the first is reported later, with its line.
             if rows and (headings := assume([row for row in rows if len(row) == len(rows[0])])):
-                _log.info(
-                    '%s: there is no header, so it is read as %s', self.name, ','.join(headings)
-                )
+                inform(f'{self.name}: there is no header, so it is read as {",".join(headings)}')
                 self._ahead = deque(lines)
                 return 0, delimiter, headings
         return None
@@ -275,7 +272,8 @@ def open_table(
     """Open a file as a `Table`. Of a workbook, that is the first sheet with such a header."""
     if not is_workbook(path):
         with open_text(path) as lines:
-            yield Table(str(path), lines, score, wanted, assume)
+            whole = (line for line in lines if line.endswith('\n') or not was_ended(path))
+            yield Table(str(path), whole, score, wanted, assume)
         return
     with open_sheets(path) as sheets:
 
@@ -288,11 +286,9 @@ def open_table(
                 table(title)
                 titles.append(title)
         if len(titles) > 1:
-            _log.warning(
-                '%s: reading sheet %r, and ignoring %s. To read another, move it to the front',
-                path,
-                titles[0],
-                listed(titles[1:]),
+            warn(
+                f'{path}: reading sheet {titles[0]!r}, and ignoring {listed(titles[1:])}. To read '
+                'another, move it to the front'
             )
         yield table((titles or list(sheets))[0], assume)
 

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..errors import InputError
+from ..notes import warn
 from .cells import TIME_UNITS, CellError, parse_stamp
 from .table import Column, Row, Table
 from .units import KNOWN_UNITS, TIME_SCALES
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -61,6 +59,4 @@ def check_time_unit(table: Table, column: Column, unit: str, argument: str) -> N
         )
     if stated in KNOWN_UNITS:
         raise InputError(f'{place} is not a time in {", ".join(TIME_UNITS)}. Convert it to seconds')
-    _log.warning(
-        '%s is read in %s, as %r is no known unit. See `%s`', place, unit, stated, argument
-    )
+    warn(f'{place} is read in {unit}, as {stated!r} is no known unit. See `{argument}`')

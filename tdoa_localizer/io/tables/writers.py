@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import TextIO
 
 from ...core import Estimate, FloatArray, MicrophoneArray
-from ...pipeline import Frame, Rejection, Result
+from ...pipeline import Outcome, Rejection
 from ..geodetic import LocalFrame
 from ..message_fields import ANGLE_NAMES, angles_in_degrees, position_stddev, row_major, xyz
 from .cells import as_text, format_stamp
@@ -35,22 +35,22 @@ _NEEDS_QUOTES = re.compile('[,;\t"\r\n]')
 
 
 class EstimateTable:
-    """Writes one row of `ESTIMATE_COLUMNS` for each frame. `place` is the frame of `array`."""
+    """Writes one row of `ESTIMATE_COLUMNS` for each frame. `place` is the frame of the results."""
 
-    def __init__(
-        self, file: TextIO, array: MicrophoneArray, place: LocalFrame | None = None
-    ) -> None:
-        self._file, self._ids, self._place = file, array.ids, place
+    def __init__(self, file: TextIO, place: LocalFrame | None = None) -> None:
+        self._file, self._place = file, place
         write_row(file, ESTIMATE_COLUMNS)
 
-    def write(self, frame: Frame, result: Result) -> None:
+    def write(self, outcome: Outcome) -> None:
         """Add the row for an estimate, or for a rejection."""
+        frame, result, array = outcome
         stamp = '' if frame.stamp is None else format_stamp(frame.stamp)
         if isinstance(result, Rejection):
             cells = [REJECTED] + [''] * (ESTIMATE_COLUMNS.index('reason') - 2)
             angles = [''] * len(ANGLE_NAMES)
         else:
-            cells, angles = self._cells(result), number_cells(angles_in_degrees(result).values())
+            cells = self._cells(result, array)
+            angles = number_cells(angles_in_degrees(result).values())
         reason = f"'{result.reason}" if result.reason.startswith(_FORMULA_STARTS) else result.reason
         degrees = geodetic_cells(
             self._place, None if isinstance(result, Rejection) else result.position
@@ -59,7 +59,7 @@ class EstimateTable:
         label = event if re.fullmatch('0|[1-9][0-9]{0,14}', event) else text_cell(event)
         write_row(self._file, [stamp, *cells, _quoted(reason), *angles, *degrees, label])
 
-    def _cells(self, estimate: Estimate) -> list[str]:
+    def _cells(self, estimate: Estimate, array: MicrophoneArray) -> list[str]:
         solution, covariance = estimate.cls, row_major(estimate.covariance)
         second = xyz(estimate.candidates[1]) if len(estimate.candidates) > 1 else [math.nan] * 3
         return [
@@ -71,7 +71,7 @@ class EstimateTable:
             *number_cells(covariance[index] for index in _UPPER_TRIANGLE),
             str(len(estimate.candidates)),
             *number_cells(second),
-            text_cell('|'.join(self._ids[index] for index in estimate.outliers)),
+            text_cell('|'.join(array.ids[index] for index in estimate.outliers)),
             *number_cells([estimate.chi_square]),
             str(estimate.degrees_of_freedom),
             _flag(estimate.prior_applied),

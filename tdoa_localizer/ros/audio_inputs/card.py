@@ -22,7 +22,7 @@ from ...io import require
 from ...io.sounds import Chunk
 from ...io.tables import NANOSECONDS
 from . import capture
-from .stream import Listener
+from .stream import Receiver
 
 _PERIOD = 0.02  # seconds
 _RETRY = 2.0  # seconds
@@ -38,7 +38,7 @@ class CardInput:
     """Runs `capture` and takes its records. A `sample_rate` of 0 is the card's default."""
 
     def __init__(
-        self, node: Node, device: str, channel_count: int, sample_rate: int, listener: Listener
+        self, node: Node, device: str, channel_count: int, sample_rate: int, receiver: Receiver
     ) -> None:
         if importlib.util.find_spec('sounddevice') is None:
             try:
@@ -48,7 +48,7 @@ class CardInput:
                     f'a sound card cannot be used: {error}. It also needs '
                     '`sudo apt install libportaudio2`'
                 ) from None
-        self._clock, self._listener, self._channel_count = node.get_clock(), listener, channel_count
+        self._clock, self._receiver, self._channel_count = node.get_clock(), receiver, channel_count
         self._arguments = [device, str(channel_count), str(sample_rate)]
         self._finding = Finding('source', Level.OK, 'Opening the sound card.')
         self._records: queue.Queue[_Record] = queue.Queue()
@@ -100,10 +100,10 @@ class CardInput:
         text = f'Recording {count} channels at {rate} Hz from {fields["name"]}.'
         self._finding = Finding('source', Level.OK, text)
         if fields['lost']:
-            self._listener.interrupt(lost=True)
+            self._receiver.interrupt(lost=True)
         age = round((time.monotonic() - fields['began']) * NANOSECONDS)
         stamp = max(self._clock.now().nanoseconds - age, 0)
-        self._listener.hear(Chunk(np.frombuffer(data, 'f').reshape(-1, count), rate, stamp))
+        self._receiver.hear(Chunk(np.frombuffer(data, 'f').reshape(-1, count), rate, stamp))
 
     def _fail(self, problem: str) -> None:
         self.close()
@@ -111,7 +111,7 @@ class CardInput:
         self._finding = Finding(
             'source', Level.ERROR, f'{problem}. Trying again every {_RETRY:g} s.'
         )
-        self._listener.interrupt(lost=False)
+        self._receiver.interrupt(lost=False)
 
 
 def _read(process: subprocess.Popen[bytes], records: queue.Queue[_Record]) -> None:

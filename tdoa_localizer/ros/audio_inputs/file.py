@@ -12,7 +12,7 @@ from ...diagnostics import Finding, Level
 from ...io import SoundFile
 from ...io.sounds import Chunk
 from ...io.tables import NANOSECONDS
-from .stream import AudioInputSettings, Listener
+from .stream import AudioInputSettings, Receiver
 
 _PERIOD = 0.02  # seconds
 # Nanoseconds. Further behind than this, playing goes on from now and does not catch up.
@@ -28,13 +28,13 @@ class FileInput:
         self,
         node: Node,
         settings: AudioInputSettings,
-        listener: Listener,
+        receiver: Receiver,
         is_wanted: Callable[[], bool],
     ) -> None:
         self.file = SoundFile(Path(settings.file).expanduser())
         if not self.file.length:
             raise ConfigurationError(f'{settings.file}: there are no samples in it')
-        self._clock, self._listener, self._is_wanted = node.get_clock(), listener, is_wanted
+        self._clock, self._receiver, self._is_wanted = node.get_clock(), receiver, is_wanted
         self._loop = settings.loop
         self._pieces = self.file.pieces()
         self._start: int | None = None  # the time of the file's first sample
@@ -68,17 +68,17 @@ class FileInput:
             self._start = now + _LEAD if self._is_wanted() else None
             return
         if now < self._last_played or now > self._due() + _SLIP:
-            self._listener.interrupt(lost=False)
+            self._receiver.interrupt(lost=False)
             self._start += now - self._due()
         self._last_played = now
         while (stamp := self._due()) <= now:
             samples = next(self._pieces, None)
             if samples is None:
-                self._listener.interrupt(lost=False)
+                self._receiver.interrupt(lost=False)
                 if self._loop and not self.file.damage:
                     self.file.rewind()
                     self._start, self._pieces = stamp, self.file.pieces()
                 else:
                     self._timer.cancel()
                 return
-            self._listener.hear(Chunk(samples, rate, stamp))
+            self._receiver.hear(Chunk(samples, rate, stamp))

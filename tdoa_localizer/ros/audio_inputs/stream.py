@@ -59,7 +59,7 @@ class AudioInputSettings(Declared):
             raise ConfigurationError(f'the sound has one source: set {" or ".join(named)}')
 
 
-class Listener(Protocol):
+class Receiver(Protocol):
     """Where an input delivers its sound."""
 
     def hear(self, chunk: Chunk) -> None:

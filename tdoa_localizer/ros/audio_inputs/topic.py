@@ -21,7 +21,7 @@ from ...core import ConfigurationError, FrameError
 from ...diagnostics import Finding, Level
 from ...io.sounds import Chunk, typed_samples, untyped_samples
 from ...io.tables import NANOSECONDS
-from .stream import AudioInputSettings, Listener
+from .stream import AudioInputSettings, Receiver
 
 # Messages, of 10 ms or more as a rule: enough to outlast the 5 s between two AudioInfo.
 _DEPTH = 1000
@@ -32,14 +32,14 @@ _TIMEOUT = 3.0
 class TopicInput:
     """Subscribes best-effort, which hears both drivers."""
 
-    def __init__(self, node: Node, settings: AudioInputSettings, listener: Listener) -> None:
+    def __init__(self, node: Node, settings: AudioInputSettings, receiver: Receiver) -> None:
         try:
             from audio_common_msgs import msg as messages
         except ImportError as error:
             raise ConfigurationError(
                 f'input.topic needs the audio_common_msgs of your audio driver ({error})'
             ) from None
-        self._node, self._listener = node, listener
+        self._node, self._receiver = node, receiver
         self._problem = ''
         self._last_heard = time.monotonic()
         self._info: Any = None
@@ -65,7 +65,7 @@ class TopicInput:
     def finding(self) -> Finding:
         """Return how the topic stands."""
         if time.monotonic() - self._last_heard > _TIMEOUT:
-            self._listener.interrupt(lost=False)  # the last window will not be completed
+            self._receiver.interrupt(lost=False)  # the last window will not be completed
             return Finding('source', Level.WARNING, self._why_silent())
         if self._waiting:
             text = (
@@ -123,7 +123,7 @@ class TopicInput:
             )
         except FrameError as error:
             self._problem = str(error)
-            self._listener.interrupt(lost=False)
+            self._receiver.interrupt(lost=False)
         else:
             self._problem = ''
-            self._listener.hear(Chunk(samples, rate, stamp))
+            self._receiver.hear(Chunk(samples, rate, stamp))

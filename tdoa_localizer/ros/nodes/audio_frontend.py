@@ -7,25 +7,17 @@ import time
 from collections import Counter, deque
 from typing import Any
 
-from rclpy.time import Time
-from std_msgs.msg import Header
-
-from ...audio import SHARED_SETTINGS, AudioPipeline, AudioSettings, AudioSetup, DelayFrame, Drop
+from ...audio import SHARED_SETTINGS, AudioSettings, AudioSetup, Drop
 from ...core import ConfigurationError, Settings
 from ...diagnostics import Finding, Level
 from ...io import OutputSettings, array_or_stand_in, has_positions, microphone_frames
 from ...io.arrays import ARRAY_SETTINGS, preset_from_parameters, settings_from
+from ...io.sounds import Chunk
 from ...msg import TdoaFrame
-from ...pipeline import TfSettings, TfShape, TransformQueue
-from ..audio_inputs import (
-    AudioInputSettings,
-    CardInput,
-    Chunk,
-    FileInput,
-    Input,
-    SampleClock,
-    TopicInput,
-)
+from ...pipeline import Frame, TfSettings, TfShape, TransformQueue
+from ...workflows import Hearing
+from ..audio_inputs import AudioInputSettings, CardInput, FileInput, Input, TopicInput
+from ..conversion import header_at
 from ..diagnostics import Diagnostics, Report, log_finding
 from ..frame_input import TOPIC
 from ..input_qos import RELIABLE_DEPTH
@@ -44,9 +36,7 @@ class AudioFrontEndNode(ConfiguredNode):
 
     def __init__(self) -> None:
         super().__init__('audio_frontend')
-        self._format: tuple[int, int] | None = None  # the input's sample rate and channel count
-        self._pipeline: AudioPipeline | None = None
-        self._sample_clock: SampleClock | None = None
+        self._hearing: Hearing | None = None  # for the format of the input, once that is known
         self._misfit = ''  # why the input's format does not suit the settings
         self._frame_times: deque[float] = deque(maxlen=_MOST_EVENTS)
         self._gap_times: deque[float] = deque(maxlen=_MOST_EVENTS)
@@ -76,10 +66,8 @@ class AudioFrontEndNode(ConfiguredNode):
             settings_from(AudioSettings, values),
             preset_from_parameters(values),
         )
-        if self._format is not None and not self._misfit:
-            self._use(AudioPipeline(setup, *self._format))
-        else:
-            self._format = None  # the next chunk tries the new settings
+        if self._hearing:  # Otherwise the next chunk tries the new settings.
+            self._use(Hearing(setup, *self._hearing.format))
         self._setup, self._frame_id = setup, values['frame_id']
         self._stated_frame_id = values.stated.get('frame_id', '')
         self._input_settings = settings_from(AudioInputSettings, values)
@@ -88,26 +76,22 @@ class AudioFrontEndNode(ConfiguredNode):
         """Take the input's next chunk."""
         if not self._has_shape():
             return
-        if (chunk.sample_rate, chunk.samples.shape[1]) != self._format:
-            self._format, self._misfit = (chunk.sample_rate, chunk.samples.shape[1]), ''
+        given = chunk.sample_rate, chunk.samples.shape[1]
+        if not self._hearing or self._hearing.format != given:
             try:
-                self._use(AudioPipeline(self._setup, *self._format))
+                self._use(Hearing(self._setup, *given))
             except ConfigurationError as error:
-                self._use(None)
-                self._misfit = str(error)
-        if self._pipeline is None:
-            return
-        position = self._pipeline.front_end.position
-        if self._sample_clock and not self._sample_clock.continues(chunk, position):
-            self.interrupt(lost=True)
-        self._sample_clock = self._sample_clock or SampleClock(chunk, position)
-        self._publish(self._pipeline.push(chunk.samples))
+                self._use(None, str(error))
+        if self._hearing:
+            gaps = self._hearing.gaps
+            self._publish(self._hearing.push_chunk(chunk))
+            if self._hearing.gaps > gaps:
+                self._gap_times.append(time.monotonic())
 
     def interrupt(self, lost: bool) -> None:
         """Finish off the sound so far: the next chunk does not continue it."""
-        if self._pipeline is not None:
-            self._publish(self._pipeline.flush())
-        self._sample_clock = None
+        if self._hearing:
+            self._publish(self._hearing.flush())
         if lost:
             self._gap_times.append(time.monotonic())
 
@@ -122,14 +106,14 @@ class AudioFrontEndNode(ConfiguredNode):
         if settings.file:
             player = FileInput(self, settings, self, self._is_ready)
             try:
-                AudioPipeline(self._setup, player.file.sample_rate, player.file.channel_count)
+                Hearing(self._setup, player.file.sample_rate, player.file.channel_count)
             except ConfigurationError as error:
                 raise ConfigurationError(f'{settings.file}: {error}') from None
             return player
         preset, count = self._setup.preset, settings.channel_count or self._setup.card_channels
         rate = settings.sample_rate or (preset.sample_rate if preset else 0)
         if rate:
-            AudioPipeline(self._setup, rate, count)  # settings that cannot work stop the start
+            Hearing(self._setup, rate, count)  # settings that cannot work stop the start
         return CardInput(self, settings.device, count, rate, self)
 
     def _is_ready(self) -> bool:
@@ -143,24 +127,21 @@ class AudioFrontEndNode(ConfiguredNode):
     def _follow_shape(self) -> None:
         if self._shape and self._shape.update(self._stated_frame_id) and self._shape.array:
             self._setup = dataclasses.replace(self._setup, array=self._shape.array)
-            self._format = None  # the next chunk starts a front end for it
+            self._use(None)  # The next chunk starts a front end for it.
 
-    def _use(self, pipeline: AudioPipeline | None) -> None:
+    def _use(self, hearing: Hearing | None, misfit: str = '') -> None:
         self.interrupt(lost=False)
-        self._pipeline = pipeline
+        self._hearing, self._misfit = hearing, misfit
         self._drop_counts = deque([(time.monotonic(), Counter())])
 
-    def _publish(self, frames: list[DelayFrame]) -> None:
-        if self._sample_clock is None:
-            return
+    def _publish(self, frames: list[Frame]) -> None:
         for frame in frames:
-            stamp = Time(nanoseconds=max(self._sample_clock.origin + frame.stamp, 0))
             self._frames.publish(
                 TdoaFrame(
-                    header=Header(stamp=stamp.to_msg(), frame_id=self._frame_id),
+                    header=header_at(frame.stamp or 0, self._frame_id),
                     microphone_ids=list(self._setup.array.ids),
-                    delays=frame.delays.tolist(),
-                    stddevs=frame.stddevs.tolist(),
+                    delays=list(map(float, frame.delays)),
+                    stddevs=list(map(float, frame.stddevs)),
                 )
             )
             self._frame_times.append(time.monotonic())
@@ -174,8 +155,8 @@ class AudioFrontEndNode(ConfiguredNode):
             lasting.append(Finding('tf', Level.WARNING, text))
         if self._misfit:
             lasting.append(Finding('format', Level.ERROR, f'Cannot use the sound: {self._misfit}.'))
-        elif self._pipeline is not None and self._sample_clock is not None:
-            lasting += self._pipeline.findings()
+        elif self._hearing and self._hearing.is_flowing:
+            lasting += self._hearing.audio.findings()
         since = time.monotonic() - _RECENT
         frames, gaps = (
             sum(moment > since for moment in moments)
@@ -195,13 +176,13 @@ class AudioFrontEndNode(ConfiguredNode):
         return {'audio': [*lasting, *self._dropped(frames), Finding('frames', Level.OK, text)]}
 
     def _dropped(self, frames: int) -> list[Finding]:
-        if self._pipeline is None:
+        if not self._hearing:
             return []
         now = time.monotonic()
-        self._drop_counts.append((now, self._pipeline.front_end.drops.counts.copy()))
+        self._drop_counts.append((now, self._hearing.audio.front_end.drops.counts.copy()))
         while self._drop_counts[1][0] < now - _RECENT:
             self._drop_counts.popleft()
-        return self._pipeline.dropped(frames, self._drop_counts[0][1])
+        return self._hearing.audio.dropped(frames, self._drop_counts[0][1])
 
 
 def main() -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
 from collections import deque
 from collections.abc import Iterable
 from typing import Any
@@ -13,7 +12,7 @@ from geometry_msgs.msg import PointStamped, Vector3Stamped
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from ...core import ConfigurationError, Estimate, Localizer, MicrophoneArray, Settings
+from ...core import ConfigurationError, Estimate, Localizer, Settings
 from ...diagnostics import Finding, Level, describe_array
 from ...io import (
     OutputSettings,
@@ -21,21 +20,20 @@ from ...io import (
     direction_fields,
     estimate_fields,
     frame_from,
-    microphone_frames,
+    mounting_from,
     rejection_fields,
     xyz,
 )
-from ...io.arrays import ARRAY_SETTINGS, settings_from
+from ...io.arrays import ARRAY_SETTINGS, settings_from, stated_settings
 from ...msg import SourceDirection, SourceEstimate, TdoaFrame
 from ...pipeline import (
     Frame,
-    Mounting,
-    MovingPipeline,
     Outcome,
     Pipeline,
     Rejection,
     TfSettings,
     TransformQueue,
+    build_pipeline,
     internal_error,
 )
 from ..conversion import filled
@@ -101,20 +99,17 @@ class LocalizerNode(ConfiguredNode):
         input_settings = settings_from(InputSettings, values)
         own = {item.parameter: values[item.parameter] for item in ARRAY_SETTINGS}
         # Only what was stated: a delay_stddev of the user's own is taken to cover all errors.
-        keywords = {
-            item.name: values[item.parameter]
-            for item in Settings.declarations()
-            if item.parameter in values.stated
-        }
-        tf = settings_from(TfSettings, values)
-        is_stated = 'frame_id' in values.stated
-        mounting = Mounting(tf.target, output.frame_id, is_stated, microphone_frames(own))
+        keywords = stated_settings(Settings, values.stated)
+        mounting = mounting_from(values.stated)
         if not self._localizer_values:
-            self._queue: TransformQueue[Frame] = TransformQueue(tf.max_gap, tf.max_gap)
+            max_gap = settings_from(TfSettings, values).max_gap
+            self._queue: TransformQueue[Frame] = TransformQueue(max_gap, max_gap)
             self._listener = TfListener(self, self._queue, self._serve_waiting)
         described = own | keywords | {'mounting': mounting if mounting.needs_tf else None}
         if described != self._localizer_values:  # else the monitor keeps its history
-            pipeline = self._new_pipeline(array_or_stand_in(own), keywords, mounting)
+            pipeline = build_pipeline(array_or_stand_in(own), keywords, mounting, self._queue)
+            if mounting.needs_tf:
+                self._listener.start()
             if self._headers:  # Frames that wait are of the old settings.
                 self._publish_all(self._pipeline.take(math.inf))
             self._pipeline, self._array = pipeline, pipeline.localizer.array
@@ -123,17 +118,6 @@ class LocalizerNode(ConfiguredNode):
         self._output, self._input_settings = output, input_settings
         self._array_markers = None
         self._reliable = values.stated.get('input.reliable')
-
-    def _new_pipeline(
-        self, array: MicrophoneArray, keywords: dict[str, Any], mounting: Mounting
-    ) -> Pipeline:
-        if mounting.needs_tf:
-            pipeline = MovingPipeline(array, keywords, mounting, self._queue)
-            self._listener.start()
-            return pipeline
-        with warnings.catch_warnings():
-            warnings.simplefilter('ignore', UserWarning)  # `_describe` logs the same
-            return Pipeline(Localizer(array, **keywords))
 
     def _serve(self, frame: TdoaFrame) -> None:
         self._headers.append(frame.header)

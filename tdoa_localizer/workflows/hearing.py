@@ -1,0 +1,86 @@
+"""From chunks of sound to stamped frames, for the node, files, bags and `Listener` alike."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from ..audio import AudioPipeline, AudioSettings, AudioSetup, DelayFrame
+from ..core import FloatArray, MicrophoneArray
+from ..io.arrays import ArrayFile
+from ..io.sounds import Chunk, SampleClock
+from ..pipeline import Frame
+from .options import Options
+
+
+def audio_settings(loaded: ArrayFile, options: Options, max_sources: int = 1) -> AudioSettings:
+    """Return what the `audio_frontend` node would run with, and the keywords on top.
+
+    `max_sources` applies where neither states it.
+    """
+    values = options.stated(AudioSettings, loaded.sound_parameters)
+    values.setdefault('max_sources', max_sources)
+    # These frames bring their own stddevs, which would silently override delay_stddev.
+    if 'min_stddev' in options.given:
+        options.warn_if_given(['delay_stddev'], '`min_stddev` gives the floor')
+    elif 'delay_stddev' in options.given:
+        values['min_stddev'] = options.given['delay_stddev']
+    return AudioSettings(**values)
+
+
+class Hearing:
+    """Runs a front end for one format of sound, and stamps its frames by counting samples.
+
+    The count is tied to the stamps of the chunks, anew wherever sound was lost. Without such
+    stamps, time counts from the first sample.
+
+    Attributes:
+        audio: the front end, with its findings.
+        gaps: how often sound was lost, or its stamps jumped.
+
+    Raises:
+        ConfigurationError: the format does not suit the set-up.
+    """
+
+    def __init__(self, setup: AudioSetup, sample_rate: float, channel_count: int) -> None:
+        self.audio = AudioPipeline(setup, sample_rate, channel_count)
+        self.format, self.gaps = (sample_rate, channel_count), 0
+        self._setup = setup
+        self._clock: SampleClock | None = None
+
+    @property
+    def is_flowing(self) -> bool:
+        """Whether a stamped chunk has come since the last `flush`."""
+        return self._clock is not None
+
+    def push(self, samples: FloatArray) -> list[Frame]:
+        """Take the next (length, channels) samples, and return the frames that they complete."""
+        return self._stamped(self.audio.push(samples))
+
+    def push_chunk(self, chunk: Chunk) -> list[Frame]:
+        """Do the same for samples with a stamp. If sound was lost, finish off what came before."""
+        frames, position = [], self.audio.front_end.position
+        if self._clock and not self._clock.continues(chunk, position):
+            frames, self.gaps = self.flush(), self.gaps + 1
+        self._clock = self._clock or SampleClock(chunk, position)
+        return frames + self.push(chunk.samples)
+
+    def flush(self) -> list[Frame]:
+        """Return the frames of the last samples. The next ones need not continue them."""
+        frames = self._stamped(self.audio.flush())
+        self._clock = None
+        return frames
+
+    def reshape(self, array: MicrophoneArray) -> list[Frame]:
+        """Go on with the microphones at these positions, and return the frames from before."""
+        if array is self._setup.array:
+            return []
+        frames = self.flush()
+        self._setup = dataclasses.replace(self._setup, array=array)
+        self.audio = AudioPipeline(self._setup, *self.format)
+        return frames
+
+    def _stamped(self, frames: list[DelayFrame]) -> list[Frame]:
+        return [Frame(self._stamp(one), one.delays, stddevs=one.stddevs) for one in frames]
+
+    def _stamp(self, frame: DelayFrame) -> int:
+        return max(self._clock.origin + frame.stamp, 0) if self._clock else frame.stamp
