@@ -75,7 +75,7 @@ class Innovation:
         rows[..., size:-1] = axes * -lags[:, None, None]
         rows[..., -1:] = axes @ self._shifts[..., None]
         rows[..., k if measurement.is_position else k + 1 :, -1] = 1.0
-        rows = rows[:, :, None]
+        self._rows = rows = rows[:, :, None]
         self._values = rows @ belief.states
         self._cross = rows @ belief.covariances
         self._projected = projected = self._cross @ transposed(rows)
@@ -123,14 +123,19 @@ class Innovation:
         states = belief.states[chosen] - gains @ errors
         covariances = belief.covariances[chosen] - gains @ cross
 
+        # The pseudo-linear update is biased towards the array, because it takes the depth in the
+        # noise as known. A step along the log likelihood's mean slope, k / depth, removes the bias.
+        row, means = self._rows[pairs][..., k : k + 1, :], states[..., :1]
+        pull = k * (covariances @ transposed(row))
+        depths = np.sqrt(np.abs((row @ means) ** 2 + row @ pull) + _TINY)
+        means += pull / depths
+
         # Move to the new anchor, and scale to unit depth.
         moves = identity(2 * size + 1)[None, None].repeat(len(own), 0)
         moves[:, 0, :size, -1] = self._shifts[pairs]
-        means = moves @ states[..., :1]
+        means = moves @ means
         if measurement.is_position:
-            # The floor avoids dividing by a scale that is within its error of zero.
-            floor = 0.5 * np.sqrt(np.abs(means[..., -1:, :] ** 2 + k * covariances[..., -1:, -1:]))
-            lengths, slopes = np.maximum(means[..., -1:, :], floor + _TINY), moves[..., -1:, :]
+            lengths, slopes = np.maximum(means[..., -1:, :], 0.5 * depths), moves[..., -1:, :]
         else:
             offsets = transposed(means[..., :size, :])
             lengths = np.hypot.reduce(offsets, axis=-1, keepdims=True, initial=_TINY)

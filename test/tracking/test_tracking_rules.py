@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from tracking_cases import ORIGIN, around, bearing, position, rows, times
 
+from benchmarks import tracking_scenes as scenes
 from tdoa_localizer.core import Status
 from tdoa_localizer.tracking import Tracker
 
@@ -16,6 +17,11 @@ def level(time, elevation, stddev, chi_square=3.0):
     fit = {'chi_square': chi_square, 'degrees_of_freedom': 3}
     covariance = np.diag([0.0, 0.01, stddev]) ** 2
     return bearing(time, (1, 0, elevation), bearing_covariance=covariance, **fit)
+
+
+@pytest.mark.parametrize('seed', [202, 210, 226])
+def test_the_depth_correction_keeps_one_id_while_the_range_is_unknown(seed):
+    assert {track.id for track, _ in scenes.follow(scenes.on_the_spot(seed))} == {1}
 
 
 def test_an_outlier_inside_the_gate_pulls_less_than_in_proportion():
