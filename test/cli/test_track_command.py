@@ -10,7 +10,7 @@ import pytest
 
 from tdoa_localizer.cli.main import main
 from tdoa_localizer.core import preset
-from tdoa_localizer.io.bags import Bag, messages, open_bag
+from tdoa_localizer.io.bags import Bag, EstimateReader, messages, open_bag
 from tdoa_localizer.io.bags.storage import decoded
 from tdoa_localizer.io.tables import read_frames, read_poses
 from tdoa_localizer.pipeline import Frame
@@ -219,6 +219,13 @@ def test_two_boards_give_a_position(command):
     assert {row['status'] for row in command('track left').rows} == {'bearing_only'}
     last = command('track left right').rows[-1]
     assert (last['status'], position(last)) == ('ok', pytest.approx([1, 2, 1], abs=0.3))
+
+
+@needs_bags
+def test_an_estimates_array_is_named_by_its_bag_and_topic(command):
+    two_boards(command, 'map', 'map')
+    names = {one.observation.array for one in EstimateReader(Path('left'))}
+    assert names == {'left /left/source/estimate'}
 
 
 @needs_bags

@@ -104,7 +104,10 @@ class BagReader(TopicReader):
 
 
 class EstimateReader(TopicReader):
-    """Iterates over the `SourceEstimate` messages of one topic, or of all."""
+    """Iterates over the `SourceEstimate` messages of one topic, or of all.
+
+    An observation's array is named by the bag and the topic.
+    """
 
     def __init__(self, path: Path, topic: str | None = None, tf: TfSink | None = None) -> None:
         super().__init__(Bag(path), messages.ESTIMATE, 'estimates', topic, tf)
@@ -115,8 +118,8 @@ class EstimateReader(TopicReader):
                 warn(f'{self._bag.path}: ignoring bad messages on {stored.topic}')
                 yield RecordedEstimate(stored.time, '', None)
             else:
-                frame_id = message.header.frame_id
-                yield RecordedEstimate(stored.time, frame_id, observation_from(message))
+                observation = observation_from(message, f'{self._bag.path} {stored.topic}')
+                yield RecordedEstimate(stored.time, message.header.frame_id, observation)
 
 
 def _is_static(topic: str) -> bool:
