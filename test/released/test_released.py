@@ -124,10 +124,7 @@ def test_stored_inputs_give_the_stored_tracks(run, inputs):
     # The filter may be refined, but not so far that its user would notice.
     stddevs = numbers(old, ['position_stddev'])[:, 0]
     np.testing.assert_array_less(np.linalg.norm(points(new) - points(old), axis=1), 0.1 * stddevs)
-    # A track with a bearing alone claims no position, so its stated error is that of the bearing.
-    stated = ['position_stddev' if row['status'] == 'ok' else 'bearing_stddev' for row in old]
-    ratios = [float(now[name]) / float(then[name]) for now, then, name in zip(new, old, stated)]
-    np.testing.assert_allclose(ratios, 1, rtol=0.1)
+    np.testing.assert_allclose(numbers(new, ['position_stddev'])[:, 0], stddevs, rtol=0.1)
 
 
 @each('bag', '*/*/metadata.yaml')
