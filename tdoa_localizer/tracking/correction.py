@@ -63,7 +63,9 @@ class Innovation:
         densities: (c, b, modes) of the measurement, times the weight of the branch and mode.
     """
 
-    def __init__(self, belief: Belief, measurement: Measurement, lags: FloatArray) -> None:
+    def __init__(
+        self, belief: Belief, measurement: Measurement, lags: FloatArray, motion: Motion
+    ) -> None:
         self._belief, self._measurement = belief, measurement
         count, k, size = measurement.axes.shape
         # The measurement matrix has k rows for the innovation, then one each for depth and scale.
@@ -81,10 +83,12 @@ class Innovation:
         self._projected = projected = self._cross @ transposed(rows)
 
         means, variances = self._values[..., MEAN], np.abs(projected.diagonal(0, -2, -1))
-        squares = means[..., k] ** 2 + variances[..., k]
-        self._depths = np.sqrt(squares + _TINY)
-        noise = squares[..., None] * measurement.variances + _TINY
+        squares = means * means + variances
+        self._depths = np.sqrt(squares[..., k] + _TINY)
+        noise = squares[..., k, None] * measurement.variances + _TINY
         noise += _PRECISION * variances[..., :k].sum(axis=-1, keepdims=True)
+        if lags.any():
+            noise += (squares[..., -1] * motion.retrodiction_variance(lags))[..., None]
         self._noise = noise[..., None] * identity(k)
         total = projected[..., :k, :k] + self._noise
         # One product gives the Mahalanobis distance, and the updates of depth and scale.

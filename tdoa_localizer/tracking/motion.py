@@ -116,6 +116,12 @@ class Motion:
         covariances = transitions @ covariances @ transposed(transitions) + noise
         return Belief(weights, states, covariances, belief.anchors)
 
+    def retrodiction_variance(self, seconds: FloatArray) -> FloatArray:
+        """Return (b, modes): the variance of a position `seconds` (b,) ago, given the state now."""
+        density = 2.0 * self.velocity_covariances[:, 0, 0] / self._times
+        variances: FloatArray = seconds[:, None] ** 3 / 3.0 * density
+        return variances
+
     @property
     def has_drift(self) -> bool:
         return any(self._drifts)

@@ -147,5 +147,5 @@ class Tracker:
         if motion.has_drift:
             travel = self._arrays.travel - np.array([owner.travel for owner in owners])
             motion.drift(belief, travel, measurement.centroid)
-        innovation = Innovation(belief, measurement, lags)
+        innovation = Innovation(belief, measurement, lags, motion)
         return innovation, dict(zip(sources, map(slice, [0, *ends], ends)))

@@ -98,3 +98,18 @@ def test_a_range_that_was_lost_needs_new_parallax():
 def test_unlikely_motion_does_not_widen_the_covariance_of_a_source_that_stands():
     track = rows([position(t, AHEAD) for t in times(10)])[-1]
     assert not track.velocity_covariance.any()
+
+
+def test_a_late_estimate_of_a_walker_allows_for_how_far_it_may_have_turned_since():
+    def walker(time):
+        return np.array([1.5 + 1.2 * np.cos(time / 1.2), 3 + 1.2 * np.sin(time / 1.2), 1.5])
+
+    random, arrays = np.random.default_rng(0), ((0.0, ORIGIN), (0.8, AHEAD))
+    frames = [
+        position(t - lag, walker(t - lag), centroid, random)
+        for t in times(40, 1)
+        for lag, centroid in arrays
+    ]
+    errors = [(one.position - walker(one.stamp / 1e9), one) for one in rows(frames) if one]
+    covered = [error @ np.linalg.solve(one.covariance, error) < 7.81 for error, one in errors]
+    assert np.mean(covered) > 0.85
