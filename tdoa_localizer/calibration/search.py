@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core import FloatArray, IndexArray
 from .adjustment import Fit, anneal, polish
-from .alignment import shape_distance
+from .alignment import mirrored, principal_axes, shape_distance
 from .guess import guessed_positions, with_sources_inside
 from .mirrors import mirror_microphones, on_one_side
 from .model import Loss, Sounds, width_of
@@ -135,6 +135,10 @@ def _rough_fit(sounds: Sounds, survey: Survey, random: np.random.Generator) -> F
     def fit_with(positions: FloatArray) -> Fit:
         prior = survey.free_prior(positions)
         scene, _ = locate_sources(sounds, prior.mean, Loss(stddev), random)
+        centre, extents, axes = principal_axes(positions)
+        if extents[0] < stddev:  # Sources on both sides of a flat array would warp it.
+            is_behind = (scene.sources - centre) @ axes[0] < 0
+            scene.sources[is_behind] = mirrored(scene.sources[is_behind], centre, axes[0])
         return on_one_side(anneal(sounds, scene, prior, stddev, random), prior, random)
 
     fit = fit_with(survey.positions)

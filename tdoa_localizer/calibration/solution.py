@@ -81,6 +81,7 @@ def solve(free: Fit, placement: Placement, random: np.random.Generator) -> Solut
     fit = _fit_within(prior, Fit(free.sounds, placement.scene, free.noise), random)
     fit, open_places = settle_sides(fit, prior, random)
     known = posterior(fit, stated)
+    drift = np.zeros_like(stated.mean)
     if known.open_count:
         # That fit has drifted along the open directions to suit the noise and the odd outlier. So
         # find them again at a fit with a tight prior, and then hold them at the given values.
@@ -91,9 +92,12 @@ def solve(free: Fit, placement: Placement, random: np.random.Generator) -> Solut
         known = posterior(held, stated)
         prior = known.restricted
         fit = _fit_within(prior, held, random)
+        drift = fit.scene.channels - held.scene.channels
 
     channels, covariance = fit.scene.channels, known.channel_covariance
     is_free = (np.diag(covariance) > 0).reshape(channels.shape)
+    # A coordinate that depends on the prior's weight is less certain than the linear model says.
+    covariance = covariance + np.diag((drift * is_free).ravel() ** 2)
     steps = []  # each leads to a mirror image that fits as well
     for index, places in open_places.items():
         ways = places - channels[index, :-1]

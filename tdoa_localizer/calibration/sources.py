@@ -45,12 +45,10 @@ def clustered_sources(scene: Scene) -> Mask:
     return is_inside
 
 
-def normal_matrices(
-    jacobians: FloatArray, weights: FloatArray, damping: ArrayLike = 0.0
-) -> FloatArray:
-    """Return each event's J'WJ, with `damping` and a small ridge added to its diagonal."""
+def normal_matrices(jacobians: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return each event's J'WJ, with a small ridge that makes it invertible."""
     matrices = (jacobians * weights[..., None]).swapaxes(1, 2) @ jacobians
-    ridge = _RIDGE * (np.trace(matrices, axis1=1, axis2=2) + 1.0) + damping
+    ridge = _RIDGE * (np.trace(matrices, axis1=1, axis2=2) + 1.0)
     return matrices + ridge[:, None, None] * np.eye(jacobians.shape[2])
 
 
@@ -59,7 +57,8 @@ def gauss_newton_steps(
 ) -> FloatArray:
     """Return the solutions of (J'WJ + damping) x = J'We for a batch of independent points."""
     gradients = jacobians.swapaxes(1, 2) @ (weights * errors)[..., None]
-    return np.linalg.solve(normal_matrices(jacobians, weights, damping), gradients)[..., 0]
+    diagonals = np.multiply.outer(damping, np.eye(jacobians.shape[2]))
+    return np.linalg.solve(normal_matrices(jacobians, weights) + diagonals, gradients)[..., 0]
 
 
 def stepped(sounds: Sounds, scene: Scene, steps: FloatArray, weights: FloatArray) -> Scene:
