@@ -33,6 +33,15 @@ class TruncatedError(InputError):
     """Raised after all that could be read of a damaged file has been delivered."""
 
 
+@contextmanager
+def in_file(path: str | Path) -> Iterator[None]:
+    """Turn a `ConfigurationError` into an `InputError` that names the file with the bad values."""
+    try:
+        yield
+    except ConfigurationError as error:
+        raise InputError(f'{path}: {error}') from None
+
+
 def final_name(path: str | Path) -> str:
     """Return what messages call an output: the name that it gets once it is complete."""
     folder, name = Path(path).parent, Path(path).name

@@ -1,8 +1,8 @@
 """Descriptions of an array and its settings, one file for each format."""
 
-from .building import array_from_parameters, preset_from_parameters
-from .formats import is_parameter_file
-from .loading import ArrayFile, load_array
+from .array_file import ArrayFile
+from .building import array_from_parameters, is_parameter_file, preset_from_parameters
+from .loading import load_array
 from .parameter_file import ParameterFile, read_parameters
 from .parameter_writer import write_parameters
 from .parameters import (

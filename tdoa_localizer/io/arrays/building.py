@@ -1,7 +1,8 @@
-"""From the `array.*` parameters to an array."""
+"""From the `array.*` parameters, or a file of any kind that they can name, to an array."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from os.path import expanduser
@@ -13,10 +14,13 @@ import numpy as np
 from ...core import ConfigurationError, MicrophoneArray, preset
 from ...core.geometry import PRESETS, Preset
 from ..errors import InputError
-from .formats import is_parameter_file, read_geometry
-from .geometry import Geometry
-from .parameter_file import read_parameters
+from ..tables import is_workbook, read_survey
+from ..text import MAX_DOCUMENT_LENGTH, open_text
+from .array_file import ArrayFile
+from .odas import read_odas
+from .parameter_file import PARAMETERS_KEY, read_parameters
 from .parameters import is_unset
+from .xml_files import read_xml_geometry
 
 
 def array_from_parameters(parameters: Mapping[str, Any]) -> MicrophoneArray:
@@ -26,13 +30,13 @@ def array_from_parameters(parameters: Mapping[str, Any]) -> MicrophoneArray:
     that over `array.positions` and `array.ids`. `array.frames` is for the caller, which needs TF
     for it. Raises `ConfigurationError`.
     """
-    return geometry_from_parameters(parameters).array
+    return described_by(parameters).array
 
 
 def preset_from_parameters(parameters: Mapping[str, Any]) -> Preset | None:
     """Return the board that `array.preset` names or `array.file` describes, if there is one."""
     if uses_file(parameters):
-        return geometry_from_parameters(parameters).board
+        return described_by(parameters).preset
     return PRESETS.get(str(parameters.get('array.preset')))
 
 
@@ -41,14 +45,14 @@ def uses_file(parameters: Mapping[str, Any]) -> bool:
     return is_unset(parameters.get('array.preset')) and not is_unset(parameters.get('array.file'))
 
 
-def geometry_from_parameters(parameters: Mapping[str, Any]) -> Geometry:
+def described_by(parameters: Mapping[str, Any]) -> ArrayFile:
     """Return what `array_from_parameters` does, with all that is known of the array."""
     if uses_file(parameters):
         geometry = _from_file(Path(expanduser(str(parameters['array.file']))))
     elif not is_unset(name := parameters.get('array.preset')):
-        geometry = Geometry(preset(str(name)), PRESETS.get(str(name)))
+        geometry = ArrayFile(preset(str(name)), preset=PRESETS.get(str(name)))
     else:
-        geometry = Geometry(_from_positions(parameters))
+        geometry = ArrayFile(_from_positions(parameters))
     translation = _numbers(parameters, 'array.translation') or [0, 0, 0]
     rpy = _numbers(parameters, 'array.rpy') or [0, 0, 0]
     # Once the array is moved, its frame is no longer the one whose place on the Earth is known.
@@ -56,7 +60,30 @@ def geometry_from_parameters(parameters: Mapping[str, Any]) -> Geometry:
     return replace(geometry, array=geometry.array.transformed(translation, rpy), local_frame=frame)
 
 
-def _from_file(path: Path) -> Geometry:
+def is_parameter_file(path: Path) -> bool:
+    """Return whether a file is meant as a ROS 2 parameter file."""
+    return path.suffix.lower() in ('.yaml', '.yml') or PARAMETERS_KEY in _start(path)
+
+
+def read_geometry(path: Path) -> ArrayFile:
+    """Read a sensors table, a workbook, an ODAS configuration, or the XML of Acoular or HARK."""
+    start = _start(path)
+    if path.suffix.lower() == '.xml' or re.match(r'\s*<(\?xml|!|MicArray|hark_xml)', start):
+        return read_xml_geometry(path)
+    if path.suffix.lower() == '.cfg' or re.search(r'\bmics\s*[=:]\s*\(', start):
+        return read_odas(path)
+    array, frame = read_survey(path)
+    return ArrayFile(array, local_frame=frame)
+
+
+def _start(path: Path) -> str:
+    if not path.is_file() or is_workbook(path):  # a pipe can be read only once
+        return ''
+    with open_text(path) as text:
+        return text.read(MAX_DOCUMENT_LENGTH)
+
+
+def _from_file(path: Path) -> ArrayFile:
     try:
         if not path.is_file():
             raise InputError(f'{path.absolute()}: no such file')
@@ -65,7 +92,7 @@ def _from_file(path: Path) -> Geometry:
         inner = read_parameters(path, 'localizer')
         if uses_file(inner):
             raise InputError(f'{path}: it sets array.file itself. Name that file instead')
-        return geometry_from_parameters(inner)
+        return described_by(inner)
     except (InputError, OSError) as error:
         raise ConfigurationError(f'array.file: {error}') from None
 

@@ -9,13 +9,13 @@ from typing import Any
 
 from ...core import DEFAULT_SPEED_OF_SOUND, MicrophoneArray
 from ...core.geometry import Preset
-from ..errors import InputError, require
+from ..errors import InputError, in_file, require
 from ..notes import warn
 from ..text import odd_space, read_text
-from .geometry import Geometry, checked_array
+from .array_file import ArrayFile
 
 
-def read_odas(path: str | Path) -> Geometry:
+def read_odas(path: str | Path) -> ArrayFile:
     """Return the array of `general.mics`, and the sound card of `raw` and `mapping`."""
     config = _parsed(path)
     mics = _at(config, 'general.mics')
@@ -25,13 +25,15 @@ def read_odas(path: str | Path) -> Geometry:
     for number, position in enumerate(positions, 1):
         if not _is_list_of(position, (int, float)) or len(position) != 3:
             raise InputError(f'{path}: microphone {number} of general.mics needs mu = (x, y, z)')
-    array = checked_array(path, positions)
+    with in_file(path):
+        array = MicrophoneArray(positions)
     speed = _at(config, 'general.speedofsound.mu')
     if speed not in (None, DEFAULT_SPEED_OF_SOUND):
         warn(f'{path}: its speed of sound, {speed!s:.20}, is not read: set speed_of_sound')
     bits = _count(path, config, 'raw.nBits')
     # ODAS reads signed little-endian samples only.
-    return Geometry(array, _board(path, config, array), f'S{bits}LE' if bits else None)
+    sample_format = f'S{bits}LE' if bits else None
+    return ArrayFile(array, preset=_board(path, config, array), sample_format=sample_format)
 
 
 def _parsed(path: str | Path) -> Mapping[str, Any]:

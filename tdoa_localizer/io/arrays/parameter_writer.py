@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from ...core import MicrophoneArray
-from .loading import ArrayFile
+from .array_file import ArrayFile
 from .parameter_file import DESCRIPTIONS, PARAMETERS_KEY, ParameterFile
 
 # Two ways to say one thing, of which the node takes only one.

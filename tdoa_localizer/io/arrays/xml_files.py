@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from ..errors import InputError
+from ...core import MicrophoneArray
+from ..errors import InputError, in_file
 from ..safe_xml import read_xml
-from .geometry import Geometry, checked_array
+from ..text import check_decoded
+from .array_file import ArrayFile
 
 # Each microphone's position, and their ids if they have any.
 _Microphones = tuple[list[list[float]], list[str] | None]
 
 
-def read_xml_geometry(path: Path) -> Geometry:
+def read_xml_geometry(path: Path) -> ArrayFile:
     """Return the microphones in the order of their channels."""
     root = read_xml(path)
     reader = {'MicArray': _acoular, 'hark_xml': _hark}.get(root.tag)
@@ -23,7 +25,10 @@ def read_xml_geometry(path: Path) -> Geometry:
             f"{path}: expected Acoular's <MicArray> or HARK's <hark_xml>, "
             f'but found <{root.tag[:40]}>'
         )
-    return Geometry(checked_array(path, *reader(path, root)))
+    positions, names = reader(path, root)
+    ids = names and [check_decoded(name, str(path)) for name in names]
+    with in_file(path):
+        return ArrayFile(MicrophoneArray(positions, ids))
 
 
 def _acoular(path: Path, root: Element) -> _Microphones:

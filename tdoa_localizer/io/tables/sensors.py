@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import ConfigurationError, MicrophoneArray
-from ..errors import InputError
+from ...core import MicrophoneArray
+from ..errors import InputError, in_file
 from ..geodetic import LocalFrame
 from ..notes import inform, warn
 from ..text import check_decoded
@@ -54,10 +54,8 @@ def read_survey(path: str | Path) -> tuple[MicrophoneArray, LocalFrame | None]:
         inform(f'{path}: x is east, y north and z up, in metres from {origin}')
     else:
         _check_metres(table, [row for row, _ in rows], points)
-    try:
+    with in_file(path):
         return MicrophoneArray(points, ids).in_dimension(3), frame
-    except ConfigurationError as error:
-        raise InputError(f'{path}: {error}') from None
 
 
 def _score(headings: list[str]) -> int:
