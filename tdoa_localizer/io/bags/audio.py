@@ -69,7 +69,8 @@ class BagSound(TopicReader, Sound):
         if others:
             names = ', '.join(one.name for one in (chosen, *others))
             raise InputError(f'{bag.path}: it has sound on {names}. Choose one with `topic`')
-        super().__init__(bag, chosen.message_type, 'audio messages', chosen.name, tf)
+        Sound.__init__(self)
+        TopicReader.__init__(self, bag, chosen.message_type, 'audio messages', chosen.name, tf)
         self.path, self.topic = f'{bag.path}, topic {chosen.name}', chosen.name
         self._info = None if chosen.message_type == _TYPED else self._find_info(raw)
         chunks = self._chunks()
@@ -90,9 +91,6 @@ class BagSound(TopicReader, Sound):
     def pieces(self) -> Iterator[FloatArray]:
         """Yield the samples alone."""
         return (recorded.chunk.samples for recorded in self.chunks())
-
-    def close(self) -> None:
-        """Do nothing: a bag is open only while it is read."""
 
     def _decoded(self, stored: Stored) -> Any:
         _register()

@@ -47,6 +47,7 @@ class SoundFile(Sound):
     """A sound file's samples. Raises `ConfigurationError` if it cannot be opened."""
 
     def __init__(self, path: str | Path) -> None:
+        super().__init__()
         try:
             self._file, self._flaw = open_all_samples(path)
         except OSError as error:
@@ -54,6 +55,7 @@ class SoundFile(Sound):
         except (RuntimeError, TypeError) as error:
             cause = getattr(error, 'error_string', error)
             raise ConfigurationError(f'{path}: cannot be read as sound: {cause}') from None
+        self.callback(self._file.close)
         self.path = path
         self.sample_rate: int = self._file.samplerate
         self.channel_count: int = self._file.channels
@@ -82,7 +84,3 @@ class SoundFile(Sound):
         """Go back to the first sample."""
         self._file.seek(0)
         self.position = 0
-
-    def close(self) -> None:
-        """Close the file."""
-        self._file.close()

@@ -42,6 +42,7 @@ class Recorders(Sound):
     """
 
     def __init__(self, name: str, files: Sequence[Path | None]) -> None:
+        super().__init__()
         with ExitStack() as stack:
             self._files = {
                 channel: stack.enter_context(SoundFile(file))
@@ -56,7 +57,7 @@ class Recorders(Sound):
                         f'{other.sample_rate} Hz. Resample them to one rate, as with '
                         f'`sox IN -r {first.sample_rate} OUT`'
                     )
-            self._stack = stack.pop_all()
+            self.push(stack.pop_all())
         self.path, self.sample_rate, self.channel_count = name, first.sample_rate, len(files)
         self.is_lossy = any(file.is_lossy for file in opened)
         self.is_padded = None in files or any(file.length != first.length for file in others)
@@ -90,7 +91,3 @@ class Recorders(Sound):
                 samples[: len(part), channel] = part[:, 0]
             yield samples
         self.damage = '. '.join(file.damage for file in self._files.values() if file.damage)
-
-    def close(self) -> None:
-        """Close the files."""
-        self._stack.close()

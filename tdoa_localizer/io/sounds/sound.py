@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TypeVar
 
 from ...core import FloatArray
 
-_Self = TypeVar('_Self', bound='Sound')
 
-
-class Sound(ABC):
-    """Samples of several channels, read piece by piece.
+class Sound(ExitStack, ABC):
+    """Samples of several channels, read piece by piece. `close` or `with` lets go of its files.
 
     Attributes:
         path: what messages call it.
@@ -28,12 +26,6 @@ class Sound(ABC):
     is_lossy = False
     damage = ''
 
-    def __enter__(self: _Self) -> _Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     @property
     @abstractmethod
     def progress(self) -> float:
@@ -42,10 +34,6 @@ class Sound(ABC):
     @abstractmethod
     def pieces(self) -> Iterator[FloatArray]:
         """Yield (length, channels) samples, to the end."""
-
-    @abstractmethod
-    def close(self) -> None:
-        """Let go of the files."""
 
     def cut_off(self, position: int, cause: str) -> None:
         """Note that the sound ends too early, after so many samples of each channel."""

@@ -36,7 +36,8 @@ class SoundStream(Sound):
     """Samples in a given format or, where none is given, behind a WAV header."""
 
     def __init__(self, path: str | Path, raw: PcmFormat | None = None) -> None:
-        self.path, self._file = path, open_binary(path)
+        super().__init__()
+        self.path, self._file = path, self.enter_context(open_binary(path))
         self._size = os.path.getsize(path) if os.path.isfile(path) else 0
         self._read = 0
         try:
@@ -66,10 +67,6 @@ class SoundStream(Sound):
             self._note_damage(
                 f'its size does not suit {self.channel_count} channels of this format'
             )
-
-    def close(self) -> None:
-        """Close the file."""
-        self._file.close()
 
     def _blocks(self) -> Iterator[bytes]:
         while left := self._stated:
