@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import posixpath
 from collections.abc import Iterator
 from itertools import chain
@@ -11,33 +10,19 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from ...core import FloatArray, FrameError
-from ..errors import InputError, TruncatedError, require
+from ..errors import InputError, TruncatedError
 from ..message_contents import stamp_of
 from ..notes import warn
 from ..sounds import Chunk, PcmFormat, Sound, typed_samples, untyped_samples
 from ..tables import NANOSECONDS
 from . import messages
+from .messages import AUDIO
 from .reader import TfSink, TopicReader
 from .salvage import Stored
 from .storage import Bag, Topic, decoded
 
-_PACKAGE = 'audio_common_msgs/msg/'
 # Bytes with a stamp (ros-drivers), typed samples (mgonzs13), and bytes alone. Earlier is preferred.
-_BYTES, _TYPED, _BARE = (_PACKAGE + x for x in ('AudioDataStamped', 'AudioStamped', 'AudioData'))
-# Both packages are called audio_common_msgs, and they define some types differently. So their
-# fields are registered under this name of our own.
-_OWN_PACKAGE = 'recorded_audio/msg/'
-_FIELDS = {
-    'AudioData': 'uint8[] data',
-    'AudioDataStamped': 'std_msgs/Header header; AudioData audio',
-    'AudioInfo': 'uint8 channels; uint32 sample_rate; string sample_format; uint32 bitrate; '
-    'string coding_format',
-    'Samples': 'float32[] float32_data; int32[] int32_data; int16[] int16_data; int8[] int8_data; '
-    'uint8[] uint8_data',
-    'Format': 'int32 format; int32 channels; int32 rate; int32 chunk',
-    'Audio': 'Samples audio_data; Format info',
-    'AudioStamped': 'std_msgs/Header header; Audio audio',
-}
+_BYTES, _TYPED, _BARE = (AUDIO + x for x in ('AudioDataStamped', 'AudioStamped', 'AudioData'))
 
 
 class RecordedChunk(NamedTuple):
@@ -92,19 +77,14 @@ class BagSound(TopicReader, Sound):
         """Yield the samples alone."""
         return (recorded.chunk.samples for recorded in self.chunks())
 
-    def _decoded(self, stored: Stored) -> Any:
-        _register()
-        own = stored.message_type.replace(_PACKAGE, _OWN_PACKAGE)
-        return decoded(stored._replace(message_type=own))
-
     def _find_info(self, raw: PcmFormat | None) -> Any:
         """Return the format. It is sent every few seconds, so it may follow the first sound."""
-        topics = self._bag.topics(_PACKAGE + 'AudioInfo')
+        topics = self._bag.topics(AUDIO + 'AudioInfo')
         folder = posixpath.dirname(self.topic)
         topics = [one for one in topics if posixpath.dirname(one.name) == folder] or topics
         infos = {
             (info.sample_format, info.sample_rate, info.channels): info
-            for info in map(self._decoded, self._bag.read(topics) if topics and not raw else ())
+            for info in map(decoded, self._bag.read(topics) if topics and not raw else ())
             if info
         }
         if len(infos) == 1:
@@ -148,12 +128,3 @@ class BagSound(TopicReader, Sound):
         return RecordedChunk(
             Chunk(samples, round(rate), stamp), header.frame_id if header else '', stored.time
         )
-
-
-@functools.cache
-def _register() -> None:
-    parse = require('rosbags.typesys', 'bags').get_types_from_msg
-    types: dict[str, Any] = {}
-    for name, fields in _FIELDS.items():
-        types |= parse(fields.replace('; ', '\n'), _OWN_PACKAGE + name)
-    messages.typestore().register(types)

@@ -20,12 +20,27 @@ TF = 'tf2_msgs/msg/TFMessage'
 POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 POINT = 'geometry_msgs/msg/PointStamped'
 VECTOR = 'geometry_msgs/msg/Vector3Stamped'
+AUDIO = 'audio_common_msgs/msg/'
 # A header keeps its seconds in 32 bits.
 HEADER_STAMPS = range(-(2**31) * NANOSECONDS, 2**31 * NANOSECONDS)
 
 # Fast DDS sizes its buffer as if empty lists of floats were padded, and hands over all of it.
 # rosbags refuses those bytes beyond the last field, of which there are this many at most.
 _MAX_SURPLUS = 8
+# Two packages are called audio_common_msgs, and they define some types differently. So their
+# fields are registered under this name of our own.
+_OWN_AUDIO = 'recorded_audio/msg/'
+_AUDIO_FIELDS = {
+    'AudioData': 'uint8[] data',
+    'AudioDataStamped': 'std_msgs/Header header; AudioData audio',
+    'AudioInfo': 'uint8 channels; uint32 sample_rate; string sample_format; uint32 bitrate; '
+    'string coding_format',
+    'Samples': 'float32[] float32_data; int32[] int32_data; int16[] int16_data; int8[] int8_data; '
+    'uint8[] uint8_data',
+    'Format': 'int32 format; int32 channels; int32 rate; int32 chunk',
+    'Audio': 'Samples audio_data; Format info',
+    'AudioStamped': 'std_msgs/Header header; Audio audio',
+}
 
 
 def definitions_folder() -> Path:
@@ -41,7 +56,7 @@ def definitions_folder() -> Path:
 
 @functools.cache
 def typestore() -> Any:
-    """Return a rosbags type store that knows the package's messages."""
+    """Return a rosbags type store that knows the package's messages, and those of sound."""
     typesys = require('rosbags.typesys', 'bags')
     # The standard messages that ours build on are the same in every distribution.
     store = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
@@ -49,6 +64,8 @@ def typestore() -> Any:
     for path in sorted(definitions_folder().glob('*.msg')):
         text = path.read_text(encoding='utf-8')
         types.update(typesys.get_types_from_msg(text, f'tdoa_localizer/msg/{path.stem}'))
+    for name, fields in _AUDIO_FIELDS.items():
+        types.update(typesys.get_types_from_msg(fields.replace('; ', '\n'), _OWN_AUDIO + name))
     store.register(types)
     return store
 
@@ -69,6 +86,7 @@ def serialize(message_type: str, stamp: int, frame_id: str, fields: dict[str, An
 
 def deserialize(message_type: str, data: bytes) -> Any:
     """Return a rosbags message. Bytes that are not one raise whatever rosbags runs into."""
+    message_type = message_type.replace(AUDIO, _OWN_AUDIO)
     for surplus in range(0, _MAX_SURPLUS, 4):
         try:
             return typestore().deserialize_cdr(data[: len(data) - surplus], message_type)

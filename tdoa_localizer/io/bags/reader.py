@@ -49,16 +49,13 @@ class TopicReader:
         total = self._bag.count(self._topics)
         return self._read / total if total else 0.0
 
-    def _decoded(self, stored: Stored) -> Any:
-        return decoded(stored)
-
     def _messages(self) -> Iterator[tuple[Stored, Any]]:
         """Yield each message, or None where it is not valid."""
         tf_topics = []
         if self._tf and self._topics:
             tf_topics = _tf_topics(self._bag, self._topics[0].name, self._tf.topic)
         for stored in self._bag.read([*self._topics, *tf_topics]):
-            message = self._decoded(stored)
+            message = decoded(stored)
             if not self._tf or stored.message_type != messages.TF:
                 self._read += 1
                 yield stored, message
