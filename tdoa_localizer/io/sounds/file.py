@@ -61,12 +61,6 @@ class SoundFile(Sound):
         self.channel_count: int = self._file.channels
         self.length: int = self._file.frames
         self.is_lossy = self._file.format in _LOSSY_FORMATS
-        self.position = 0
-
-    @property
-    def progress(self) -> float:
-        """The share of the file that has been read."""
-        return self.position / max(self.length, 1)
 
     def pieces(self) -> Iterator[FloatArray]:
         """Yield (length, channels) samples from `position` to the end of the file."""
@@ -78,7 +72,7 @@ class SoundFile(Sound):
         except RuntimeError as error:
             cause = getattr(error, 'error_string', str(error))
         if cause is not None or self.position < self.length < UNKNOWN_LENGTH:
-            self.cut_off(self.position, cause or '')
+            self.cut_off(cause or '')
 
     def rewind(self) -> None:
         """Go back to the first sample."""

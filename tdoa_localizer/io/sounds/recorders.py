@@ -59,6 +59,7 @@ class Recorders(Sound):
                     )
             self.push(stack.pop_all())
         self.path, self.sample_rate, self.channel_count = name, first.sample_rate, len(files)
+        self.length = max(file.length for file in opened)
         self.is_lossy = any(file.is_lossy for file in opened)
         self.is_padded = None in files or any(file.length != first.length for file in others)
         inform(
@@ -76,11 +77,6 @@ class Recorders(Sound):
         if stereo := [Path(file.path).name for file in opened if file.channel_count > 1]:
             warn(f'only the first channel is read of {listed(stereo)}')
 
-    @property
-    def progress(self) -> float:
-        """The share of the longest file that has been read."""
-        return min(file.progress for file in self._files.values())
-
     def pieces(self) -> Iterator[FloatArray]:
         """Yield (length, microphones) samples, to the end of the longest file."""
         # Every piece of a file but its last has the same length, so they stay in step.
@@ -89,5 +85,6 @@ class Recorders(Sound):
             samples = np.zeros((max(map(len, parts)), self.channel_count))
             for channel, part in zip(self._files, parts):
                 samples[: len(part), channel] = part[:, 0]
+            self.position += len(samples)
             yield samples
         self.damage = '. '.join(file.damage for file in self._files.values() if file.damage)

@@ -16,6 +16,7 @@ class Sound(ExitStack, ABC):
     Attributes:
         path: what messages call it.
         sample_rate: in hertz.
+        position, length: samples of each channel, read so far and in all. A pipe's length is 0.
         is_lossy: whether it is compressed in a way that changes delays.
         damage: why it ends before it should; empty if it does not, as far as it was read.
     """
@@ -23,21 +24,22 @@ class Sound(ExitStack, ABC):
     path: str | Path
     sample_rate: float
     channel_count: int
+    position = length = 0
     is_lossy = False
     damage = ''
 
     @property
-    @abstractmethod
     def progress(self) -> float:
         """The share that has been read; 0 where that is not known."""
+        return self.position / self.length if self.length else 0.0
 
     @abstractmethod
     def pieces(self) -> Iterator[FloatArray]:
         """Yield (length, channels) samples, to the end."""
 
-    def cut_off(self, position: int, cause: str) -> None:
-        """Note that the sound ends too early, after so many samples of each channel."""
+    def cut_off(self, cause: str) -> None:
+        """Note that the sound ends too early, at `position`."""
         self.damage = (
             f'{self.path}: the sound is cut off or damaged after '
-            f'{position / self.sample_rate:.3f} s' + (f' ({cause})' if cause else '')
+            f'{self.position / self.sample_rate:.3f} s' + (f' ({cause})' if cause else '')
         )

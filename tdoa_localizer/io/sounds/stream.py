@@ -38,8 +38,6 @@ class SoundStream(Sound):
     def __init__(self, path: str | Path, raw: PcmFormat | None = None) -> None:
         super().__init__()
         self.path, self._file = path, self.enter_context(open_binary(path))
-        self._size = os.path.getsize(path) if os.path.isfile(path) else 0
-        self._read = 0
         try:
             self._format, self._stated = (raw, 0) if raw else self._header(self._file.read(4))
             self._width = sample_size(self._format.sample_format) * self._format.channel_count
@@ -47,23 +45,21 @@ class SoundStream(Sound):
             self.close()
             raise InputError(f'{path}: {error}') from None
         self.sample_rate, self.channel_count = self._format.sample_rate, self._format.channel_count
-
-    @property
-    def progress(self) -> float:
-        """The share of a file that has been read; 0 for a pipe."""
-        return self._read / self._size if self._size else 0.0
+        self.length = os.path.getsize(path) // self._width if os.path.isfile(path) else 0
 
     def pieces(self) -> Iterator[FloatArray]:
         """Yield (length, channels) samples as they arrive."""
         rest = b''
         for block in self._blocks():
-            self._read += len(block)
             rest += block
             if whole := len(rest) - len(rest) % self._width:
                 samples = decoded(rest[:whole], self._format.sample_format)
                 rest = rest[whole:]
+                self.position += whole // self._width
                 yield samples.reshape(-1, self.channel_count)
-        if rest and self._size:  # A recorder that is stopped may end a pipe anywhere.
+        if rest and os.path.isfile(
+            self.path
+        ):  # A recorder that is stopped may end a pipe anywhere.
             self._note_damage(
                 f'its size does not suit {self.channel_count} channels of this format'
             )
@@ -122,7 +118,7 @@ class SoundStream(Sound):
 
     def _note_damage(self, cause: str) -> None:
         if not was_ended(self.path):
-            self.cut_off(self._read // self._width, cause)
+            self.cut_off(cause)
 
 
 def _format(chunk: bytes) -> PcmFormat:
