@@ -6,10 +6,12 @@ from .geodetic import LocalFrame
 from .message_contents import frame_from, observation_from, stamp_of, transforms_from
 from .message_fields import (
     OutputSettings,
+    best_pose_fields,
     direction_fields,
     estimate_fields,
     position_stddev,
     rejection_fields,
+    track_fields,
     xyz,
 )
 from .notes import NOTE_TOPIC, inform, notes_to, warn
@@ -17,4 +19,3 @@ from .pipes import STANDARD_STREAM, end_pipes, is_flowing, peek
 from .sounds import SoundFile, is_sound_file
 from .staging import Staging
 from .text import is_binary
-from .track_fields import best_pose_fields, track_fields

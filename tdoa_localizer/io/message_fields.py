@@ -1,13 +1,17 @@
-"""The fields of the output messages, without ROS: the node and the command's bags share this."""
+"""The fields of the output messages, without ROS: the nodes and the command's bags share this."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..core import Declared, Estimate, FloatArray, MicrophoneArray, Status, setting
 from ..core.geometry import MAX_COORDINATE
+from ..tracking import Track
 
 # The constants of the messages, by the name of the enum member. They are stored in bags.
 STATUS_CODES = {'REJECTED': 0, 'OK': 1, 'BEARING_ONLY': 2, 'AMBIGUOUS': 3, 'INCONSISTENT': 4}
@@ -23,6 +27,8 @@ CASE_CODES = {
 UNIQUENESS_CODES = {'UNIQUE': 1, 'PAIR': 2, 'CONTINUUM': 3, 'UNBOUNDED': 4}
 # Fields of `SourceDirection`, and columns of the table of estimates.
 ANGLE_NAMES = ('azimuth_deg', 'elevation_deg', 'azimuth_stddev_deg', 'elevation_stddev_deg')
+# A sound has no orientation. This is the variance of an angle that is uniform around the circle.
+_UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3
 
 
 @dataclass(frozen=True)
@@ -110,7 +116,7 @@ def estimate_fields(estimate: Estimate, array: MicrophoneArray) -> dict[str, Any
         'dimension': len(estimate.position),
         'position': xyz(estimate.position),
         'covariance': row_major(estimate.covariance),
-        'candidates': _points(estimate.candidates),
+        'candidates': [xyz(point) for point in estimate.candidates],
         'centroid': xyz(array.centroid),
         'bearing': xyz(estimate.bearing),
         'bearing_covariance': row_major(estimate.bearing_covariance),
@@ -128,7 +134,7 @@ def estimate_fields(estimate: Estimate, array: MicrophoneArray) -> dict[str, Any
             'solution_case': CASE_CODES[solution.case.name],
             'uniqueness': UNIQUENESS_CODES[solution.uniqueness.name],
             'position': xyz(solution.position),
-            'minimizers': _points(solution.minimizers),
+            'minimizers': [xyz(point) for point in solution.minimizers],
             'cost': float(solution.cost),
             'multiplier': float(solution.multiplier),
             'lambda_lower': float(solution.lambda_lower),
@@ -144,6 +150,55 @@ def estimate_fields(estimate: Estimate, array: MicrophoneArray) -> dict[str, Any
     }
 
 
+def track_angles(track: Track) -> dict[str, float]:
+    """Return the bearing's azimuth and elevation in degrees, by the names of their fields."""
+    x, y, z = track.bearing.tolist()
+    return {
+        'azimuth_deg': math.degrees(math.atan2(y, x)),
+        'elevation_deg': math.degrees(math.atan2(z, math.hypot(x, y))),
+    }
+
+
+def track_fields(track: Track) -> dict[str, Any]:
+    """Return every field of `SourceTrack`."""
+    return {
+        'id': track.id,
+        'status': STATUS_CODES[track.status.name],
+        'reason': track.reason,
+        'first_heard': _time(track.first_stamp),
+        'last_heard': _time(track.stamp),
+        'estimate_count': track.count,
+        'position': xyz(track.position),
+        'covariance': row_major(track.covariance),
+        'velocity': xyz(track.velocity),
+        'velocity_covariance': row_major(track.velocity_covariance),
+        'centroid': xyz(track.centroid),
+        'bearing': xyz(track.bearing),
+        'bearing_covariance': row_major(track.bearing_covariance),
+        'bearing_stddev': track.bearing_stddev,
+        **track_angles(track),
+        'range_min': float(track.range_interval[0]),
+        'range_max': float(track.range_interval[1]),
+    }
+
+
+def best_pose_fields(tracks: Sequence[Track], updated: Track | None) -> dict[str, Any] | None:
+    """Return the `PoseWithCovariance` of the best track, if it has a position and is `updated`."""
+    if not (updated and tracks and tracks[0].id == updated.id and updated.status is Status.OK):
+        return None
+    covariance = _UNKNOWN_ANGLE_VARIANCE * np.eye(6)
+    covariance[:3, :3] = updated.covariance
+    return {
+        'pose': {'position': xyz(updated.position), 'orientation': {'w': 1.0}},
+        'covariance': covariance.ravel().tolist(),
+    }
+
+
+def _time(stamp: int) -> dict[str, int]:
+    seconds, rest = divmod(stamp, 10**9)
+    return {'sec': seconds, 'nanosec': rest}
+
+
 def xyz(vector: FloatArray) -> list[float]:
     """Return a (2,) or (3,) vector as [x, y, z]."""
     values: list[float] = vector.tolist()
@@ -154,8 +209,3 @@ def row_major(matrix: FloatArray) -> list[float]:
     """Return a (2, 2) or (3, 3) matrix as the nine entries of a (3, 3) one."""
     values: list[float] = matrix.ravel().tolist()
     return values if len(values) == 9 else [*values[:2], 0.0, *values[2:], 0.0, 0.0, 0.0, 0.0]
-
-
-def _points(rows: FloatArray) -> list[list[float]]:
-    points: list[list[float]] = rows.tolist()
-    return points if rows.shape[1] == 3 else [[x, y, 0.0] for x, y in points]

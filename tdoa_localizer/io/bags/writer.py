@@ -16,8 +16,14 @@ from ...core import ConfigurationError
 from ...pipeline import Frame, Outcome, Rejection
 from ...tracking import Track
 from ..errors import InputError, final_name, require, writing
-from ..message_fields import OutputSettings, direction_fields, estimate_fields, rejection_fields
-from ..track_fields import best_pose_fields, track_fields
+from ..message_fields import (
+    OutputSettings,
+    best_pose_fields,
+    direction_fields,
+    estimate_fields,
+    rejection_fields,
+    track_fields,
+)
 from . import messages
 from .storage import METADATA_NAME
 

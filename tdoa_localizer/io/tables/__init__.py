@@ -8,7 +8,14 @@ from .positions import read_truth_lines
 from .sensors import read_sensors, read_survey
 from .table import listed
 from .times import TimeUnits
-from .tracks import TrackTable
 from .units import LENGTH_UNITS
 from .workbook import is_workbook
-from .writers import REJECTED, EstimateTable, number_cells, text_cell, write_row, write_sensors
+from .writers import (
+    REJECTED,
+    EstimateTable,
+    TrackTable,
+    number_cells,
+    text_cell,
+    write_row,
+    write_sensors,
+)

@@ -9,8 +9,16 @@ from typing import TextIO
 
 from ...core import Estimate, FloatArray, MicrophoneArray
 from ...pipeline import Outcome, Rejection
+from ...tracking import Track
 from ..geodetic import LocalFrame
-from ..message_fields import ANGLE_NAMES, angles_in_degrees, position_stddev, row_major, xyz
+from ..message_fields import (
+    ANGLE_NAMES,
+    angles_in_degrees,
+    position_stddev,
+    row_major,
+    track_angles,
+    xyz,
+)
 from .cells import as_text, format_stamp
 from .frames import TableFrame
 
@@ -27,6 +35,14 @@ ESTIMATE_COLUMNS = (
     *ANGLE_NAMES,
     *GEODETIC_COLUMNS,
     'event',
+)
+TRACK_COLUMNS = (
+    *('stamp', 'track', 'status', 'x', 'y', 'z', 'bearing_x', 'bearing_y', 'bearing_z'),
+    *('position_stddev', 'cov_xx', 'cov_xy', 'cov_xz', 'cov_yy', 'cov_yz', 'cov_zz'),
+    *('bearing_stddev', 'range_min', 'range_max', 'azimuth_deg', 'elevation_deg'),
+    *('velocity_x', 'velocity_y', 'velocity_z', 'velocity_stddev'),
+    *('centroid_x', 'centroid_y', 'centroid_z', 'estimate_count', 'reason'),
+    *GEODETIC_COLUMNS,
 )
 _UPPER_TRIANGLE = (0, 1, 2, 4, 5, 8)
 _FORMULA_STARTS = ('=', '+', '-', '@', '\t', '\r')
@@ -47,17 +63,15 @@ class EstimateTable:
         stamp = '' if frame.stamp is None else format_stamp(frame.stamp)
         if isinstance(result, Rejection):
             cells = [REJECTED] + [''] * (ESTIMATE_COLUMNS.index('reason') - 2)
-            angles = [''] * len(ANGLE_NAMES)
+            degrees = [''] * (len(ANGLE_NAMES) + len(GEODETIC_COLUMNS))
         else:
             cells = self._cells(result, array)
-            angles = number_cells(angles_in_degrees(result).values())
+            degrees = number_cells(angles_in_degrees(result).values())
+            degrees += _geodetic_cells(self._place, result.position)
         reason = f"'{result.reason}" if result.reason.startswith(_FORMULA_STARTS) else result.reason
-        degrees = geodetic_cells(
-            self._place, None if isinstance(result, Rejection) else result.position
-        )
         event = frame.event if isinstance(frame, TableFrame) else ''
         label = event if re.fullmatch('0|[1-9][0-9]{0,14}', event) else text_cell(event)
-        write_row(self._file, [stamp, *cells, _quoted(reason), *angles, *degrees, label])
+        write_row(self._file, [stamp, *cells, _quoted(reason), *degrees, label])
 
     def _cells(self, estimate: Estimate, array: MicrophoneArray) -> list[str]:
         solution, covariance = estimate.cls, row_major(estimate.covariance)
@@ -85,6 +99,27 @@ class EstimateTable:
         ]
 
 
+class TrackTable:
+    """Writes one row of `TRACK_COLUMNS` for each update of a track."""
+
+    def __init__(self, file: TextIO, place: LocalFrame | None = None) -> None:
+        self._file, self._place = file, place
+        write_row(file, TRACK_COLUMNS)
+
+    def write(self, stamp: int, track: Track) -> None:
+        """Add the row for a track that the estimate with this stamp has updated."""
+        numbers = [
+            *(*track.position, *track.bearing, track.position_stddev),
+            *track.covariance.take(_UPPER_TRIANGLE),
+            *(track.bearing_stddev, *track.range_interval, *track_angles(track).values()),
+            *(*track.velocity, max(track.velocity_covariance.trace(), 0.0) ** 0.5),
+            *track.centroid,
+        ]
+        cells = [format_stamp(stamp), str(track.id), track.status.value, *number_cells(numbers)]
+        degrees = _geodetic_cells(self._place, track.position)
+        write_row(self._file, [*cells, str(track.count), text_cell(track.reason), *degrees])
+
+
 def write_sensors(file: TextIO, array: MicrophoneArray) -> None:
     """Write a sensors table."""
     write_row(file, ('id', 'x', 'y', 'z'))
@@ -102,11 +137,8 @@ def number_cells(numbers: Iterable[float]) -> list[str]:
     return ['' if math.isnan(number) else repr(float(number)) for number in numbers]
 
 
-def geodetic_cells(place: LocalFrame | None, position: FloatArray | None) -> list[str]:
-    """Return the cells of `GEODETIC_COLUMNS`; empty unless both are known."""
-    if place is None or position is None:
-        return [''] * len(GEODETIC_COLUMNS)
-    return number_cells(place.to_degrees(position))
+def _geodetic_cells(place: LocalFrame | None, position: FloatArray) -> list[str]:
+    return number_cells(place.to_degrees(position)) if place else [''] * len(GEODETIC_COLUMNS)
 
 
 def text_cell(text: str) -> str:
