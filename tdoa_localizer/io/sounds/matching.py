@@ -10,14 +10,22 @@ from pathlib import Path, PureWindowsPath
 from ..errors import InputError
 from ..notes import warn
 from ..tables import listed
+from .file import has_sound_suffix
 
 # Numbers, and words, which also end where a capital starts another: micA, ARU07.
 _WORD = re.compile(r'\d{1,30}|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+')
 _FIX = "Put each microphone's id in its file's name or folder, or give `in_order`"
 
 
-def natural_order(files: Sequence[Path]) -> list[Path]:
-    """Return the files by name, with mic2 before mic10."""
+def sound_files_in(folder: Path) -> list[Path]:
+    """Return the sound files in a folder and below it, but for hidden ones; mic2 before mic10."""
+    files = [
+        file
+        for file in folder.rglob('*')
+        if has_sound_suffix(file)
+        and file.is_file()
+        and not any(part.startswith('.') for part in file.relative_to(folder).parts)
+    ]
     return sorted(files, key=lambda file: _words(str(file)))
 
 

@@ -14,24 +14,11 @@ from ...core import FloatArray
 from ..errors import InputError
 from ..notes import inform, warn
 from ..tables import listed
-from .file import SoundFile, has_sound_suffix
-from .matching import natural_order
+from .file import SoundFile
 from .sound import Sound
 
 # As field recorders name their files: 20240506_102000, 2024-05-06T10-20-00, 20240506$102000.
 _START_TIME = re.compile(r'(?<!\d)(\d{4})-?(\d\d)-?(\d\d)[-_T$ ](\d\d)[-:]?(\d\d)[-:]?(\d\d)')
-
-
-def sound_files_in(folder: Path) -> list[Path]:
-    """Return the sound files in a folder and below it, but for hidden ones."""
-    files = [
-        file
-        for file in folder.rglob('*')
-        if has_sound_suffix(file)
-        and file.is_file()
-        and not any(part.startswith('.') for part in file.relative_to(folder).parts)
-    ]
-    return natural_order(files)
 
 
 class Recorders(Sound):

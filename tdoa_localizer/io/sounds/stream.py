@@ -57,9 +57,8 @@ class SoundStream(Sound):
                 rest = rest[whole:]
                 self.position += whole // self._width
                 yield samples.reshape(-1, self.channel_count)
-        if rest and os.path.isfile(
-            self.path
-        ):  # A recorder that is stopped may end a pipe anywhere.
+        # A recorder that is stopped may end a pipe anywhere.
+        if rest and os.path.isfile(self.path):
             self._note_damage(
                 f'its size does not suit {self.channel_count} channels of this format'
             )

@@ -7,8 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from ..notes import inform, warn
+from ..notes import warn
 from ..text import check_decoded
 from .cells import CellError, is_number, label_text, number_text
 from .delays import (
@@ -21,7 +20,7 @@ from .delays import (
     spellings,
 )
 from .names import EVENT_NAMES, STAMP_NAMES
-from .pairs import PairSolver
+from .pairs import PairSolver, note_sign
 from .table import Column, Row, Table, folded, matching_columns, name_and_unit
 from .times import TimeUnits
 from .units import KNOWN_UNITS
@@ -64,9 +63,14 @@ class ByColumn:
         )
         fixed = stamp, self._event, table.column(SPEED_NAME)
         others = table.others(fixed)
-        self.ids = _own_ids(table, others.values(), conventions.reference) if ids is None else ids
-        names = spellings(self.ids, _names_in(others.values()))
-        self._columns = self._microphone_columns(names, others)
+        headings = [column.heading for column in others]
+        self.ids = _own_ids(table, headings, conventions.reference) if ids is None else ids
+        names = spellings(self.ids, _names_in(headings))
+        # An exact spelling goes first, so that ids may differ by case alone.
+        self._columns = [
+            None if column and column.heading in set(names) - {name} else column
+            for name, column in zip(names, map(table.column, names))
+        ]
         self._pairs: list[tuple[int, int]] = []
         if not any(self._columns):
             self._columns = self._pair_columns(names, others) or self._columns
@@ -82,13 +86,14 @@ class ByColumn:
         if self._pairs and ids is not None and conventions.reference is not None:
             warn(f'{table.name}: ignoring `reference`, as the pairs name theirs')
         missing = [self.ids[index] for index in absent if index != self._reference]
-        check_coverage(table, missing, others.values(), 'column')
+        unknown = [column.heading for column in table.others([*fixed, *used])]
+        check_coverage(table, missing, unknown, 'column')
         self.has_stamps = stamp is not None
         self.are_arrivals = not self._pairs and self._reference is None
 
     def __iter__(self) -> Iterator[Event]:
         for row in self._table:
-            event = Event(label_text(row.cell(self._event.position)) if self._event else '')
+            event = Event(label_text(row.cell(self._event)))
             try:
                 event.stamp = self.cells.stamp(row)
                 self._table.check_width(row, self._width)
@@ -98,31 +103,16 @@ class ByColumn:
                 event.problem = f'{self._table.place(row.line)}: {error}'
             yield event
 
-    def _microphone_columns(
-        self, names: Sequence[str], others: dict[int, str]
-    ) -> list[Column | None]:
-        """Return each microphone's column, and take it out of `others`."""
-        table = self._table
-        # An exact spelling goes first, so that ids may differ by case alone.
-        columns = [
-            None if column and table.headings[column.position] in set(names) - {name} else column
-            for name, column in zip(names, map(table.column, names))
-        ]
-        for column in filter(None, columns):
-            others.pop(column.position, None)
-        return columns
-
-    def _pair_columns(self, names: Sequence[str], others: dict[int, str]) -> list[Column | None]:
-        """Return the columns such as 'B-A', note their pairs, and take them out of `others`."""
+    def _pair_columns(self, names: Sequence[str], others: list[Column]) -> list[Column | None]:
+        """Return the columns such as 'B-A', and note their pairs."""
         indices = {folded(name): index for index, name in enumerate(names)}
         columns: list[Column | None] = []
-        for position, text in list(others.items()):
-            if pair := _pair(text, indices):
+        for column in others:
+            if pair := _pair(column.heading, indices):
                 self._pairs.append((indices[pair[0]], indices[pair[1]]))
-                columns.append(Column(position, name_and_unit(others.pop(position))[1]))
+                columns.append(column._replace(unit=name_and_unit(column.heading)[1]))
                 if len(columns) == 1:
-                    later, earlier = (names[index] for index in self._pairs[0])
-                    note_sign(self._table, repr(text), later, earlier)
+                    note_sign(self._table, column, *(names[index] for index in self._pairs[0]))
         return columns
 
     def _find_reference(
@@ -155,8 +145,7 @@ class ByColumn:
         return absent[0]
 
     def _floats(self, row: Row) -> np.ndarray:
-        cells = [row.cell(column.position) if column else '' for column in self._columns]
-        numbers = [float(number_text(cell, self._table.mark)) for cell in cells]
+        numbers = [float(number_text(row.cell(one), self._table.mark)) for one in self._columns]
         with np.errstate(over='ignore'):
             return np.array(numbers) / float(self.cells.per_unit)
 
@@ -167,12 +156,7 @@ class ByColumn:
         except CellError:
             is_exact = False
         if not is_exact:
-            times = [
-                self.cells.exact(row.cells[column.position], column.position)
-                if column
-                else self.cells.exact('', 0)
-                for column in self._columns
-            ]
+            times = [self.cells.exact(row.cell(column), column) for column in self._columns]
             if self.are_arrivals:
                 event.set_times(times)
             else:
@@ -184,14 +168,6 @@ class ByColumn:
             event.values = self._solver.arrivals(self._pairs, list(event.values), place)
         elif self._reference is not None:
             event.values[self._reference] = 0.0
-
-
-def note_sign(table: Table, column: str, later: str, earlier: str) -> None:
-    """State the sign convention of pairs."""
-    inform(
-        f'{table.name}: {column} is read as the arrival at {later} minus that at {earlier}. '
-        '`negate_delays` reverses it'
-    )
 
 
 def _names_in(headings: Collection[str]) -> set[str]:
@@ -216,7 +192,7 @@ def _own_ids(table: Table, headings: Collection[str], reference: str | None) -> 
     """Return the microphones of a table that is read without an array."""
     ids = [_without_unit(check_decoded(text, table.header_place)) for text in headings]
     if not ids or (not has_stamp(table.headings) and any('.' in x and is_number(x) for x in ids)):
-        raise InputError(f'{table.header_place}: expected a header with the microphone ids')
+        raise table.error('expected a header with the microphone ids')
     sides = [[side.strip() for side in _MINUS.split(name)] for name in ids]
     if all(len(pair) == 2 for pair in sides):
         if any(reference in pair for pair in sides):

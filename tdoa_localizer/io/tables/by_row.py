@@ -9,15 +9,13 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from ..errors import InputError
 from ..notes import warn
 from ..text import check_decoded
-from .by_column import note_sign
 from .cells import NANOSECONDS, CellError, from_text, label_text
 from .delays import Cells, Conventions, Event, check_coverage, reference_index, spellings
 from .names import CHANNEL_NAMES, EVENT_NAMES, SENSOR_NAMES, STAMP_NAMES
-from .pairs import PairSolver
-from .table import Column, Row, Table, folded, matching_columns
+from .pairs import PairSolver, note_sign
+from .table import Row, Table, folded, matching_columns, matching_pair
 from .times import TimeUnits
 
 _MICROPHONE_NAMES = (*SENSOR_NAMES, *CHANNEL_NAMES, 'file', 'id', 'name')
@@ -60,7 +58,7 @@ def is_header(headings: list[str]) -> bool:
     values = (*_ARRIVAL_NAMES, *_DELAY_NAMES, *_LENGTH_NAMES)
     if matching_columns(headings, _MICROPHONE_NAMES):
         return bool(matching_columns(headings, (*values, *STAMP_NAMES)))
-    return bool(matching_columns(headings, values) and _pair_names(headings))
+    return bool(matching_columns(headings, values) and matching_pair(headings, _PAIR_NAMES))
 
 
 class ByRow:
@@ -102,20 +100,20 @@ class ByRow:
 
     def _find_columns(self, units: TimeUnits) -> None:
         table = self._table
-        pair = _pair_names(table.headings)
+        pair = matching_pair(table.headings, _PAIR_NAMES)
         names = reversed(pair) if pair else [_MICROPHONE_NAMES]
         self._microphones = list(filter(None, (table.column(*item) for item in names)))
         stamp, self._date = table.column(*STAMP_NAMES), None
         value = table.column(*_ARRIVAL_NAMES, *_DELAY_NAMES)
         if not value and (value := table.column(*_LENGTH_NAMES)) and units.delay == 's':
-            value = Column(value.position, value.unit or 'm')
+            value = value._replace(unit=value.unit or 'm')
         if not value:  # The only time is that of the arrival, so either unit applies to it.
             if pair:
-                raise InputError(f'{table.header_place}: the pairs need a column such as delay')
+                raise table.error('the pairs need a column such as delay')
             value, stamp = stamp, None
             units = replace(units, delay=units.stamp) if units.delay == 's' else units
         assert value is not None  # It is what made this line the header.
-        if not pair and any(row.cell(value.position).count(':') == 2 for row in table.sample):
+        if not pair and any(row.cell(value).count(':') == 2 for row in table.sample):
             self._date = table.column('date')
         self._value, self.cells = value, Cells(table, units, [value], stamp)
         self._keys = [table.column(*names) for names in (_SOURCE_NAMES, EVENT_NAMES)]
@@ -126,11 +124,10 @@ class ByRow:
         self._width = 1 + max(column.position for column in columns if column)
         table.warn_of_unused(columns, 'it is no event, microphone or time')
         if pair:
-            later, earlier = (table.headings[column.position] for column in self._microphones)
-            note_sign(table, repr(table.headings[value.position]), later, earlier)
+            note_sign(table, value, *(column.heading for column in self._microphones))
 
     def _read(self, row: Row) -> None:
-        source, label = (label_text(row.cell(key.position)) if key else '' for key in self._keys)
+        source, label = (label_text(row.cell(key)) for key in self._keys)
         stamp = None
         try:
             stamp = self.cells.stamp(row)
@@ -141,7 +138,7 @@ class ByRow:
             cell = row.cells[self._value.position]
             if self._date and cell[:4].count(':'):
                 cell = f'{row.cells[self._date.position].partition("T")[0]} {cell}'
-            value, speed = self.cells.exact(cell, self._value.position), self.cells.speed(row)
+            value, speed = self.cells.exact(cell, self._value), self.cells.speed(row)
             if math.isinf(value):
                 raise CellError('its delay is infinite')
         except CellError as error:
@@ -172,7 +169,7 @@ class ByRow:
         present = {*self._index.values(), self._reference}
         absent = [name for index, name in enumerate(ids) if index not in present]
         if found:
-            check_coverage(table, absent, (n for n in found if n not in self._index), 'row')
+            check_coverage(table, absent, [n for n in found if n not in self._index], 'row')
 
     def _split(self, group: list[_Detection]) -> list[list[_Detection]]:
         """Divide rows that have no event column: by equal stamps, or else at gaps in time."""
@@ -184,9 +181,9 @@ class ByRow:
         if self.has_stamps and (len(by_stamp) < len(group) or math.isnan(self._window)):
             return list(by_stamp.values())
         if math.isnan(self._window):
-            raise InputError(
-                f'{self._table.header_place}: there is no event column, and no array to show which '
-                'detections belong together. Give `event_window`'
+            raise self._table.error(
+                'there is no event column, and no array to show which detections belong together. '
+                'Give `event_window`'
             )
         parts: list[list[_Detection]] = []
         for item in sorted(group, key=self._time):
@@ -229,10 +226,3 @@ class ByRow:
                 f'microphones within {self._window:.3g} s. {fix}'
             )
         return event
-
-
-def _pair_names(headings: list[str]) -> tuple[Sequence[str], Sequence[str]] | None:
-    return next(
-        (pair for pair in _PAIR_NAMES if all(matching_columns(headings, names) for names in pair)),
-        None,
-    )

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ...core.geometry import MAX_COORDINATE
-from ..errors import InputError
 from ..notes import warn
 from .cells import CellError, is_number, number_text
-from .table import Column, Row, Table, matching_columns
+from .table import Column, Row, Table, matching_columns, matching_pair
 from .units import PER_METRE
 
 
@@ -49,13 +48,8 @@ _ANGLE = re.compile(
 
 def coordinate_count(headings: list[str]) -> int:
     """Return how many coordinates a header names: 0, 2 or 3."""
-    return 2 + bool(matching_columns(headings, _HEIGHT_NAMES)) if _level_names(headings) else 0
-
-
-def _level_names(headings: list[str]) -> Sequence[Sequence[str]]:
-    return next(
-        (pair for pair in _LEVEL_NAMES if all(matching_columns(headings, n) for n in pair)), ()
-    )
+    count = len(matching_pair(headings, _LEVEL_NAMES))
+    return count and count + bool(matching_columns(headings, _HEIGHT_NAMES))
 
 
 class Coordinates:
@@ -68,7 +62,7 @@ class Coordinates:
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        pair = _level_names(table.headings)
+        pair = matching_pair(table.headings, _LEVEL_NAMES)
         self.is_geodetic = pair is _DEGREES
         self._axes = list(filter(None, (table.column(*names) for names in pair)))
         self.used = list(self._axes)
@@ -81,20 +75,18 @@ class Coordinates:
                 self._axes.append(height)
         depths = matching_columns(table.headings, ['depth'])
         self._up = -1 if height in depths else 1
-        for index, (position, unit) in enumerate(self._axes):
+        for index, (_, heading, unit) in enumerate(self._axes):
             is_angle = self.is_geodetic and index < 2
             if unit not in (_DEGREE_UNITS if is_angle else PER_METRE):
                 fix = 'degrees. Convert it' if is_angle else 'm, cm or mm. Convert it to metres'
-                raise InputError(
-                    f'{table.header_place}: column {table.headings[position]!r} is not in {fix}'
-                )
+                raise table.error(f'column {heading!r} is not in {fix}')
 
     def warn_of_others(self, *also_used: Column | None) -> None:
         """Name the columns that are not read."""
         table, used = self._table, [*self.used, *also_used]
         why = 'only the key and the coordinates are read'
         if len(self._axes) == 2 and any(
-            is_number(row.cell(i)) for row in table.sample for i in table.others(used)
+            is_number(row.cell(other)) for row in table.sample for other in table.others(used)
         ):
             why = 'there is no z column, so if that is the height, rename it to z'
         table.warn_of_unused(used, why)
@@ -104,7 +96,7 @@ class Coordinates:
         table = self._table
         width = 1 + max(column.position for column in filter(None, (key, *self._axes)))
         for row in table:
-            label = row.cell(key.position if key else 0)
+            label = row.cell(key) if key else row.cells[0]
             if label.lower().rstrip(':') in _SUMMARY_ROWS:
                 warn(f'{table.place(row.line)}: ignoring the row {label!r}')
                 continue
@@ -112,11 +104,11 @@ class Coordinates:
                 table.check_width(row, width)
                 values = [self._value(row, axis) for axis in range(len(self._axes))]
             except CellError as error:
-                raise InputError(f'{table.place(row.line)}: {error}') from None
+                raise table.error(error, row) from None
             yield row, values
 
     def _value(self, row: Row, axis: int) -> float:
-        position, unit = self._axes[axis]
+        position, _, unit = self._axes[axis]
         if self.is_geodetic and axis < 2:
             return _degrees(row.cells[position], self._table.mark, is_latitude=axis == 0)
         value = float(number_text(row.cells[position], self._table.mark)) / PER_METRE[unit]

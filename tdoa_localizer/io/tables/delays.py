@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -81,10 +81,8 @@ class Cells:
         self._read_stamp = stamp and stamp_reader(table, stamp, units)
         self._speed = speed = table.column(SPEED_NAME)
         if speed and speed.unit and speed.unit not in SPEED_UNITS:
-            raise InputError(
-                f'{table.header_place}: column {table.headings[speed.position]!r} is not in '
-                f'{", ".join(SPEED_UNITS)}. Convert it to m/s'
-            )
+            known = ', '.join(SPEED_UNITS)
+            raise table.error(f'column {speed.heading!r} is not in {known}. Convert it to m/s')
         self.columns = list(filter(None, (stamp, speed)))
         stated = {column.unit for column in delays}
         unit = units.delay
@@ -95,12 +93,14 @@ class Cells:
         self.is_length = unit in LENGTH_UNITS
         self.per_unit = LENGTH_UNITS[unit] if self.is_length else units.per_second(unit)
 
-    def exact(self, cell: str, position: int) -> Decimal:
+    def exact(self, cell: str, column: Column | None) -> Decimal:
         """Return a delay in seconds or metres, NaN where there is none."""
+        if column is None:
+            return Decimal('nan')
         try:
             return exact_seconds(cell, self._table.mark, self.per_unit)
         except CellError as error:
-            raise CellError(f'{self._table.headings[position]}: {error}') from None
+            raise CellError(f'{column.heading}: {error}') from None
 
     def stamp(self, row: Row) -> int | None:
         """Return the row's stamp in nanoseconds, or None if it has no such cell."""
@@ -132,9 +132,9 @@ def spellings(ids: Sequence[str], found: Collection[str]) -> Sequence[str]:
     return ids
 
 
-def check_coverage(table: Table, absent: list[str], unknown: Iterable[str], part: str) -> None:
+def check_coverage(table: Table, absent: list[str], unknown: list[str], part: str) -> None:
     """Report the microphones and the table's names that do not match. `part` is column or row."""
-    place, unknown = table.header_place, list(unknown)
+    place = table.header_place
     if absent and unknown:
         for name in unknown:
             check_decoded(name, place)

@@ -10,7 +10,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ...core import FloatArray
-from ..notes import warn
+from ..notes import inform, warn
+from .table import Column, Table
 
 # Share of the longest delay by which a pair may miss the fit. Rounding to whole samples on a small
 # board stays below it; a wrong sign or a wrong correlation peak does not.
@@ -55,3 +56,11 @@ class PairSolver:
         if text not in self._warned:
             self._warned.add(text)
             warn(f'{place}, and perhaps below: {text}')
+
+
+def note_sign(table: Table, column: Column, later: str, earlier: str) -> None:
+    """State the sign convention of pairs."""
+    inform(
+        f'{table.name}: {column.heading!r} is read as the arrival at {later} minus that at '
+        f'{earlier}. `negate_delays` reverses it'
+    )

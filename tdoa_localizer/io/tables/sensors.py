@@ -38,14 +38,14 @@ def read_survey(path: str | Path) -> tuple[MicrophoneArray, LocalFrame | None]:
         coordinates.warn_of_others(key)
         rows = list(coordinates.rows(key))
     if not rows:
-        raise InputError(f'{table.header_place}: there are no microphones below the header')
+        raise table.error('there are no microphones below the header')
     if key in matching_columns(table.headings, CHANNEL_NAMES):
         # The channels of a sound file go to the microphones in order.
-        rows.sort(key=lambda item: [float(n) for n in re.findall(r'\d+', item[0].cell(key[0]))])
+        rows.sort(key=lambda item: [float(n) for n in re.findall(r'\d+', item[0].cell(key))])
     ids = _ids(table, key, [row for row, _ in rows])
     for name, (row, point) in zip(ids, rows):
         if any(map(math.isnan, point)):
-            raise InputError(f'{table.place(row.line)}: microphone {name!r} lacks a coordinate')
+            raise table.error(f'microphone {name!r} lacks a coordinate', row)
     points, frame = [point for _, point in rows], None
     if coordinates.is_geodetic:
         frame = LocalFrame.around(points)
@@ -87,13 +87,13 @@ def _id_column(table: Table, used: set[int]) -> Column | None:
         for name in (*_OTHER_ID_NAMES, *CHANNEL_NAMES)
         for column in matching_columns(table.headings, [name])
     ]
-    for column in [*named, *(Column(index, '') for index in range(len(table.headings)))]:
-        cells = [row.cell(column.position) for row in table.sample]
+    for column in [*named, *(Column(*item) for item in enumerate(table.headings))]:
+        cells = [row.cell(column) for row in table.sample]
         if column.position in used or not all(cells) or len(set(cells)) < len(cells):
             continue
         if column in named:
             return column
-        is_index = column.position == 0 or not table.headings[column.position]
+        is_index = column.position == 0 or not column.heading
         is_count = is_index and all(label_text(cell).isdecimal() for cell in cells)
         if is_count or not all(map(is_number, cells)):
             inform(f'{table.name}: the ids are those in column {column.position + 1}')
@@ -118,7 +118,7 @@ def _ids(table: Table, key: Column | None, rows: list[Row]) -> list[str]:
 def _check_metres(table: Table, rows: list[Row], points: list[list[float]]) -> None:
     """Notice coordinates that are not all metres in one frame."""
     for column in matching_columns(table.headings, ('utm zone', 'zone'))[:1]:
-        zones = {match[0] for row in rows if (match := re.match(r'\d+', row.cell(column[0])))}
+        zones = {match[0] for row in rows if (match := re.match(r'\d+', row.cell(column)))}
         if len(zones) > 1 and matching_columns(table.headings, ('easting', 'utm easting')):
             raise InputError(
                 f'{table.name}: the microphones are in the UTM zones {", ".join(sorted(zones))}. '

@@ -39,6 +39,8 @@ _NAME_AND_UNIT = re.compile(
     r'|\s*[/ ]\s*(?:in )?([mc]?m|[m\u03bcun]?s|sec|min))'
 )
 
+# For each of several columns, the names that it may have.
+_Names = Sequence[Sequence[str]]
 # Rates a line's cells as the header: 0 if they are not.
 _Score = Callable[[list[str]], int]
 # Gives the headings of rows that have none, or None.
@@ -51,16 +53,17 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
-    def cell(self, position: int) -> str:
-        """Return a cell, or '' beyond the end of the row."""
-        return self.cells[position] if position < len(self.cells) else ''
+    def cell(self, column: Column | None) -> str:
+        """Return a cell, or '' beyond the end of the row or for no column."""
+        return self.cells[column.position] if column and column.position < len(self.cells) else ''
 
 
 class Column(NamedTuple):
-    """Where a column is, and the unit that its heading states ('' for none)."""
+    """Where a column is, its heading, and the unit which that states ('' for none)."""
 
     position: int
-    unit: str
+    heading: str
+    unit: str = ''
 
 
 @functools.lru_cache(_CACHED_NAMES)
@@ -88,13 +91,18 @@ def matching_columns(headings: Sequence[str], names: Sequence[str]) -> list[Colu
     return []
 
 
+def matching_pair(headings: Sequence[str], pairs: Iterable[_Names]) -> _Names:
+    """Return the first of these pairs of names that has both its columns, or else ()."""
+    return next((pair for pair in pairs if all(matching_columns(headings, n) for n in pair)), ())
+
+
 @functools.lru_cache(1)  # One line is searched for many names in a row.
 def _columns_by_name(headings: tuple[str, ...]) -> tuple[dict[str, list[Column]], ...]:
     """Return the columns by their heading, by its folded form, and by that without its unit."""
     maps: tuple[dict[str, list[Column]], ...] = ({}, {}, {})
     for index, text in enumerate(headings):
         for found, (name, unit) in zip(maps, ((text, ''), (folded(text), ''), name_and_unit(text))):
-            found.setdefault(name, []).append(Column(index, unit))
+            found.setdefault(name, []).append(Column(index, text, unit))
     return maps
 
 
@@ -143,7 +151,7 @@ class Table:
         self._ahead.extend(islice(self._lines, _SAMPLED_LINES))
         self._take_units_row()
         if not score(self.headings):
-            raise InputError(f'{self.header_place}: the row of units does not suit this header')
+            raise self.error('the row of units does not suit this header')
         rows = (Row(number, _split(line, self._delimiter)) for number, line in self._ahead)
         self.sample = [row for row in rows if self._is_data(row.cells)]
         cells = [cell for row in self.sample for cell in row.cells]
@@ -156,29 +164,33 @@ class Table:
         """Return the file and line, for a message."""
         return f'{self.name}, line {line}'
 
+    def error(self, cause: object, row: Row | None = None) -> InputError:
+        """Return the error to raise for a fault in a row, or else in the header."""
+        return InputError(f'{self.place(row.line) if row else self.header_place}: {cause}')
+
     def column(self, *names: str) -> Column | None:
         """Return the column with one of these names, the earlier preferred."""
         found = matching_columns(self.headings, names)
         if len(found) > 1:
-            first, second = (column.position for column in found[:2])
-            raise InputError(
-                f'{self.header_place}: columns {first + 1} and {second + 1} are both '
-                f'{self.headings[first]!r}. Rename or remove one'
+            first, second, *_ = found
+            raise self.error(
+                f'columns {first.position + 1} and {second.position + 1} are both '
+                f'{first.heading!r}. Rename or remove one'
             )
         return found[0] if found else None
 
     def is_blank(self, column: Column) -> bool:
         """Return whether a column is empty in all of the first rows."""
-        return not any(row.cell(column.position) for row in self.sample)
+        return not any(row.cell(column) for row in self.sample)
 
-    def others(self, used: Iterable[Column | None]) -> dict[int, str]:
-        """Return, by position, the headings of all columns but these."""
+    def others(self, used: Iterable[Column | None]) -> list[Column]:
+        """Return all columns that have a heading, but these."""
         taken = {column.position for column in used if column}
-        return {i: text for i, text in enumerate(self.headings) if text and i not in taken}
+        return [Column(i, text) for i, text in enumerate(self.headings) if text and i not in taken]
 
     def warn_of_unused(self, used: Iterable[Column | None], why: str) -> None:
         """Say that the columns other than these, if there are any, are not read."""
-        if headings := list(self.others(used).values()):
+        if headings := [column.heading for column in self.others(used)]:
             warn(f'{self.header_place}: ignoring column {listed(headings)}: {why}')
 
     def check_width(self, row: Row, needed: int) -> None:

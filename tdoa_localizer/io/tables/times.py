@@ -49,8 +49,7 @@ def stamp_reader(table: Table, column: Column, units: TimeUnits) -> Callable[[Ro
 
 def check_time_unit(table: Table, column: Column, unit: str, argument: str) -> None:
     """Refuse a heading such as 'm1 (ms)' where `argument` gives another `unit`."""
-    heading, stated = table.headings[column.position], column.unit
-    place = f'{table.header_place}: column {heading!r}'
+    stated, place = column.unit, f'{table.header_place}: column {column.heading!r}'
     if stated in ('', unit) or stated in TIME_SCALES:
         return
     if stated in TIME_UNITS or (stated, argument) == ('samples', 'delay_unit'):
