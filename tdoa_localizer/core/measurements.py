@@ -147,9 +147,8 @@ def paths_and_weights(
 
     No length is taken to be better than `resolution`, or than the rounding of its time.
     """
-    middle = sorted(times)[
-        len(times) // 2
-    ]  # a huge outlier as the origin would round the rest away
+    # The median is the origin, since a huge outlier would round the rest away.
+    middle = sorted(times)[len(times) // 2]
     paths = [(time - middle) * scale for time in times]
     if max(paths) > _MAX_PATH or min(paths) < -_MAX_PATH:
         paths = [min(max(path, -_MAX_PATH), _MAX_PATH) for path in paths]

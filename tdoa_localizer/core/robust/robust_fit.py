@@ -112,11 +112,9 @@ class RobustFitter(NamedTuple):
         if fit.chi_square <= penalty or whole.fault:
             return whole
         free = whole.minima.free_chi_square
-        if free < fit.chi_square and free <= chi_square_limit(
-            freedom
-        ):  # it fits outside the priors
-            if fit.chi_square - free <= chi_square_limit(whole.subarray.unknowns):
-                return whole
+        # A better fit outside the priors is consistent, so the priors are the cause.
+        if free < fit.chi_square and free <= chi_square_limit(freedom):
+            return whole
             return whole._replace(fault=EXCLUDED_BY_PRIORS)
         worst = largest_residual(whole.likelihood, fit)
         consistent = _is_consistent(whole, worst)
