@@ -112,9 +112,10 @@ class RobustFitter(NamedTuple):
         if fit.chi_square <= penalty or whole.fault:
             return whole
         free = whole.minima.free_chi_square
-        # A better fit outside the priors is consistent, so the priors are the cause.
+        # The frame may fit outside the priors, and not inside.
         if free < fit.chi_square and free <= chi_square_limit(freedom):
-            return whole
+            if fit.chi_square - free <= chi_square_limit(whole.subarray.unknowns):
+                return whole
             return whole._replace(fault=EXCLUDED_BY_PRIORS)
         worst = largest_residual(whole.likelihood, fit)
         consistent = _is_consistent(whole, worst)
