@@ -19,9 +19,8 @@ from ..workflows import (
     Input,
     Kind,
     named_errors,
-    open_delays,
+    open_frames,
     open_samples,
-    open_sound,
     report_flaws,
 )
 from .terminal import with_progress
@@ -45,11 +44,7 @@ class Recording:
     """
 
     def __init__(
-        self,
-        given: ArrayInputs,
-        loaded: ArrayFile | None,
-        settings: Settings,
-        uses_front_end: bool = False,
+        self, given: ArrayInputs, loaded: ArrayFile | None, settings: Settings, uses_front_end: bool
     ) -> None:
         self._options, self._loaded, self._settings = given.options, loaded, settings
         self._uses_front_end = uses_front_end
@@ -73,17 +68,14 @@ class Recording:
         return frames
 
     def _frames(self, one: Input) -> Iterable[Frame]:
-        options, loaded = self._options, self._loaded
+        if Kind.SOUND in one.kinds and not self._uses_front_end:
+            return self._claps(one)
         # Delays are read as they are, whatever offsets and errors the array's file states.
         plain = Settings(
             speed_of_sound=self._settings.speed, microphone_stddev=self._settings.microphone_stddev
         )
-        if Kind.SOUND not in one.kinds:
-            opened = open_delays(one, options, loaded, plain if loaded else self._settings)
-        elif loaded and self._uses_front_end:
-            opened = open_sound(one, options, loaded, plain)
-        else:
-            return self._claps(one)
+        settings = plain if self._loaded else self._settings
+        opened = open_frames(one, self._options, self._loaded, settings)
         return with_progress(opened.frames, opened.share)
 
     def _claps(self, one: Input) -> Iterator[Frame]:

@@ -22,6 +22,8 @@ from .flag_names import flag
 _Flags = TypeVar('_Flags')
 
 UNIT_OPTIONS = ('delay_unit', 'stamp_unit', 'sample_rate')
+# What the help calls the value of a flag. Other values are called by the flag's last word.
+_VALUE_NAMES = {'poses': 'FILE', 'reference': 'ID', 'sample_rate': 'HZ', 'event_window': 'SECONDS'}
 
 
 class _Once(argparse.Action):
@@ -99,6 +101,7 @@ def add_reading(
             how: dict[str, Any] = {'action': 'store_const', 'const': True}
             if item.kind is not bool:
                 how = {'type': functools.partial(_reading_option, item)}
+                how['metavar'] = _VALUE_NAMES.get(item.name, item.name.split('_')[-1].upper())
                 how['action'] = 'append' if per_input and item.name in PER_INPUT else 'store'
             group.add_argument(flag(item.name), help=_help(item), **how)
 

@@ -5,23 +5,21 @@ from __future__ import annotations
 import argparse
 import io
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..io import STANDARD_STREAM, InputError, Staging, is_flowing, warn
-from ..io.bags import STORAGE_OF_SUFFIX, STORAGES, BagWriter, open_bag
-from ..workflows import ArrayInputs, EstimateTracking, FrameTracking, Kind, Locating, Options
+from ..io.bags import STORAGE_OF_SUFFIX, STORAGES, open_bag
+from ..workflows import Kind, Run, raise_all
 from . import flags
 from .plots import check_picture_name
+from .reports import Reports
 from .terminal import with_progress
-from .truth import DEFAULT_TOLERANCE, SOUND_TOLERANCE, TruthTable
+from .truth import DEFAULT_TOLERANCE, SOUND_TOLERANCE
 
 _Item = TypeVar('_Item')
-_Truth = TypeVar('_Truth', bound=TruthTable)
-_Run = Locating | FrameTracking | EstimateTracking
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,8 +72,9 @@ class Outputs:
         # An existing file with no suffix, such as /dev/stdout, takes CSV.
         return path.is_dir() or (not path.suffix and not path.exists())
 
-    def check(self, run: _Run, options: Options) -> None:
+    def check(self, run: Run) -> None:
         """Fail before the work where an output cannot be made, and warn of flags with no effect."""
+        options = run.options
         if self.plot:
             check_picture_name(self.plot)
         if not self.is_bag and Kind.BAG not in run.kinds:
@@ -85,27 +84,37 @@ class Outputs:
         if not (self.truth or options.reading.poses or Kind.TABLE in run.kinds):
             options.warn_if_given(['stamp_unit'], 'it is for tables, and none is read')
 
-    def staging(self, groups: Sequence[ArrayInputs]) -> Staging:
-        """Return what holds the outputs aside, and refuses to write over a file that is read."""
-        return Staging([self.truth, *(path for group in groups for path in group.paths())])
+    def deliver(
+        self,
+        run: Run,
+        results: Iterable[_Item],
+        reports: Reports,
+        new_plot: Callable[[Path], Any],
+        new_writer: Callable[[Any], Callable[[_Item], None]],
+    ) -> None:
+        """Write the results, make the reports, and then raise if anything has failed.
 
-    def open_bag(self, staging: Staging, files: ExitStack) -> BagWriter:
-        """Return the output bag, which `files` closes."""
-        path = staging.path(self.output, may_be_folder=True)
-        return files.enter_context(open_bag(path, self.format))
-
-    def open_truth(
-        self, scorer: type[_Truth], run: _Run, options: Options, stack: ExitStack
-    ) -> _Truth | None:
-        """Return a `scorer` of --truth that `stack` closes, or None without that flag."""
-        if not self.truth:
-            return None
-        units, is_sound = options.reading.units, Kind.SOUND in run.kinds
-        truth = scorer(self.truth, units, run.dimension, self.truth_tolerance, is_sound, run.place)
-        return stack.enter_context(closing(truth))
-
-    def shown(self, items: Iterable[_Item], run: _Run, inputs: Sequence[str]) -> Iterator[_Item]:
-        """Pass results on, with their progress on a terminal. Those of a pipe go out at once."""
+        `new_writer` gets the open output: a `BagWriter` or a text file.
+        """
+        inputs = [one.name for group in run.groups for one in group.inputs]
         if any(map(is_flowing, inputs)) and isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(line_buffering=True)
-        return with_progress(items, lambda _: run.progress(), self.output == STANDARD_STREAM)
+            sys.stdout.reconfigure(line_buffering=True)  # The rows of a pipe go out at once.
+        results = with_progress(results, lambda _: run.progress(), self.output == STANDARD_STREAM)
+        read = [path for group in run.groups for path in group.paths()]
+        with Staging([self.truth, *read]) as staging:
+            if self.plot:
+                reports.plot = new_plot(staging.path(self.plot))
+            with (
+                open_bag(staging.path(self.output, may_be_folder=True), self.format)
+                if self.is_bag
+                else staging.text(self.output)
+            ) as output:
+                write = new_writer(output)
+                for result in results:
+                    write(result)
+                    reports.add(result)
+            staging.is_partial = bool(run.failures)
+            staging.publish()  # The results are safe, whatever becomes of the reports.
+            reports.finish()
+        raise_all(run.failures)
+        reports.check()

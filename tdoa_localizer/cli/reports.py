@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Protocol, TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from ..io import InputError
 from ..pipeline import internal_error
+from .plots import RunPlot, TrackPlot
+from .summary import Summary, TrackSummary
 from .terminal import say
+from .truth import TrackTruth, Truth
 
 _Value = TypeVar('_Value')
 
@@ -16,24 +19,14 @@ class ReportError(Exception):
     """A report failed. The results are complete even so."""
 
 
-class _Text(Protocol):
-    def lines(self) -> list[str]: ...
-
-
-class _Truth(_Text, Protocol):
-    def close(self) -> None: ...
-
-
-class _Picture(Protocol):
-    def draw(self) -> None: ...
-
-
 class Reports:
     """Guards each report. One that fails is dropped; the results and the others go on."""
 
     SUMMARY, TRUTH, PLOT = 'the summary', '--truth', '--plot'
 
-    def __init__(self) -> None:
+    def __init__(self, summary: Summary | TrackSummary, truth: Truth | TrackTruth | None) -> None:
+        self._summary, self._truth = summary, truth
+        self.plot: RunPlot | TrackPlot | None = None
         self._failures: dict[str, str] = {}
 
     def attempt(self, name: str, step: Callable[..., _Value], *values: object) -> _Value | None:
@@ -48,18 +41,22 @@ class Reports:
             self._failures[name] = internal_error(error)
         return None
 
-    def finish(
-        self, summaries: Sequence[_Text], truth: _Truth | None, plot: _Picture | None
-    ) -> None:
-        """Print the summaries and the errors, and draw the plot."""
-        texts = [(self.SUMMARY, summary) for summary in summaries]
-        for name, text in [*texts, (self.TRUTH, truth)] if truth else texts:
-            for line in self.attempt(name, text.lines) or []:
-                say(line)
-        if plot:
-            if truth:
-                truth.close()  # Drawing is the run's peak of memory.
-            self.attempt(self.PLOT, plot.draw)
+    def add(self, result: Any) -> None:
+        """Show each report an `Outcome` of `locate`, or an `Update` of `track`."""
+        self.attempt(self.SUMMARY, self._summary.add, result)
+        score = self._truth and self.attempt(self.TRUTH, self._truth.score, result)
+        if self.plot:
+            self.attempt(self.PLOT, self.plot.add, result, score)
+
+    def finish(self) -> None:
+        """Print the summary and the errors, and draw the plot."""
+        for line in self.attempt(self.SUMMARY, self._summary.lines) or []:
+            say(line)
+        for line in (self._truth and self.attempt(self.TRUTH, self._truth.lines)) or []:
+            say(line)
+        if self.plot:
+            self._truth = None  # Drawing is the run's peak of memory.
+            self.attempt(self.PLOT, self.plot.draw)
 
     def check(self) -> None:
         """Raise a `ReportError` if any report has failed."""

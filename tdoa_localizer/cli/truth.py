@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..core import Estimate, FloatArray, Status
-from ..io import InputError, LocalFrame, warn
-from ..io.tables import MAX_STAMP, NANOSECONDS, TimeUnits, format_stamp, read_truth_lines
-from ..pipeline import Rejection, Result
-from ..tracking import Track
+from ..io import InputError, warn
+from ..io.tables import MAX_STAMP, NANOSECONDS, format_stamp, read_truth_lines
+from ..pipeline import Outcome, Rejection
+from ..tracking import Track, Update
+from ..workflows import Kind, Run
 
 # Seconds. An epoch stamp that has been through a float is off by up to a quarter of this.
 DEFAULT_TOLERANCE = 1e-6
@@ -21,17 +23,22 @@ DEFAULT_TOLERANCE = 1e-6
 # This is one period of a truth at 10 Hz, in which a walker moves about 0.1 m.
 SOUND_TOLERANCE = 0.1
 _QUANTILES = {'median': 0.5, '90th percentile': 0.9, 'worst': 1.0}
+# A variance below this share of the largest is of a coordinate that was given, as a height is.
+_KNOWN = 1e-12
 
 
 class Score(NamedTuple):
-    """A frame's true position, and its errors in metres and degrees: infinite if rejected."""
+    """A result's errors against the nearest of the true `sources`, which comes first.
 
-    position: FloatArray
+    They are in metres and degrees, and infinite for a rejected frame.
+    """
+
+    sources: list[FloatArray]
     error: float
     bearing_error: float
 
 
-class TruthTable:
+class _TruthTable:
     """Joins results to the nearest stamp of a truth table, in whatever order either comes.
 
     Errors are taken in the coordinates that both have. For a sound file, a table of one stamp is
@@ -40,34 +47,23 @@ class TruthTable:
 
     _ALLOWS_SEVERAL = False
 
-    def __init__(
-        self,
-        path: str,
-        units: TimeUnits,
-        dimension: int,
-        tolerance: float | None,
-        is_sound: bool,
-        place: LocalFrame | None = None,
-    ) -> None:
-        self._path, self._dimension = path, dimension
+    def __init__(self, path: str, tolerance: float | None, run: Run) -> None:
+        self._path, self._dimension = path, run.dimension
         self._frames = 0
         # Compact arrays, as a long run has millions. Position errors are split by the status.
         self._bearing_errors, self._ok_errors, self._other_errors = (array('d') for _ in range(3))
-        self._load(units, place)
+        self._load(run)
         if tolerance is None:
+            is_sound = Kind.SOUND in run.kinds
             is_still = is_sound and self._stamps[0] == self._stamps[-1]
             tolerance = math.inf if is_still else SOUND_TOLERANCE if is_sound else DEFAULT_TOLERANCE
         self._tolerance = round(min(tolerance * NANOSECONDS, MAX_STAMP))
 
-    def close(self) -> None:
-        """Free the table and the errors."""
-        self._stamps, self._positions = np.zeros(0, np.int64), np.zeros((0, 3))
-        del self._bearing_errors[:], self._ok_errors[:], self._other_errors[:]
-
-    def _load(self, units: TimeUnits, place: LocalFrame | None) -> None:
+    def _load(self, run: Run) -> None:
         """Read the table, and sort it by stamp."""
         lines, stamps, coordinates = array('q'), array('q'), array('d')
-        for line, stamp, position in read_truth_lines(self._path, units, place):
+        rows = read_truth_lines(self._path, run.options.reading.units, run.place)
+        for line, stamp, position in rows:
             self._dimension = min(self._dimension, len(position))
             lines.append(line)
             stamps.append(stamp)
@@ -95,14 +91,29 @@ class TruthTable:
         rows = slice(self._stamps.searchsorted(found), self._stamps.searchsorted(found, 'right'))
         return list(self._positions[rows, : self._dimension].copy())
 
-    def _score(self, source: FloatArray, result: Estimate | Track, centroid: FloatArray) -> Score:
-        size = self._dimension
-        angle = angle_between(result.bearing[:size], source - centroid[:size])
-        return Score(source, math.dist(result.position[:size], source), angle)
+    def _score(
+        self, stamp: int | None, result: Estimate | Track | Rejection, centroid: FloatArray
+    ) -> Score | None:
+        """Note and return a result's errors; None where there is no truth for it.
 
-    def _note(self, score: Score, is_ok: bool) -> None:
-        self._bearing_errors.append(score.bearing_error)
-        (self._ok_errors if is_ok else self._other_errors).append(score.error)
+        The nearest source is found by position if the result is OK, and else by bearing.
+        """
+        self._frames += 1
+        if stamp is None or not (sources := self._nearest(stamp)):
+            return None
+        errors, is_ok, size = [(math.inf, math.inf)], False, self._dimension
+        if not isinstance(result, Rejection):
+            position, bearing = result.position[:size], result.bearing[:size]
+            is_ok = result.status is Status.OK
+            errors = [
+                (math.dist(position, source), _angle_between(bearing, source - centroid[:size]))
+                for source in sources
+            ]
+        best = min(errors, key=lambda pair: pair[0 if is_ok else 1])
+        sources.insert(0, sources.pop(errors.index(best)))
+        (self._ok_errors if is_ok else self._other_errors).append(best[0])
+        self._bearing_errors.append(best[1])
+        return Score(sources, *best)
 
     def _heading(self, rest: str) -> list[str]:
         """Return the line that counts the results with a truth; if none has, warn instead."""
@@ -116,33 +127,66 @@ class TruthTable:
         return []
 
 
-class Truth(TruthTable):
+class Truth(_TruthTable):
     """Scores the estimates of one source."""
 
-    def score(self, stamp: int | None, result: Result, centroid: FloatArray) -> Score | None:
+    def score(self, outcome: Outcome) -> Score | None:
         """Note and return a frame's errors; None where there is no truth for it."""
-        self._frames += 1
-        if stamp is None or not (positions := self._nearest(stamp)):
-            return None
-        if isinstance(result, Rejection):
-            score, is_ok = Score(positions[0], math.inf, math.inf), False
-        else:
-            score, is_ok = self._score(positions[0], result, centroid), result.status is Status.OK
-        self._note(score, is_ok)
-        return score
+        return self._score(outcome.frame.stamp, outcome.result, outcome.array.centroid)
 
     def lines(self) -> list[str]:
         """Return the error statistics."""
         lines = self._heading('frames with a truth (a rejected frame counts as infinitely wrong)')
         if lines:
-            lines.append(f'  position: {statistics(self._ok_errors + self._other_errors, "m")}')
-            lines.append(f'  bearing: {statistics(self._bearing_errors, "degrees")}')
+            lines.append(f'  position: {_statistics(self._ok_errors + self._other_errors, "m")}')
+            lines.append(f'  bearing: {_statistics(self._bearing_errors, "degrees")}')
         if self._ok_errors and self._other_errors:
-            lines.append(f'  position, ok frames only: {statistics(self._ok_errors, "m")}')
+            lines.append(f'  position, ok frames only: {_statistics(self._ok_errors, "m")}')
         return lines
 
 
-def statistics(errors: Sequence[float], unit: str) -> str:
+class TrackTruth(_TruthTable):
+    """Scores the rows of `track`, for any number of sources."""
+
+    _ALLOWS_SEVERAL = True
+    _covered = 0
+
+    def score(self, update: Update) -> Score | None:
+        """Note and return a row's errors; None where there is no row, or no truth for it."""
+        observation, track = update
+        if track is None:
+            return None
+        score = self._score(observation.stamp, track, track.centroid)
+        if score and track.status is Status.OK:
+            size = self._dimension
+            error = score.sources[0] - track.position[:size]
+            self._covered += _is_covered(error, track.covariance[:size, :size])
+        return score
+
+    def lines(self) -> list[str]:
+        """Return the error statistics."""
+        if not self._frames:
+            return []
+        if lines := self._heading('rows with a truth, each against the nearest source'):
+            lines.append(f'  bearing: {_statistics(self._bearing_errors, "degrees")}')
+        if placed := len(self._ok_errors):
+            lines += [
+                f'  position, ok rows: {_statistics(self._ok_errors, "m")}',
+                f'  {self._covered} of those {placed} ({100 * self._covered / placed:.3g} %) hold '
+                'the truth in their 95 % region',
+            ]
+        return lines
+
+
+def _is_covered(error: FloatArray, covariance: FloatArray) -> bool:
+    """Return whether the Mahalanobis distance is within the 95 % point of its distribution."""
+    variances, axes = np.linalg.eigh(covariance)
+    is_estimated = variances > _KNOWN * variances[-1]
+    square = ((error @ axes[:, is_estimated]) ** 2 / variances[is_estimated]).sum()
+    return bool(square <= chdtri(is_estimated.sum(), 0.05))
+
+
+def _statistics(errors: Sequence[float], unit: str) -> str:
     """Return the quantiles and the root mean square of errors, some of which may be infinite."""
     ordered, figures = np.sort(errors), {}
     for name, share in _QUANTILES.items():  # np.quantile would give NaN beside an infinite one.
@@ -153,7 +197,7 @@ def statistics(errors: Sequence[float], unit: str) -> str:
     return ', '.join(f'{name} {value:.3g} {unit}' for name, value in figures.items())
 
 
-def angle_between(first: FloatArray, second: FloatArray) -> float:
+def _angle_between(first: FloatArray, second: FloatArray) -> float:
     """Return the angle between two vectors in degrees, accurately for small ones too."""
     first, second = first * math.hypot(*second), second * math.hypot(*first)
     return math.degrees(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import Estimate, FloatArray, FrameError, Localizer
 from ..diagnostics import Finding, HealthMonitor, Level
-from .frame import Frame, Outcome, Rejection, Result, internal_error
+from .frame import Frame, Outcome, Rejection, internal_error
 
 
 class Pipeline:
@@ -19,27 +19,25 @@ class Pipeline:
 
     Attributes:
         localizer: in the frame of the results.
+        latest: the localizer of the latest frame. It is another only if the array has moved.
         is_placed: whether `localizer` has the microphones where they are, or once were.
         warnings: about the array, such as two microphones at one position.
     """
 
     def __init__(self, localizer: Localizer) -> None:
-        self.localizer, self.is_placed = localizer, True
+        self.localizer = self.latest = localizer
+        self.is_placed = True
         self.warnings: list[str] = []
         self._monitor = HealthMonitor(localizer)
         self._failure = ''
 
     def push(self, frame: Frame, now: float = 0.0) -> Iterator[Outcome]:
         """Take a frame at `now` seconds, and yield the outcomes that are due: here, its own."""
-        yield self._outcome(frame, self.localizer)
+        yield self._outcome(frame)
 
     def take(self, now: float) -> Iterator[Outcome]:
         """Yield the outcomes of frames that waited. At infinity, all that remain."""
         yield from ()
-
-    def process(self, frame: Frame) -> Result:
-        """Return the frame's estimate by `localizer`, or why it has none."""
-        return self._outcome(frame, self.localizer).result
 
     def findings(self, search: bool = True) -> list[Finding]:
         """Return how the latest frames stand, as `HealthMonitor.findings` does."""
@@ -58,8 +56,8 @@ class Pipeline:
             self._failure = internal_error(error)
             return False
 
-    def _outcome(self, frame: Frame, localizer: Localizer) -> Outcome:
-        array, delays, stddevs = localizer.array, None, None
+    def _outcome(self, frame: Frame) -> Outcome:
+        array, delays, stddevs = self.latest.array, None, None
         if frame.problem:
             return self._reject(frame, frame.problem)
         try:
@@ -67,22 +65,18 @@ class Pipeline:
             if np.size(frame.stddevs):
                 stddevs = array.arrange(frame.ids, frame.stddevs, 'stddevs')
             speed = frame.speed_of_sound or None
-            estimate = localizer.locate(delays, stddevs, speed)
-            self._observe(delays, estimate, stddevs, speed)
+            estimate = self.latest.locate(delays, stddevs, speed)
+            self._monitor.observe(*self._for_monitor(delays, estimate, speed), stddevs, speed)
         except FrameError as error:
             return self._reject(frame, str(error), delays)
         except Exception as error:
             return self._reject(frame, internal_error(error))
         return Outcome(frame, estimate, array)
 
-    def _observe(
-        self,
-        delays: FloatArray,
-        estimate: Estimate,
-        stddevs: FloatArray | None,
-        speed: float | None,
-    ) -> None:
-        self._monitor.observe(delays, estimate, stddevs, speed)
+    def _for_monitor(
+        self, delays: FloatArray, estimate: Estimate, speed: float | None
+    ) -> tuple[FloatArray, Estimate]:
+        return delays, estimate
 
     def _reject(self, frame: Frame, reason: str, delays: FloatArray | None = None) -> Outcome:
         self._monitor.observe_rejection(reason, delays)

@@ -55,7 +55,7 @@ class MovingPipeline(Pipeline):
         self._array, self._settings = array, dict(settings)
         self._mounting, self._queue = mounting, queue
         self._first_pose = self._pose = Pose()
-        self._posed, self._posed_for = self.localizer, b''
+        self._posed_for = b''
         self._array_frame: str | None = None
 
     def push(self, frame: Frame, now: float = 0.0) -> Iterator[Outcome]:
@@ -94,7 +94,7 @@ class MovingPipeline(Pipeline):
             return self._reject(frame, str(error))
         except Exception as error:
             return self._reject(frame, internal_error(error))
-        return self._outcome(frame, self._posed)
+        return self._outcome(frame)
 
     def _move_to(self, pose: Pose, *microphones: Pose) -> None:
         places = [microphone.translation for microphone in microphones]
@@ -102,34 +102,29 @@ class MovingPipeline(Pipeline):
         if key == self._posed_for:  # A localizer that stays keeps its factorisations.
             return
         array = MicrophoneArray(places, self._array.ids) if places else self._array
-        self._posed = posed_localizer(array, self._settings, pose)
+        self.latest = posed_localizer(array, self._settings, pose)
         self._pose, self._posed_for = pose, key
         if not self.is_placed:
             # The box stays behind when the array moves on, so the monitor must not know it.
             boxless = {**self._settings, 'bounding_box': None}
             self._monitor = HealthMonitor(posed_localizer(array, boxless, pose))
-            self.localizer, self._first_pose, self.is_placed = self._posed, pose, True
+            self.localizer, self._first_pose, self.is_placed = self.latest, pose, True
 
-    def _observe(
-        self,
-        delays: FloatArray,
-        estimate: Estimate,
-        stddevs: FloatArray | None,
-        speed: float | None,
-    ) -> None:
-        """Show the monitor the frame that leaves the same residuals on the array as it first was.
+    def _for_monitor(
+        self, delays: FloatArray, estimate: Estimate, speed: float | None
+    ) -> tuple[FloatArray, Estimate]:
+        """Return the frame that leaves the same residuals on the array as it first was.
 
         The source moves with the array's frame. The delays change only where the microphones have
         moved in that frame.
         """
-        size = self._posed.dimension
+        size = self.latest.dimension
         source = np.append(estimate.position, 0.0)[:3]
         moved = (self._first_pose @ self._pose.inverse()).apply(source)[:size]
-        now = np.linalg.norm(self._posed.array.positions - estimate.position, axis=1)
+        now = np.linalg.norm(self.latest.array.positions - estimate.position, axis=1)
         first = np.linalg.norm(self.localizer.array.positions - moved, axis=1)
-        change = (first - now) / (speed or self._posed.settings.speed)
-        estimate = dataclasses.replace(estimate, position=moved)
-        super()._observe(delays + change - change.mean(), estimate, stddevs, speed)
+        change = (first - now) / (speed or self.latest.settings.speed)
+        return delays + change - change.mean(), dataclasses.replace(estimate, position=moved)
 
 
 def build_pipeline(

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from ..audio import AudioSettings
@@ -14,14 +12,13 @@ from ..diagnostics import Finding
 from ..io import notes_to
 from ..pipeline import Rejection, TfSettings
 from ..tracking import Track, TrackerSettings
-from .inputs import by_array
-from .locating import Locating, raise_all
+from .inputs import Paths, by_array
 from .options import ArrayArgument, Options, ReadingOptions
 from .replay import AllRejectedError
-from .tracking import EstimateTracking, FrameTracking, open_tracking, row_of
+from .runs import Locating, raise_all
+from .tracking import Tracking, row_of
 
 _Item = TypeVar('_Item')
-_Inputs = str | Path | Sequence[str | Path]
 _Arrays = ArrayArgument | Sequence[ArrayArgument]
 
 _KEYWORDS = [
@@ -101,7 +98,7 @@ def load_array(
         return Options(source, node=node).load_array().array
 
 
-def locate(inputs: _Inputs, array: _Arrays, **settings: Any) -> Results[FrameResult]:
+def locate(inputs: Paths, array: _Arrays, **settings: Any) -> Results[FrameResult]:
     """Return a result for each frame in tables, bags or sound, as `tdoa-localizer locate` does.
 
     Args:
@@ -118,11 +115,11 @@ def locate(inputs: _Inputs, array: _Arrays, **settings: Any) -> Results[FrameRes
     check_names(settings, _KEYWORDS)
     notes: list[Finding] = []
     with notes_to(notes.append):
-        locating = Locating(by_array(_listed(inputs), {'array': array, **settings}, True))
+        locating = Locating(by_array(inputs, {'array': array, **settings}, True))
     return Results(_frame_results(locating), notes, locating.findings)
 
 
-def track(inputs: _Inputs, array: _Arrays | None = None, **settings: Any) -> Results[Track]:
+def track(inputs: Paths, array: _Arrays | None = None, **settings: Any) -> Results[Track]:
     """Return a `Track` whenever a frame updates one: the rows of `tdoa-localizer track`.
 
     It takes the arguments of `locate`, and the tracker's settings too. Bags of estimates need no
@@ -134,22 +131,18 @@ def track(inputs: _Inputs, array: _Arrays | None = None, **settings: Any) -> Res
     check_names(settings, [*_KEYWORDS, *TrackerSettings.names()])
     notes: list[Finding] = []
     with notes_to(notes.append):
-        tracking = open_tracking(by_array(_listed(inputs), {'array': array, **settings}))
+        tracking = Tracking(by_array(inputs, {'array': array, **settings}))
     return Results(_tracks(tracking), notes, tracking.findings)
 
 
-def _listed(inputs: _Inputs) -> Sequence[str | Path]:
-    return [inputs] if isinstance(inputs, (str, os.PathLike)) else list(inputs)
-
-
 def _frame_results(locating: Locating) -> Generator[FrameResult, None, None]:
-    for _, (frame, result, array) in locating.outcomes():
+    for frame, result, array in locating.outcomes():
         estimate = None if isinstance(result, Rejection) else result
         yield FrameResult(frame.stamp, estimate, result.reason, array)
     # Rejected frames are results too, and each has its reason.
-    raise_all([one for one in locating.failures() if not isinstance(one, AllRejectedError)])
+    raise_all([one for one in locating.failures if not isinstance(one, AllRejectedError)])
 
 
-def _tracks(tracking: FrameTracking | EstimateTracking) -> Generator[Track, None, None]:
+def _tracks(tracking: Tracking) -> Generator[Track, None, None]:
     yield from filter(None, map(row_of, tracking.updates()))
-    raise_all(tracking.failures())
+    raise_all(tracking.run.failures)

@@ -12,14 +12,13 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..audio import AudioSetup
 from ..core import ConfigurationError, Settings
 from ..io import has_positions, inform
 from ..io.arrays import ArrayFile
 from ..io.bags import DEFAULT_TOPIC, BagReader, TfSink
 from ..io.tables import Conventions, is_workbook, read_frames
 from ..pipeline import Frame
-from .hearing import audio_settings
+from .hearing import audio_setup
 from .inputs import Input, Kind
 from .options import Options, ReadingOptions
 from .samples import open_samples
@@ -46,14 +45,24 @@ class OpenInput:
     topic: str
 
 
-def open_delays(
+def open_frames(
     one: Input,
     options: Options,
     loaded: ArrayFile | None,
     settings: Settings,
     tf: TfSink | None = None,
+    framed: FramedArray | None = None,
+    max_sources: int = 1,
 ) -> OpenInput:
-    """Open a table or a bag of frames. `tf` takes the bag's transforms."""
+    """Open any input. Sound needs `loaded`. `tf` takes a bag's transforms, which shape `framed`."""
+    if Kind.SOUND in one.kinds:
+        assert loaded is not None
+        sound = open_samples(one, options, loaded, loaded.array.ids, tf)
+        with named_errors(sound):
+            setup = audio_setup(loaded, options, settings, max_sources, bool(one.files))
+        # Of a bag, the option names the topic of the sound and not that of the frames.
+        topic = DEFAULT_TOPIC if Kind.BAG in one.kinds else options.reading.full_topic
+        return OpenInput(sound_frames(sound, setup, framed), lambda _: sound.progress, topic)
     if Kind.TABLE in one.kinds:
         opened = open_table(one.name, options.reading, loaded, settings)
     else:
@@ -61,27 +70,6 @@ def open_delays(
         bag = BagReader(Path(one.name), options.reading.topic, tf)
         opened = OpenInput(_started(bag), lambda _: bag.progress, bag.topic or DEFAULT_TOPIC)
     return replace(opened, frames=_settled(opened.frames, options, loaded)) if loaded else opened
-
-
-def open_sound(
-    one: Input,
-    options: Options,
-    loaded: ArrayFile,
-    settings: Settings,
-    tf: TfSink | None = None,
-    framed: FramedArray | None = None,
-    max_sources: int = 1,
-) -> OpenInput:
-    """Open sound, and find its frames. `tf` takes a bag's transforms, which shape `framed`."""
-    sound = open_samples(one, options, loaded, loaded.array.ids, tf)
-    with named_errors(sound):
-        audio, board = audio_settings(loaded, options, max_sources), loaded.preset
-        if one.files:  # Their channels are the microphones already.
-            audio, board = replace(audio, channels=None), None
-        setup = AudioSetup(loaded.array, settings, audio, board)
-    # Of a bag, the option names the topic of the sound and not that of the frames.
-    topic = DEFAULT_TOPIC if Kind.BAG in one.kinds else _topic(options.reading)
-    return OpenInput(sound_frames(sound, setup, framed), lambda _: sound.progress, topic)
 
 
 def open_table(
@@ -102,7 +90,7 @@ def open_table(
         with path.open('rb') as file:
             return sum(block.count(b'\n') for block in iter(lambda: file.read(_COUNTED_BYTES), b''))
 
-    return OpenInput(frames, lambda done: done / (line_count() or math.inf), _topic(reading))
+    return OpenInput(frames, lambda done: done / (line_count() or math.inf), reading.full_topic)
 
 
 def _conventions(
@@ -141,10 +129,6 @@ def _settled(frames: Iterable[Frame], options: Options, loaded: ArrayFile) -> It
                 f'in {options.array} says. `delay_stddev` replaces them'
             )
         yield replace(frame, stddevs=()) if replaces_stddevs and len(frame.stddevs) else frame
-
-
-def _topic(reading: ReadingOptions) -> str:
-    return '/' + (reading.topic or DEFAULT_TOPIC).lstrip('/')
 
 
 def _started(frames: Iterable[Frame]) -> Iterator[Frame]:

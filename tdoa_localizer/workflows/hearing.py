@@ -5,17 +5,24 @@ from __future__ import annotations
 import dataclasses
 
 from ..audio import AudioPipeline, AudioSettings, AudioSetup, DelayFrame
-from ..core import FloatArray, MicrophoneArray
+from ..core import FloatArray, MicrophoneArray, Settings
 from ..io.arrays import ArrayFile
 from ..io.sounds import Chunk, SampleClock
 from ..pipeline import Frame
 from .options import Options
 
 
-def audio_settings(loaded: ArrayFile, options: Options, max_sources: int = 1) -> AudioSettings:
+def audio_setup(
+    loaded: ArrayFile,
+    options: Options,
+    settings: Settings,
+    max_sources: int,
+    is_mapped: bool = False,
+) -> AudioSetup:
     """Return what the `audio_frontend` node would run with, and the keywords on top.
 
-    `max_sources` applies where neither states it.
+    `max_sources` applies where neither states it. Sound that `is_mapped` has the microphones as its
+    channels already.
     """
     values = options.stated(AudioSettings, loaded.sound_parameters)
     values.setdefault('max_sources', max_sources)
@@ -24,7 +31,10 @@ def audio_settings(loaded: ArrayFile, options: Options, max_sources: int = 1) ->
         options.warn_if_given(['delay_stddev'], '`min_stddev` gives the floor')
     elif 'delay_stddev' in options.given:
         values['min_stddev'] = options.given['delay_stddev']
-    return AudioSettings(**values)
+    if is_mapped:
+        values.pop('channels', None)
+    board = None if is_mapped else loaded.preset
+    return AudioSetup(loaded.array, settings, AudioSettings(**values), board)
 
 
 class Hearing:

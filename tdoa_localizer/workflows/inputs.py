@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
@@ -19,6 +19,8 @@ from .options import Options, ReadingOptions
 # Each of these takes one value for all inputs, or a list with one for each.
 PER_INPUT = ('array', 'node', 'topic', 'poses')
 _RAW_SUFFIXES = ('.raw', '.pcm')
+
+Paths = str | Path | Iterable[str | Path]
 
 
 class Kind(Enum):
@@ -65,11 +67,17 @@ class ArrayInputs(NamedTuple):
 
 
 def by_array(
-    names: Sequence[str | Path], keywords: Mapping[str, Any], keep_order: bool = False
+    given: Paths, keywords: Mapping[str, Any], keep_order: bool = False
 ) -> list[ArrayInputs]:
     """Group the inputs whose `PER_INPUT` values are equal: with `keep_order`, only neighbours."""
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not names:
         raise ConfigurationError('there is no input')
+    if not all(isinstance(name, (str, os.PathLike)) for name in names):
+        raise ConfigurationError(
+            f'`inputs` must be a path or a list of paths, not this {type(given).__name__}. '
+            'A Listener takes samples'
+        )
     keys = list(zip(*(_for_each(name, keywords.get(name), len(names)) for name in PER_INPUT)))
     pairs = list(zip(keys, map(str, names)))
     if not keep_order:
@@ -77,12 +85,12 @@ def by_array(
     groups = []
     for key, members in itertools.groupby(pairs, lambda pair: pair[0]):
         options = Options(**{**keywords, **dict(zip(PER_INPUT, key))})
-        inputs = inputs_of([name for _, name in members], options.reading)
+        inputs = _inputs_of([name for _, name in members], options.reading)
         groups.append(ArrayInputs(inputs, options))
     return groups
 
 
-def inputs_of(given: Sequence[str], reading: ReadingOptions) -> list[Input]:
+def _inputs_of(given: Sequence[str], reading: ReadingOptions) -> list[Input]:
     """Return what the names are. Mono files, or folders of them, make one recording."""
     names = [found for name in given for found in _expanded(name)]
     inputs = [Input(name, _kinds(name, reading)) for name in names]

@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ..audio import AudioSettings, AudioSetup
-from ..core import ArrayLike, Estimate, FrameError, Pose, Settings, check_names
+from ..audio import AudioSettings
+from ..core import ArrayLike, ConfigurationError, Estimate, FrameError, Pose, Settings, check_names
 from ..diagnostics import Finding
 from ..io import notes_to, warn
 from ..io.tables import NANOSECONDS
 from ..pipeline import Frame, Mounting, Transform, TransformQueue, build_pipeline
 from ..tracking import TRACKED_SOURCES, Track, Tracker, TrackerSettings
-from .hearing import Hearing, audio_settings
+from .hearing import Hearing, audio_setup
 from .options import ArrayArgument, Options
 from .tracking import row_of, tracker_parameters, update_from
 
@@ -63,6 +64,8 @@ class Listener:
 
     def __init__(self, array: ArrayArgument, sample_rate: float, **settings: Any) -> None:
         check_names(settings, _KEYWORDS)
+        if not isinstance(sample_rate, float | Real):
+            raise ConfigurationError(f'the sample rate must be a number, not {sample_rate!r:.60}')
         self._notes: dict[Finding, None] = {}
         with notes_to(self._notes.setdefault):
             options = Options(array, **settings)
@@ -71,10 +74,9 @@ class Listener:
             self._pipeline = build_pipeline(loaded.array, self._stated)
             for message in self._pipeline.warnings:
                 warn(message)
-            audio = audio_settings(loaded, options, TRACKED_SOURCES)
+            self._setup = audio_setup(loaded, options, Settings(**self._stated), TRACKED_SOURCES)
             tracking = options.stated(TrackerSettings, tracker_parameters([options]))
         self._tracker, self._sample_rate = Tracker(**tracking), sample_rate
-        self._setup = AudioSetup(loaded.array, Settings(**self._stated), audio, loaded.preset)
         # The first samples say how many channels there are. This one checks the settings now.
         self._hearing = Hearing(self._setup, sample_rate, self._setup.card_channels)
         self._poses: TransformQueue[Frame] | None = None

@@ -20,6 +20,7 @@ from ..io.arrays import (
     misspellings,
     stated_settings,
 )
+from ..io.bags import DEFAULT_TOPIC
 from ..io.sounds import sample_size
 from ..io.tables import LENGTH_UNITS, TIME_UNITS, TimeUnits
 from ..pipeline import Mounting, TfSettings
@@ -131,6 +132,11 @@ class ReadingOptions(Declared):
         return TimeUnits(
             self.stamp_unit or 's', self.delay_unit or 's', self.sample_rate or math.nan
         )
+
+    @property
+    def full_topic(self) -> str:
+        """`topic`, or else that of the node's frames, with a leading slash."""
+        return '/' + (self.topic or DEFAULT_TOPIC).lstrip('/')
 
     def refuse_delay_unit(self, name: str) -> None:
         """Raise if a unit of delays would be ignored for the input `name`, which is no table."""

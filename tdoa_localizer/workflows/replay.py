@@ -13,7 +13,7 @@ from ..io.tables import NANOSECONDS
 from ..pipeline import Outcome, Rejection, TfSettings, TfShape, build_pipeline
 from . import poses
 from .finding_log import FindingLog
-from .frames import OpenInput, open_delays, open_sound
+from .frames import OpenInput, open_frames
 from .inputs import ArrayInputs, Input, Kind
 from .sound_frames import FramedArray
 
@@ -30,6 +30,7 @@ class Replay:
     """Locates every frame of one array's inputs.
 
     Args:
+        failures: gets those of inputs that cannot be read to their end, or give no estimate.
         max_sources: at one time in sound, unless the user states that.
         is_for_bag: whether to reject frames whose stamps do not fit a message's header.
 
@@ -40,12 +41,13 @@ class Replay:
         is_posed: whether poses or TF place the array.
         tf: what takes the transforms of a bag, if they are read.
         log: the findings on the frames.
-        failures: of the inputs that could not be read to their end, or gave no estimate.
     """
 
-    def __init__(self, given: ArrayInputs, max_sources: int, is_for_bag: bool) -> None:
+    def __init__(
+        self, given: ArrayInputs, failures: list[InputError], max_sources: int, is_for_bag: bool
+    ) -> None:
         self.inputs, self.options = inputs, options = given
-        self._max_sources, self._is_for_bag = max_sources, is_for_bag
+        self._failures, self._max_sources, self._is_for_bag = failures, max_sources, is_for_bag
         parts = inputs[0].name, options.reading.topic, options.reading.node
         self.name = ' '.join(filter(None, parts))
         self.loaded = loaded = options.load_array(has_tf=True)
@@ -54,26 +56,20 @@ class Replay:
         self._framed: FramedArray | None = None
         self._build_pipeline()
         self.log = FindingLog(self.pipeline.findings, _FRAMES_PER_CHECK, 'frame')
-        self.failures: list[InputError] = []
-        self._opened: dict[int, OpenInput] = {}
+        self._opened: OpenInput | None = None
         self._index = self._count = 0
 
-    def open(self, index: int) -> OpenInput:
-        """Read the start of an input, unless that is done."""
-        if index not in self._opened:
-            one = self.inputs[index]
-            common = one, self.options, self.loaded, self._settings, self.tf
-            self._opened = {
-                index: open_sound(*common, self._framed, self._max_sources)
-                if Kind.SOUND in one.kinds
-                else open_delays(*common)
-            }
-        return self._opened[index]
+    def open(self) -> OpenInput:
+        """Read the start of the input whose turn it is, unless that is done."""
+        if self._opened is None:
+            array = self.options, self.loaded, self._settings, self.tf, self._framed
+            self._opened = open_frames(self.inputs[self._index], *array, self._max_sources)
+        return self._opened
 
     def progress(self) -> float:
         """Return the share of the inputs that has been read, as far as that is known."""
-        opened = self._opened.get(self._index)
-        return (self._index + ((opened and opened.share(self._count)) or 0.0)) / len(self.inputs)
+        share = self._opened and self._opened.share(self._count)
+        return (self._index + (share or 0.0)) / len(self.inputs)
 
     def outcomes(self, is_alone: bool) -> Iterator[tuple[int, Outcome]]:
         """Yield each frame's outcome, after the index of its input.
@@ -82,16 +78,15 @@ class Replay:
         since the results of the others are worth having.
         """
         for index, one in enumerate(self.inputs):
-            self._index, self._count = index, 0
             try:
-                for outcome in self._checked(one, self._located(self.open(index))):
+                for outcome in self._checked(one, self._located(self.open())):
                     self.log.count()
                     yield index, outcome
             except InputError as error:
                 if is_alone:
                     raise
-                self.failures.append(error)
-        self._index = len(self.inputs)
+                self._failures.append(error)
+            self._index, self._count, self._opened = index + 1, 0, None
 
     def _build_pipeline(self) -> None:
         options, loaded, reading = self.options, self.loaded, self.options.reading
@@ -142,10 +137,10 @@ class Replay:
         except TruncatedError as error:
             if not self._count and not may_be_empty:
                 raise
-            self.failures.append(error)
+            self._failures.append(error)
             return
         if not self._count and not may_be_empty:
             raise InputError(f'{one.name}: there are no frames below the header')
         if self._count and not has_estimates:
             text = f'{one.name}: every frame was rejected. The last: {outcome.result.reason}'
-            self.failures.append(AllRejectedError(text))
+            self._failures.append(AllRejectedError(text))

@@ -17,7 +17,7 @@ from ..core import ConfigurationError, Settings
 from ..diagnostics import WINDOW, Finding
 from ..io import InputError, TruncatedError, warn
 from ..io.arrays import is_parameter_file, read_parameters
-from ..io.bags import DEFAULT_TOPIC, Bag, EstimateReader, RecordedEstimate, TfSink, messages
+from ..io.bags import Bag, EstimateReader, RecordedEstimate, TfSink, messages
 from ..io.tables import NANOSECONDS
 from ..pipeline import Outcome, Rejection, TfSettings, Transform
 from ..tracking import (
@@ -32,21 +32,53 @@ from ..tracking import (
 from . import poses
 from .finding_log import FindingLog
 from .inputs import ArrayInputs, Input, Kind
-from .locating import Locating
+from .merging import merged
 from .options import Options
-from .replay import Replay
+from .runs import Locating, Run
 
 
-def open_tracking(
-    groups: Sequence[ArrayInputs], is_for_bag: bool = False
-) -> FrameTracking | EstimateTracking:
-    """Return what tracks these inputs. Either kind has the same attributes and methods."""
-    options, parameters = groups[0].options, tracker_parameters([one.options for one in groups])
-    tracker = Tracker(**options.stated(TrackerSettings, parameters))
-    if all(_is_estimates(one, group.options) for group in groups for one in group.inputs):
-        tf = TfSettings(**options.stated(TfSettings, parameters))
-        return EstimateTracking(groups, tracker, tf)
-    return FrameTracking(Locating(groups, TRACKED_SOURCES, is_for_bag), tracker)
+class Tracking:
+    """Tracks the sources in all inputs together.
+
+    Attributes:
+        run: locates the inputs' frames, or reads their estimates.
+        log: the findings on the tracks.
+    """
+
+    def __init__(self, groups: Sequence[ArrayInputs], is_for_bag: bool = False) -> None:
+        options, parameters = groups[0].options, tracker_parameters([one.options for one in groups])
+        self.tracker = Tracker(**options.stated(TrackerSettings, parameters))
+        self.run: Locating | _Estimates
+        if all(_is_estimates(one, group.options) for group in groups for one in group.inputs):
+            tf = TfSettings(**options.stated(TfSettings, parameters))
+            self.run = _Estimates(groups, self.tracker, tf)
+            self.log = FindingLog(self.run.feed.findings, WINDOW, 'estimate')
+        else:
+            self.run = Locating(groups, TRACKED_SOURCES, is_for_bag)
+            self.log = FindingLog(self.tracker.findings, WINDOW, 'estimate')
+
+    def updates(self, on_outcome: Callable[[Outcome], object] = lambda _: None) -> Iterator[Update]:
+        """Yield what each estimate does. `on_outcome` is shown each frame that is located."""
+        run = self.run
+        for update in (
+            self._located(run, on_outcome) if isinstance(run, Locating) else run.updates()
+        ):
+            self.log.count()
+            yield update
+
+    def findings(self) -> list[Finding]:
+        """Return the warnings on the frames and on the tracks so far."""
+        return self.run.findings() + self.log.findings()
+
+    def _located(self, run: Locating, on_outcome: Callable[[Outcome], object]) -> Iterator[Update]:
+        current = 0
+        for recording, _, _, array, outcome in merged(run):
+            if recording != current:
+                current = recording
+                self.tracker.reset()
+            on_outcome(outcome)
+            if update := update_from(outcome, self.tracker, array):
+                yield update
 
 
 def tracker_parameters(each: Sequence[Options]) -> dict[str, Any]:
@@ -82,63 +114,12 @@ def row_of(update: Update) -> Track | None:
     return update.track and replace(update.track, stamp=update.observation.stamp)
 
 
-class FrameTracking:
-    """Tracks the frames of all arrays together, in the order of their stamps.
-
-    Attributes:
-        on_outcome: is called with each frame's outcome.
-        kinds, topic, frame_id, place, dimension, progress, failures: as for `Locating`.
-    """
-
-    def __init__(self, locating: Locating, tracker: Tracker) -> None:
-        self.locating, self.tracker = locating, tracker
-        self.kinds, self.topic, self.dimension = locating.kinds, locating.topic, locating.dimension
-        self.frame_id, self.place = locating.frame_id, locating.place
-        self.progress, self.failures = locating.progress, locating.failures
-        self.on_outcome: Callable[[Outcome], object] = lambda _: None
-        self._log = FindingLog(tracker.findings, WINDOW, 'estimate')
-
-    def updates(self) -> Iterator[Update]:
-        """Yield what each estimate does. Each unrelated recording starts new tracks."""
-        timelines = map(self._timeline, self.locating.replays)
-        current = 0
-        for (recording, _), array, outcome in heapq.merge(*timelines, key=lambda item: item[0]):
-            if recording != current:
-                current = recording
-                self.tracker.reset()
-            self.on_outcome(outcome)
-            if update := update_from(outcome, self.tracker, array):
-                self._log.count()
-                yield update
-
-    def findings(self) -> list[Finding]:
-        """Return the warnings on the frames and on the tracks so far."""
-        return self.locating.findings() + self._log.findings()
-
-    def _timeline(self, replay: Replay) -> Iterator[tuple[tuple[int, float], str, Outcome]]:
-        """Yield each outcome after its recording's number and its stamp, and its array's name.
-
-        An input continues the recording before it only if its stamps go on from there, as those
-        of a split bag do. The stamps of a sound file count from its own start, so it never does.
-        """
-        recording, last_index, last_stamp = 0, 0, -math.inf
-        for index, outcome in replay.outcomes(self.locating.has_one_input):
-            if (stamp := outcome.frame.stamp) is not None:
-                if index != last_index:
-                    passed = replay.inputs[last_index : index + 1]
-                    if stamp < last_stamp or any(one.kinds == {Kind.SOUND} for one in passed):
-                        recording = index
-                last_index, last_stamp = index, stamp
-            # With TF, the headers on one topic may name several arrays.
-            header = outcome.frame.frame_id if replay.tf else ''
-            yield (recording, last_stamp), f'{replay.name} {header}'.strip(), outcome
-
-
-class EstimateTracking:
-    """Tracks the estimates of all bags together, in the order of their recording."""
+class _Estimates(Run):
+    """Feeds the estimates of all bags to a tracker, in the order of their recording."""
 
     def __init__(self, groups: Sequence[ArrayInputs], tracker: Tracker, tf: TfSettings) -> None:
-        options = groups[0].options
+        super().__init__(groups)
+        options = self.options
         if options.reading.poses:
             raise ConfigurationError(
                 '`poses` is for frames. For estimates, give it to `locate`, or use `fixed_frame`'
@@ -148,35 +129,25 @@ class EstimateTracking:
         if not tf.target:
             options.warn_if_given(['max_gap', 'tf_topic'], 'there is no `fixed_frame`')
         queue, sink = poses.from_bag(options.reading.tf_topic, tf.max_gap)
-        self.tracker, self._feed = tracker, EstimateFeed(tracker, tf.target, queue)
+        self.feed = EstimateFeed(tracker, tf.target, queue)
         sinks = _one_bag_a_link(sink) if tf.target else itertools.repeat(None)
         self._readers = [
             EstimateReader(Path(one.name), group.options.reading.topic, next(sinks))
             for group in groups
             for one in group.inputs
         ]
-        self.kinds, self.topic, self.dimension, self.place = {Kind.BAG}, DEFAULT_TOPIC, 3, None
-        self._log = FindingLog(self._feed.findings, WINDOW, 'estimate')
-        self.findings = self._log.findings
         self._count = 0
-        self._failures: list[InputError] = []
-
-    @property
-    def frame_id(self) -> str:
-        """Of the tracks."""
-        return self._feed.frame_id
 
     def updates(self) -> Iterator[Update]:
         """Yield what each estimate does."""
-        merged = heapq.merge(*map(self._surviving, self._readers), key=lambda one: one.received)
         used = 0
-        for update in self._fed(merged):
+        for update in self._fed():
             used += 1
-            self._log.count()
+            self.frame_id = self.feed.frame_id
             yield update
         why = 'rejected by their localizer, or not to be had in the frame of the tracks'
-        if not used and not self._failures:
-            self._failures.append(InputError(f'all {self._count} estimates were {why}'))
+        if not used and not self.failures:
+            self.failures.append(InputError(f'all {self._count} estimates were {why}'))
         elif 0 < used < self._count:
             warn(f'{self._count - used} of {self._count} estimates were {why}')
 
@@ -184,22 +155,19 @@ class EstimateTracking:
         """Return the share of the first bag that has been read, as far as that is known."""
         return self._readers[0].progress or 0.0
 
-    def failures(self) -> list[InputError]:
-        """Return why the run fails, although its updates are worth having."""
-        return self._failures
-
-    def _fed(self, estimates: Iterator[RecordedEstimate]) -> Iterator[Update]:
+    def _fed(self) -> Iterator[Update]:
+        estimates = heapq.merge(*map(self._surviving, self._readers), key=lambda one: one.received)
         for received, frame_id, observation in estimates:
             self._count += 1
             if observation is not None:
-                yield from self._feed.push(observation, frame_id, received / NANOSECONDS)
-        yield from self._feed.take(math.inf)
+                yield from self.feed.push(observation, frame_id, received / NANOSECONDS)
+        yield from self.feed.take(math.inf)
 
     def _surviving(self, reader: EstimateReader) -> Iterator[RecordedEstimate]:
         try:
             yield from reader
         except TruncatedError as error:
-            self._failures.append(error)
+            self.failures.append(error)
         except InputError as error:
             hint = '. For frames, give `array`' if messages.FRAME in str(error) else ''
             raise InputError(f'{error}{hint}') from None
@@ -214,7 +182,7 @@ def _is_estimates(one: Input, options: Options) -> bool:
     bag = Bag(Path(one.name))
     topics = [topic.name for topic in bag.topics(messages.ESTIMATE)]
     if options.reading.topic is not None:
-        return '/' + options.reading.topic.lstrip('/') in topics
+        return options.reading.full_topic in topics
     return bool(topics) and not bag.topics(messages.FRAME)
 
 

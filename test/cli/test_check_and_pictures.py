@@ -12,7 +12,7 @@ from tdoa_localizer.cli.plots import RunPlot, choose_plane
 from tdoa_localizer.cli.plots.figures import draw_microphones
 from tdoa_localizer.cli.plots.map_plot import Plane, _draw_errors
 from tdoa_localizer.core import Localizer, MicrophoneArray, preset
-from tdoa_localizer.pipeline import Rejection
+from tdoa_localizer.pipeline import Frame, Outcome, Pipeline, Rejection
 
 
 @pytest.fixture
@@ -139,9 +139,11 @@ def test_a_small_board_with_no_truth_can_be_drawn(command, drawn, flags):
 
 def test_a_long_run_is_thinned_evenly_and_keeps_its_rare_frames(tmp_path, drawn):
     localizer = Localizer(preset('uma8'))
-    plot, estimate = RunPlot(localizer, tmp_path / 'run.png'), localizer.locate(np.zeros(7))
+    plot = RunPlot([Pipeline(localizer)], tmp_path / 'run.png')
+    estimate = localizer.locate(np.zeros(7))
     for index in range(20_000):
-        plot.add(index * 10**9, Rejection('bad') if index == 12_345 else estimate, None)
+        result = Rejection('bad') if index == 12_345 else estimate
+        plot.add(Outcome(Frame(index * 10**9), result, localizer.array), None)
     plot.draw()
     usual, rare = (line.get_xdata() for line in drawn[0].axes[2].lines)
     assert 500 <= len(usual) <= 1000
@@ -194,9 +196,9 @@ def test_a_wild_estimate_does_not_shrink_the_view_nor_regions_hide_it(tmp_path, 
     wild = dataclasses.replace(
         estimate, position=np.ones(2) * 1e3, candidates=np.ones((1, 2)) * 1e3
     )
-    plot = RunPlot(localizer, tmp_path / 'run.png')
+    plot = RunPlot([Pipeline(localizer)], tmp_path / 'run.png')
     for index in range(300):
-        plot.add(index, wild if index == 7 else estimate, None)
+        plot.add(Outcome(Frame(index), wild if index == 7 else estimate, localizer.array), None)
     plot.draw()
     assert np.ptp(drawn[0].axes[0].get_xlim()) < 10
     assert len(drawn[0].axes[0].collections[1].get_paths()) == 100

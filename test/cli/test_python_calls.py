@@ -153,6 +153,8 @@ def test_two_runs_that_take_turns_keep_their_own_notes(samples):
     [
         ({'inputs': 'nothing.csv'}, tdoa.InputError, 'nothing.csv: no such file'),
         ({'inputs': []}, ConfigurationError, 'no input'),
+        ({'inputs': np.zeros((9, 4))}, ConfigurationError, 'ndarray. A Listener takes samples'),
+        ({'inputs': None}, ConfigurationError, 'must be a path'),
         ({'array': 'respeaker'}, tdoa.InputError, 'no such preset'),
         ({'array': np.eye(3)}, ConfigurationError, 'or a MicrophoneArray'),
         ({'array': None}, ConfigurationError, '`array`'),
@@ -279,8 +281,9 @@ def test_a_listener_that_drives_past_a_source_finds_its_position():
 
 
 def test_a_listener_names_what_it_cannot_use_and_goes_on(samples):
-    with pytest.raises(ConfigurationError, match='sample rate'):
-        tdoa.Listener('respeaker_4mic', 16)
+    for rate in (16, '16000', None):
+        with pytest.raises(ConfigurationError, match='sample rate'):
+            tdoa.Listener('respeaker_4mic', rate)
     with pytest.raises(ConfigurationError, match='nearest is max_silence'):
         tdoa.Listener('respeaker_4mic', RATE, silence=1)
     listener = tdoa.Listener(preset('respeaker_4mic'), RATE, half_space=(0, 0, 1))

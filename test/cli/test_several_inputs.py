@@ -96,6 +96,47 @@ def test_arrays_that_do_not_fit_the_inputs_or_each_other_are_refused(
     assert message in result.err
 
 
+def restamp(name, change):
+    """Give a table's rows the stamps that `change` makes of their number and their stamp."""
+    header, *rows = Path(name).read_text().splitlines()
+    cells = [row.split(',', 1) for row in rows]
+    rows = [f'{change(index, float(stamp))},{rest}' for index, (stamp, rest) in enumerate(cells)]
+    Path(name).write_text('\n'.join([header, *rows]))
+
+
+def stamps_of(rows, name):
+    return [float(r['stamp']) for r in rows if abs(float(r['centroid_x']) - PLACES[name][0]) < 1]
+
+
+@pytest.mark.parametrize(('row', 'leap'), [(0, 1000), (10, 1000), (10, 6), (10, -100)])
+def test_a_stray_stamp_holds_up_neither_array(command, row, leap):
+    restamp('back_frames.csv', lambda _, stamp: 100 + stamp)
+    restamp('front_frames.csv', lambda index, stamp: 100 + stamp + leap * (index == row))
+    rows = command(f'track {BOTH} {ARRAYS}').rows
+    later = [row for row in rows if 101.05 < float(row['stamp']) < 103]
+    assert stamps_of(later, 'front') == stamps_of(later, 'back')
+    assert stamps_of(later, 'back') == pytest.approx(100 + np.arange(11, 30) / 10)
+    assert [row['stamp'] for row in later] == sorted(row['stamp'] for row in later)
+    assert {(row['track'], row['status']) for row in later} == {('1', 'ok')}
+
+
+def test_a_clock_that_jumps_back_leaves_the_other_arrays_track_whole(command):
+    restamp('back_frames.csv', lambda _, stamp: 100 + stamp)
+    restamp('front_frames.csv', lambda index, stamp: stamp + 100 * (index < 10))
+    rows = command(f'track {BOTH} {ARRAYS}').rows
+    first = [row for row in rows if row['track'] == '1']
+    assert stamps_of(first, 'back')[-20:] == pytest.approx(100 + np.arange(10, 30) / 10)
+    assert stamps_of(rows, 'front')[-1] == pytest.approx(2.9)
+
+
+def test_two_clocks_that_start_over_give_a_position_again(command):
+    for name in PLACES:
+        restamp(f'{name}_frames.csv', lambda index, stamp: stamp + 100 * (index < 15))
+    rows = command(f'track {BOTH} {ARRAYS}').rows
+    assert {row['track'] for row in rows if row['status'] == 'ok'} == {'1', '2'}
+    assert stamps_of(rows, 'front')[-5:] == stamps_of(rows, 'back')[-5:]
+
+
 def test_a_bad_input_of_one_array_costs_the_other_nothing(command):
     Path('back_frames.csv').write_text('nothing')
     result = command(f'track {BOTH} {ARRAYS}')

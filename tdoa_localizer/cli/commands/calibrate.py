@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from ...audio import AudioSettings
 from ...calibration import ROUGH_SHARE, Calibration, CalibrationError, calibrate
-from ...core import ConfigurationError, Settings
+from ...core import ConfigurationError, MicrophoneArray, Settings
 from ...io import STANDARD_STREAM, InputError, Staging, inform, is_flowing, notes_to, warn
 from ...io.arrays import ArrayFile, load_array, write_parameters
 from ...io.tables import write_sensors
@@ -28,6 +27,8 @@ _SETTINGS = (
     *('dimension', 'speed_of_sound', 'temperature', 'speed_of_sound_stddev'),
     *('delay_stddev', 'delay_offsets', 'half_space'),
 )
+# These flags are keywords of `calibrate` as they stand.
+_PASSED_ON = ('above', 'estimate_offsets', 'estimate_speed', 'seed')
 _YAML_SUFFIXES = ('.yaml', '.yml')
 # Significant digits of a stddev, which is itself known to a few percent.
 _STDDEV_DIGITS = 3
@@ -80,36 +81,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(parser, AudioSettings, 'sound file')
 
 
-@dataclass(frozen=True)
-class _Flags:
-    """The flags that are no settings, and say nothing of how an input is read."""
-
-    output: str
-    plot: str | None
-    known: str | None
-    fixed: str | None
-    above: str | None
-    estimate_offsets: bool
-    estimate_speed: bool
-    seed: int
-
-
-def run(inputs: list[str], **keywords: Any) -> None:
+def run(
+    inputs: list[str], output: str, plot: str | None, known: str | None, **keywords: Any
+) -> None:
     """Calibrate, write the array, and say how it went."""
-    own = flags.take(_Flags, keywords)
     (given,) = by_array(inputs, keywords)
     options = given.options
-    _check_flags(own, given)
+    _check_flags(given, output, plot, known)
     loaded = options.load_array() if options.array else None
-    known = load_array(own.known) if own.known else None
-    if any(file and file.local_frame for file in (loaded, known)):
+    placed = load_array(known) if known else loaded
+    if placed and placed.local_frame:
         inform('the result is in metres east, north and up, not in latitude and longitude')
 
-    with Staging([*given.paths(), own.known]) as staging:
-        picture = staging.path(own.plot) if own.plot else None
-        with staging.text(own.output) as file:
-            result, recording = _calibrated(own, given, loaded, known)
-            if Path(own.output).suffix.lower() in _YAML_SUFFIXES:
+    with Staging([*given.paths(), known]) as staging:
+        picture = staging.path(plot) if plot else None
+        with staging.text(output) as file:
+            result, recording = _calibrated(given, loaded, placed.array if placed else None)
+            if Path(output).suffix.lower() in _YAML_SUFFIXES:
                 values = _parameters(options, loaded, recording, result)
                 write_parameters(file, result.array, values, loaded, options.reading.node)
             else:
@@ -126,14 +114,14 @@ def run(inputs: list[str], **keywords: Any) -> None:
         raise recording.damage
 
 
-def _check_flags(own: _Flags, given: ArrayInputs) -> None:
+def _check_flags(given: ArrayInputs, output: str, plot: str | None, known: str | None) -> None:
     options = given.options
-    if options.array and own.known:
+    if options.array and known:
         raise ConfigurationError('give --array for all microphones or --known for some, not both')
-    if own.plot:
-        check_picture_name(own.plot)
-    if Path(own.output).suffix.lower() in ('.bag', '.mcap', '.db3', '.xlsx', '.xml', '.cfg'):
-        raise ConfigurationError(f'{own.output}: the output is a .csv or a .yaml file')
+    if plot:
+        check_picture_name(plot)
+    if Path(output).suffix.lower() in ('.bag', '.mcap', '.db3', '.xlsx', '.xml', '.cfg'):
+        raise ConfigurationError(f'{output}: the output is a .csv or a .yaml file')
     if options.given.get('sounds') == 'any' and not options.array:
         raise ConfigurationError('--sounds any needs rough positions: --array')
     if Kind.SOUND not in given.kinds:
@@ -141,20 +129,19 @@ def _check_flags(own: _Flags, given: ArrayInputs) -> None:
         options.warn_if_given(unused, 'no input is a sound file')
     if not options.array:
         options.warn_if_given(['node'], 'there is no --array')
-    if not options.array and not own.known:
+    if not options.array and not known:
         options.warn_if_given(['microphone_stddev'], 'no positions are given')
     if Kind.BAG not in given.kinds:
         options.warn_if_given(['topic'], 'no input is a bag')
 
 
 def _calibrated(
-    own: _Flags, given: ArrayInputs, loaded: ArrayFile | None, known: ArrayFile | None
+    given: ArrayInputs, loaded: ArrayFile | None, rough: MicrophoneArray | None
 ) -> tuple[Calibration, Recording]:
     """Calibrate from claps or, where those fail, from what the audio front end measures."""
-    placed = loaded or known
-    rough = placed.array if placed else None
+    stated = given.options.given
     keywords = given.options.stated(Settings, loaded.parameters if loaded else {})
-    fixed = [name.strip() for name in (own.fixed or '').split(',') if name.strip()]
+    fixed = [name.strip() for name in stated.get('fixed', '').split(',') if name.strip()]
     if rough and fixed == ['all'] and 'all' not in rough.ids:
         fixed = list(rough.ids)
 
@@ -171,16 +158,13 @@ def _calibrated(
                 ids=recording.ids,
                 stddevs=recording.stddevs if np.isfinite(recording.stddevs).any() else None,
                 fixed=fixed,
-                above=own.above,
-                estimate_offsets=own.estimate_offsets,
-                estimate_speed=own.estimate_speed,
-                seed=own.seed,
                 progress=progress,
+                **{name: stated[name] for name in _PASSED_ON if name in stated},
                 **keywords,
             )
         return result, recording
 
-    sounds = given.options.given.get('sounds')
+    sounds = stated.get('sounds')
     is_piped = any(one.name == STANDARD_STREAM or is_flowing(one.name) for one in given.inputs)
     # A pipe can be read only once.
     may_retry = bool(Kind.SOUND in given.kinds and loaded and sounds is None and not is_piped)
@@ -190,14 +174,14 @@ def _calibrated(
         may_retry &= not _has_learnt(outcome[0])
     except CalibrationError as error:
         outcome = error
-    second = None
     if may_retry:
-        # The notes on the inputs have been given once, and this reading is only a trial.
-        with suppress(CalibrationError, ConfigurationError), notes_to(lambda _: None):
-            second = attempt(True)
-    if second and _has_learnt(second[0]):
-        inform('claps did not serve, so the delays are those of --sounds any')
-        return second
+        with suppress(CalibrationError, ConfigurationError):
+            # The notes on the inputs have been given once, and this reading is only a trial.
+            with notes_to(lambda _: None):
+                second = attempt(True)
+            if _has_learnt(second[0]):
+                inform('claps did not serve, so the delays are those of --sounds any')
+                return second
     if isinstance(outcome, CalibrationError):
         raise InputError(str(outcome))
     return outcome

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
-from ...io import OutputSettings, Staging
-from ...io.bags import EstimateBag
+from ...io import OutputSettings
+from ...io.bags import BagWriter, EstimateBag
 from ...io.tables import EstimateTable
 from ...pipeline import Outcome, Rejection
-from ...workflows import Locating, by_array, raise_all
+from ...workflows import Locating, by_array
 from .. import flags, outputs
 from ..flag_names import with_flags
-from ..outputs import Outputs
 from ..plots import RunPlot
 from ..reports import Reports
 from ..summary import Summary
@@ -37,45 +36,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(inputs: list[str], **keywords: Any) -> None:
     """Stream the inputs through the localizer."""
-    out = flags.take(Outputs, keywords)
-    groups = by_array(inputs, keywords, keep_order=True)
-    locating, options = Locating(groups, is_for_bag=out.is_bag), groups[0].options
-    out.check(locating, options)
+    out = flags.take(outputs.Outputs, keywords)
+    locating = Locating(by_array(inputs, keywords, keep_order=True), is_for_bag=out.is_bag)
+    out.check(locating)
     if not out.is_bag:
         unused = [n for n in OutputSettings.names() if n != 'frame_id' or not locating.is_posed]
-        options.warn_if_given(unused, 'the output is no bag')
-    reports, summary = Reports(), Summary(locating.findings)
-
-    with out.staging(groups) as staging, ExitStack() as stack:
-        truth = out.open_truth(Truth, locating, options, stack)
-        localizer = locating.replays[0].pipeline.localizer
-        plot = RunPlot(localizer, staging.path(out.plot)) if out.plot else None
-        with ExitStack() as files:
-            write = _writer(out, locating, staging, files)
-            for number, outcome in out.shown(locating.outcomes(), locating, inputs):
-                if outcome.frame.problem:  # Its reader may say which keyword would help.
-                    outcome = outcome._replace(result=Rejection(with_flags(outcome.result.reason)))
-                write(outcome)
-                (frame, result, array), score = outcome, None
-                reports.attempt(Reports.SUMMARY, summary.add, result)
-                if truth:
-                    place = frame.stamp, result, array.centroid
-                    score = reports.attempt(Reports.TRUTH, truth.score, *place)
-                if plot:
-                    sample = frame.stamp, result, score, array, number
-                    reports.attempt(Reports.PLOT, plot.add, *sample)
-        staging.is_partial = bool(locating.failures())
-        staging.publish()  # The results are safe, whatever becomes of the reports.
-        reports.finish([summary], truth, plot)
-    raise_all(locating.failures())
-    reports.check()
+        locating.options.warn_if_given(unused, 'the output is no bag')
+    reports = Reports(
+        Summary(locating.findings),
+        Truth(out.truth, out.truth_tolerance, locating) if out.truth else None,
+    )
+    new_plot = partial(RunPlot, [replay.pipeline for replay in locating.replays])
+    outcomes = map(_with_flags, locating.outcomes())
+    out.deliver(locating, outcomes, reports, new_plot, partial(_writer, locating))
 
 
-def _writer(
-    out: Outputs, locating: Locating, staging: Staging, files: ExitStack
-) -> Callable[[Outcome], None]:
-    if out.is_bag:
+def _with_flags(outcome: Outcome) -> Outcome:
+    """Where the reader of a bad frame says which keyword would help, name the flag."""
+    if outcome.frame.problem:
+        return outcome._replace(result=Rejection(with_flags(outcome.result.reason)))
+    return outcome
+
+
+def _writer(locating: Locating, output: Any) -> Callable[[Outcome], None]:
+    if isinstance(output, BagWriter):
         settings = locating.replays[0].output_settings
-        bag = out.open_bag(staging, files)
-        return EstimateBag(bag, locating.topic, locating.frame_id, settings).write
-    return EstimateTable(files.enter_context(staging.text(out.output)), locating.place).write
+        return EstimateBag(output, locating.topic, locating.frame_id, settings).write
+    return EstimateTable(output, locating.place).write

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
-from ...io import OutputSettings, Staging
-from ...io.bags import TrackBag
+from ...io import OutputSettings
+from ...io.bags import BagWriter, TrackBag
 from ...io.tables import TrackTable
-from ...tracking import Track, TrackerSettings
-from ...workflows import EstimateTracking, FrameTracking, by_array, open_tracking, raise_all
+from ...tracking import TrackerSettings, Update
+from ...workflows import Tracking, by_array
 from .. import flags, outputs
-from ..outputs import Outputs
 from ..plots import TrackPlot
 from ..reports import Reports
-from ..summary import Summary
-from ..track_reports import TrackSummary, TrackTruth
+from ..summary import TrackSummary
+from ..truth import TrackTruth
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,42 +35,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(inputs: list[str], **keywords: Any) -> None:
     """Stream the inputs through the tracker."""
-    out = flags.take(Outputs, keywords)
-    groups = by_array(inputs, keywords)
-    tracking, options = open_tracking(groups, out.is_bag), groups[0].options
-    out.check(tracking, options)
+    out = flags.take(outputs.Outputs, keywords)
+    tracking = Tracking(by_array(inputs, keywords), out.is_bag)
+    out.check(tracking.run)
     unused = [name for name in OutputSettings.names() if name != 'frame_id']
-    options.warn_if_given(unused, "it is for the localizer's own topics")
-    reports, summary, summaries = Reports(), TrackSummary(tracking.findings), []
-    if isinstance(tracking, FrameTracking):
-        summaries.append(frames := Summary())
-        tracking.on_outcome = lambda one: reports.attempt(Reports.SUMMARY, frames.add, one.result)
-
-    with out.staging(groups) as staging, ExitStack() as stack:
-        truth = out.open_truth(TrackTruth, tracking, options, stack)
-        plot = TrackPlot(staging.path(out.plot)) if out.plot else None
-        with ExitStack() as files:
-            write = _writer(out, tracking, staging, files)
-            for update in out.shown(tracking.updates(), tracking, inputs):
-                stamp, track, score = update.observation.stamp, update.track, None
-                write(stamp, track)
-                reports.attempt(Reports.SUMMARY, summary.add, update)
-                if truth and track:
-                    score = reports.attempt(Reports.TRUTH, truth.score, stamp, track)
-                if plot:
-                    reports.attempt(Reports.PLOT, plot.add, update, score)
-        staging.is_partial = bool(tracking.failures())
-        staging.publish()
-        reports.finish([*summaries, summary], truth, plot)
-    raise_all(tracking.failures())
-    reports.check()
+    tracking.run.options.warn_if_given(unused, "it is for the localizer's own topics")
+    summary = TrackSummary(tracking)
+    reports = Reports(
+        summary, TrackTruth(out.truth, out.truth_tolerance, tracking.run) if out.truth else None
+    )
+    updates = tracking.updates(partial(reports.attempt, Reports.SUMMARY, summary.frames.add))
+    out.deliver(tracking.run, updates, reports, TrackPlot, partial(_writer, tracking))
 
 
-def _writer(
-    out: Outputs, tracking: FrameTracking | EstimateTracking, staging: Staging, files: ExitStack
-) -> Callable[[int, Track | None], None]:
-    if not out.is_bag:
-        table = TrackTable(files.enter_context(staging.text(out.output)), tracking.place)
-        return lambda stamp, track: table.write(stamp, track) if track else None
-    bag = TrackBag(out.open_bag(staging, files), tracking.topic)
-    return lambda stamp, one: bag.write(stamp, tracking.frame_id, tracking.tracker.tracks(), one)
+def _writer(tracking: Tracking, output: Any) -> Callable[[Update], None]:
+    run, tracks = tracking.run, tracking.tracker.tracks
+    if isinstance(output, BagWriter):
+        bag = TrackBag(output, run.topic)
+        return lambda one: bag.write(one.observation.stamp, run.frame_id, tracks(), one.track)
+    table = TrackTable(output, run.place)
+    return lambda one: table.write(one.observation.stamp, one.track) if one.track else None

@@ -18,6 +18,7 @@ from ...tracking import Track
 from ..terminal import printable
 
 INK = '#22252a'
+DOTS = {'ls': '', 'marker': 'o', 'ms': 2.5, 'mew': 0}
 _FORMATS = ('.png', '.svg', '.pdf', '.jpg', '.jpeg')
 _DOTS_PER_INCH = 110
 # More names than this overlap at the size of a panel.
@@ -99,10 +100,18 @@ def draw_microphones(
         axes.annotate(', '.join(here), place, (4, 4), textcoords='offset points', size=7, zorder=5)
 
 
-def add_shapes(axes: Any, kind: str, shapes: Any, widens: bool = False, **style: Any) -> None:
-    """Draw 'Poly' or 'Line' shapes. Unless it `widens`, the view stays as it is."""
+def add_shapes(axes: Any, kind: str, shapes: Any, **style: Any) -> None:
+    """Draw 'Poly' or 'Line' shapes."""
     collection = getattr(require('matplotlib.collections', 'plot'), f'{kind}Collection')
-    axes.add_collection(collection(shapes, **style), autolim=widens)
+    axes.add_collection(collection(shapes, **style))
+
+
+def limit_view(axes: Any, low: FloatArray, high: FloatArray) -> None:
+    """Show the box between two corners at equal scales, whatever has been drawn outside it."""
+    axes.ignore_existing_data_limits = True
+    axes.update_datalim([low, high])
+    axes.set_aspect('equal', adjustable='datalim')
+    axes.margins(0)
 
 
 class Thinned(Generic[_Item]):

@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core import Estimate, FloatArray, Localizer, MicrophoneArray
-from ...io import position_stddev, require
+from ...core import Estimate, FloatArray, MicrophoneArray
+from ...io import position_stddev
 from ...io.tables import NANOSECONDS, REJECTED
-from ...pipeline import Rejection, Result
+from ...pipeline import Outcome, Pipeline, Rejection
 from ..summary import STATUS_NAMES, status_name
 from ..truth import Score
-from .figures import INK, Thinned, add_shapes, draw_microphones, ellipse, new_figure, scale_to_fit
+from .figures import (
+    DOTS,
+    INK,
+    Thinned,
+    add_shapes,
+    draw_microphones,
+    ellipse,
+    limit_view,
+    new_figure,
+    scale_to_fit,
+)
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = dict(
@@ -35,36 +46,32 @@ class _Sample(NamedTuple):
 
 
 class RunPlot:
-    """Collects results, then draws where they are and how good they were over time."""
+    """Collects results, then draws where they are and how good they were over time.
 
-    def __init__(self, localizer: Localizer, path: Path) -> None:
-        self._arrays, self._path = {0: localizer.array}, path
+    The microphones are drawn where each of the `pipelines` had them last.
+    """
+
+    def __init__(self, pipelines: Sequence[Pipeline], path: Path) -> None:
+        self._pipelines, self._path = pipelines, path
         # Each status is thinned by itself, so that a rare one is not lost among the rest.
         self._statuses: dict[str, Thinned[_Sample]] = {name: Thinned() for name in STATUS_NAMES}
         self._start: int | None = None
         self._time = 0.0
 
-    def add(
-        self,
-        stamp: int | None,
-        result: Result,
-        score: Score | None,
-        array: MicrophoneArray | None = None,
-        number: int = 0,
-    ) -> None:
-        """Note a frame's estimate or its rejection, and where the array of this `number` was."""
+    def add(self, outcome: Outcome, score: Score | None) -> None:
+        """Note a frame's estimate, or its rejection."""
+        frame, result, array = outcome
+        if frame.stamp is not None:
+            self._start = frame.stamp if self._start is None else self._start
+            self._time = (frame.stamp - self._start) / NANOSECONDS
         estimate = None if isinstance(result, Rejection) else result
-        if array is not None and estimate:
-            self._arrays[number] = array
-        if stamp is not None:
-            self._start = stamp if self._start is None else self._start
-            self._time = (stamp - self._start) / NANOSECONDS
-        sample = _Sample(self._time, estimate, score, (array or self._arrays[0]).centroid)
-        self._statuses[status_name(result)].add(sample)
+        self._statuses[status_name(result)].add(
+            _Sample(self._time, estimate, score, array.centroid)
+        )
 
     def draw(self) -> None:
         """Write the picture."""
-        is_3d = self._arrays[0].positions.shape[1] == 3
+        is_3d = self._pipelines[0].latest.dimension == 3
         with new_figure(self._path, (10.5, 5.8)) as figure:
             body, footer = figure.add_gridspec(2, 1, height_ratios=(1, 0.05))
             left, right = body.subgridspec(1, 2, width_ratios=(1.1, 1))
@@ -91,40 +98,28 @@ class RunPlot:
         samples = (sample for kept in self._statuses.values() for sample in kept.samples)
         return sorted(samples, key=lambda sample: sample.time)
 
-    def _path_in(self, plane: list[int]) -> FloatArray:
-        return np.array([one.centroid[plane] for one in self._samples() if one.estimate])
-
     def _draw_view(self, axes: Any, plane: list[int]) -> None:
-        scores = [sample.score for sample in self._samples() if sample.score]
-        known = [score.position[plane] for score in scores if len(score.position) > max(plane)]
-        truth = np.reshape(known, (-1, 2))
-        low, high = self._limits(plane, truth)
+        samples, arrays = self._samples(), [one.latest.array for one in self._pipelines]
+        known = [one.score.sources[0] for one in samples if one.score]
+        truth = [source[plane] for source in known if len(source) > max(plane)]
+        path = [one.centroid[plane] for one in samples if one.estimate]
+        low, high = _limits(samples, arrays, [*truth, *path], plane)
         span = float((high - low).max())
-        for array in self._arrays.values():
+        for array in arrays:
             draw_microphones(axes, array, plane, span if plane == [0, 1] else math.inf)
-        axes.update_datalim([low, high])
-        axes.set_aspect('equal', adjustable='datalim')
-        axes.margins(0)
-        axes.grid()
-        lines = require('matplotlib.lines', 'plot')
-
-        def add_dots(points: Any, **style: Any) -> None:
-            if len(points):  # Unlike `plot`, `add_artist` does not widen the view.
-                axes.add_artist(lines.Line2D(*np.transpose(points), ls='', marker='o', **style))
-
-        add_dots(truth, color=INK, ms=1.5, mew=0, zorder=4, label='truth')
-        path = self._path_in(plane)
-        if len(self._arrays) == 1 and len(path) and np.ptp(path, axis=0).any():
-            axes.add_artist(lines.Line2D(*path.T, color=INK, lw=1, label='path of the array'))
+        _draw_dots(axes, truth, color=INK, ms=1.5, zorder=4, label='truth')
+        if len(arrays) == 1 and path and np.ptp(path, axis=0).any():
+            axes.plot(*np.transpose(path), color=INK, lw=1, label='path of the array')
         for name, kept in self._statuses.items():
-            estimates = [sample.estimate for sample in kept.samples if sample.estimate]
-            colour = _COLOURS[name]
-            points = [estimate.position[plane] for estimate in estimates]
-            add_dots(points, color=colour, ms=3.5, mew=0, zorder=3, label=self._label(name))
-            others = [point[plane] for estimate in estimates for point in estimate.candidates[1:]]
-            add_dots(others, color=colour, ms=3.5, mfc='none', mew=0.5, label='other candidate')
             located = [(one.estimate, one.centroid) for one in kept.samples if one.estimate]
-            shown = located[:: math.ceil(len(estimates) / _SHAPES_PER_STATUS) or 1]
+            colour = _COLOURS[name]
+            points = [item.position[plane] for item, _ in located]
+            _draw_dots(axes, points, color=colour, ms=3.5, zorder=3, label=self._label(name))
+            others = [point[plane] for item, _ in located for point in item.candidates[1:]]
+            _draw_dots(
+                axes, others, color=colour, ms=3.5, mfc='none', mew=0.5, label='other candidate'
+            )
+            shown = located[:: math.ceil(len(located) / _SHAPES_PER_STATUS) or 1]
             regions = [ellipse(item, plane) for item, _ in shown if item.range_observable]
             rays = [
                 _ray(item, centre[plane], plane, 4 * span)
@@ -133,28 +128,8 @@ class RunPlot:
             ]
             add_shapes(axes, 'Poly', regions, facecolors=colour, edgecolors=colour, alpha=0.14)
             add_shapes(axes, 'Line', rays, colors=colour, linewidths=0.7, alpha=0.35)
-        axes.autoscale_view()
-
-    def _limits(self, plane: list[int], truth: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the corners of a view that holds the array, the truth and the usual estimates."""
-        points = [
-            point[plane]
-            for _, estimate, _, centre in self._samples()
-            if estimate
-            for point in (
-                estimate.candidates
-                if estimate.range_observable
-                else [centre + estimate.range_interval[0] * estimate.bearing]
-            )
-        ]
-        microphones = np.vstack([array.positions for array in self._arrays.values()])
-        corners = [*microphones[:, plane], *self._path_in(plane), *truth]
-        if points:
-            ends = _OUTLYING_PERCENT, 100 - _OUTLYING_PERCENT
-            corners += list(np.percentile(points, ends, axis=0))
-        low, high = np.min(corners, axis=0), np.max(corners, axis=0)
-        margin = _MARGIN * np.maximum(high - low, np.ptp(microphones, axis=0).max() / 2)
-        return low - margin, high + margin
+        limit_view(axes, low, high)
+        axes.grid()
 
     def _draw_history(self, position: Any, bearing: Any, conditioning: Any) -> None:
         has_truth = any(sample.score for sample in self._samples())
@@ -162,7 +137,7 @@ class RunPlot:
             if name == REJECTED or not kept.samples:
                 continue
             times, *errors, condition = np.array([_figures(sample) for sample in kept.samples]).T
-            dots = {'ls': '', 'marker': 'o', 'ms': 2.5, 'mew': 0, 'color': _COLOURS[name]}
+            dots = DOTS | {'color': _COLOURS[name]}
             for axes, predicted, actual in zip(
                 (position, bearing), errors[:2], errors[2:], strict=True
             ):
@@ -189,6 +164,35 @@ class RunPlot:
         for axes in (position, bearing, conditioning):
             axes.grid()
             scale_to_fit(axes)
+
+
+def _draw_dots(axes: Any, points: list[FloatArray], **style: Any) -> None:
+    if points:
+        axes.plot(*np.transpose(points), **DOTS | style)
+
+
+def _limits(
+    samples: list[_Sample], arrays: list[MicrophoneArray], held: list[FloatArray], plane: list[int]
+) -> tuple[FloatArray, FloatArray]:
+    """Return the corners of a view of the arrays, the points `held` and the usual estimates."""
+    points = [
+        point[plane]
+        for _, estimate, _, centre in samples
+        if estimate
+        for point in (
+            estimate.candidates
+            if estimate.range_observable
+            else [centre + estimate.range_interval[0] * estimate.bearing]
+        )
+    ]
+    microphones = np.vstack([array.positions for array in arrays])
+    corners = [*microphones[:, plane], *held]
+    if points:
+        ends = _OUTLYING_PERCENT, 100 - _OUTLYING_PERCENT
+        corners += list(np.percentile(points, ends, axis=0))
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    margin = _MARGIN * np.maximum(high - low, np.ptp(microphones, axis=0).max() / 2)
+    return low - margin, high + margin
 
 
 def _figures(sample: _Sample) -> list[float]:

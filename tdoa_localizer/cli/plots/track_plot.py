@@ -12,8 +12,8 @@ import numpy as np
 from ...core import FloatArray, Status
 from ...io.tables import NANOSECONDS
 from ...tracking import Track, Update
-from ..track_reports import TrackScore
-from .figures import INK, Thinned, add_shapes, ellipse, new_figure, scale_to_fit
+from ..truth import Score
+from .figures import DOTS, INK, Thinned, add_shapes, ellipse, limit_view, new_figure, scale_to_fit
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Tracks take them in turn.
 _COLOURS = ('#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9')
@@ -24,7 +24,6 @@ _RAYS, _REGIONS, _NAMES = 90, 7, 12
 _REACH = 2.0
 _MARGIN = 0.12
 _ABOVE = [0, 1]
-_DOTS = {'ls': '', 'marker': 'o', 'ms': 2.5, 'mew': 0}
 
 
 class _Sample(NamedTuple):
@@ -32,7 +31,7 @@ class _Sample(NamedTuple):
     centroid: FloatArray
     bearing: FloatArray
     track: Track | None
-    score: TrackScore | None
+    score: Score | None
 
 
 class TrackPlot:
@@ -43,7 +42,7 @@ class TrackPlot:
         self._kept: Thinned[_Sample] = Thinned()
         self._start: int | None = None
 
-    def add(self, update: Update, score: TrackScore | None) -> None:
+    def add(self, update: Update, score: Score | None) -> None:
         """Note an estimate, and the track that it updated."""
         observation, track = update
         self._start = observation.stamp if self._start is None else self._start
@@ -62,11 +61,10 @@ class TrackPlot:
             left, right = figure.add_gridspec(1, 2, width_ratios=(1.35, 1))
             view = figure.add_subplot(left, title='From above, with 95 % regions')
             self._draw_view(view, tracks)
-            located = [number for number, own in tracks.items() if _placed(own)]
-            is_lone = len(tracks) == len(located) == 1
+            is_lone = len(tracks) == 1 and bool(_placed(self._kept.samples))
             upper, error = right.subgridspec(2, 1).subplots(sharex=not is_lone)
             if is_lone:
-                _draw_close_up(upper, located[0], tracks[located[0]])
+                _draw_close_up(upper, *next(iter(tracks.items())))
             else:
                 _draw_azimuths(upper, tracks)
             _draw_errors(error, tracks)
@@ -85,10 +83,6 @@ class TrackPlot:
             points = np.array([points.min(axis=0) - _REACH, points.max(axis=0) + _REACH])
         low, high = points.min(axis=0), points.max(axis=0)
         span = float((high - low).max()) or _REACH
-        axes.update_datalim([low - _MARGIN * span, high + _MARGIN * span])
-        axes.set_aspect('equal', adjustable='datalim')
-        axes.margins(0)
-
         _draw_rays(axes, samples[:: math.ceil(len(samples) / _RAYS)], 2 * span)
         # Dots and no line, since several arrays may take turns.
         axes.plot(*centroids.T, ls='', marker='o', ms=2.5, color=INK, label='array')
@@ -96,7 +90,7 @@ class TrackPlot:
         _draw_truth(axes, samples)
         for number, own in tracks.items():
             _draw_track(axes, number, own, len(tracks) <= _NAMES)
-        axes.autoscale_view()
+        limit_view(axes, low - _MARGIN * span, high + _MARGIN * span)
         axes.legend(loc='best', fontsize=8)
 
 
@@ -133,19 +127,17 @@ def _draw_rays(axes: Any, samples: Sequence[_Sample], reach: float) -> None:
                 rays.append([centroid, centroid + length * bearing])
                 colours.append(_colour(track.id) if track else _GREY)
         if rays:
-            add_shapes(axes, 'Line', rays, False, colors=colours, linewidths=0.7, **style)
+            add_shapes(axes, 'Line', rays, colors=colours, linewidths=0.7, **style)
 
 
-def _draw_track(
-    axes: Any, number: int, samples: Sequence[_Sample], is_named: bool, is_close_up: bool = False
-) -> None:
+def _draw_track(axes: Any, number: int, samples: Sequence[_Sample], is_named: bool) -> None:
     placed, colour = _placed(samples), _colour(number)
     if not placed:
         return
     chosen = np.unique(np.linspace(0, len(placed) - 1, _REGIONS).round().astype(int))
     regions = [ellipse(placed[index], _ABOVE) for index in chosen]
     style = {'facecolors': f'{colour}18', 'edgecolors': f'{colour}90', 'linewidths': 0.7}
-    add_shapes(axes, 'Poly', regions, is_close_up, zorder=3, **style)
+    add_shapes(axes, 'Poly', regions, zorder=3, **style)
     trail = np.array([track.position[:2] for track in placed])
     axes.plot(*trail.T, color=colour, lw=1, zorder=4)
     label = f'track {number}' if is_named else None
@@ -154,7 +146,7 @@ def _draw_track(
 
 def _draw_close_up(axes: Any, number: int, samples: Sequence[_Sample]) -> None:
     axes.set(title='Close up, from the first region to the last', xlabel='x (m)', ylabel='y (m)')
-    _draw_track(axes, number, samples, is_named=False, is_close_up=True)
+    _draw_track(axes, number, samples, is_named=False)
     _draw_truth(axes, [one for one in samples if _placed([one])])
     axes.set_aspect('equal', adjustable='datalim')
     axes.autoscale_view()
@@ -165,7 +157,7 @@ def _draw_azimuths(axes: Any, tracks: dict[int, list[_Sample]]) -> None:
     for number, samples in tracks.items():
         x, y, _ = np.transpose([one.track.bearing for one in samples if one.track])
         times = [one.time for one in samples]
-        axes.plot(times, np.degrees(np.arctan2(y, x)), color=_colour(number), **_DOTS)
+        axes.plot(times, np.degrees(np.arctan2(y, x)), color=_colour(number), **DOTS)
     axes.set_title('Azimuth from the array (degrees)')
     axes.grid()
 
@@ -173,10 +165,9 @@ def _draw_azimuths(axes: Any, tracks: dict[int, list[_Sample]]) -> None:
 def _draw_errors(axes: Any, tracks: dict[int, list[_Sample]]) -> None:
     for number, samples in tracks.items():
         times = [one.time for one in samples]
-        errors = [_errors(one.track, one.score) for one in samples if one.track]
-        predicted, actual = np.transpose(errors)
+        predicted, actual = np.transpose([_errors(one.track, one.score) for one in samples])
         axes.plot(times, predicted, color=_colour(number), lw=1)
-        axes.plot(times, actual, color=_colour(number), **_DOTS)
+        axes.plot(times, actual, color=_colour(number), **DOTS)
     has_truth = any(one.score for own in tracks.values() for one in own)
     kinds = 'predicted (line) and true (dots)' if has_truth else 'predicted'
     axes.set(title=f'Position error (m), {kinds}', xlabel='time from the first estimate (s)')
@@ -185,7 +176,7 @@ def _draw_errors(axes: Any, tracks: dict[int, list[_Sample]]) -> None:
     scale_to_fit(axes, 'no track has a position')
 
 
-def _errors(track: Track, score: TrackScore | None) -> tuple[float, float]:
-    if track.status is not Status.OK:
+def _errors(track: Track | None, score: Score | None) -> tuple[float, float]:
+    if not track or track.status is not Status.OK:
         return math.nan, math.nan
-    return track.position_stddev, score.nearest.error if score else math.nan
+    return track.position_stddev, score.error if score else math.nan

@@ -1,4 +1,4 @@
-"""The frames of all inputs, each located with its own array."""
+"""One pass over all inputs, and the kind that locates their frames, each with its own array."""
 
 from __future__ import annotations
 
@@ -8,51 +8,70 @@ from dataclasses import replace
 from ..audio import AudioSettings
 from ..core import ConfigurationError
 from ..diagnostics import Finding
-from ..io import InputError
+from ..io import InputError, LocalFrame
+from ..io.bags import DEFAULT_TOPIC
 from ..pipeline import Outcome
 from .inputs import ArrayInputs, Kind
 from .options import SOUND_OPTIONS, TABLE_OPTIONS
 from .replay import Replay
 
 
-class Locating:
+class Run:
+    """What the outputs need to know of a pass over the inputs.
+
+    Attributes:
+        options, kinds: the first array's options, and the kinds of all inputs.
+        frame_id, dimension: of all results.
+        place: where on the Earth that frame is, if that is known.
+        topic: where the first input's frames are, or would be, published.
+        failures: why the run fails, although its results are worth having.
+    """
+
+    def __init__(self, groups: Sequence[ArrayInputs]) -> None:
+        self.groups, self.options = groups, groups[0].options
+        self.kinds = {kind for group in groups for kind in group.kinds}
+        self.frame_id, self.dimension, self.topic = '', 3, DEFAULT_TOPIC
+        self.place: LocalFrame | None = None
+        self.failures: list[InputError] = []
+
+    def progress(self) -> float:
+        """Return the share of the inputs that has been read, as far as that is known."""
+        raise NotImplementedError
+
+    def findings(self) -> list[Finding]:
+        """Return the warnings on the frames so far."""
+        return []
+
+
+class Locating(Run):
     """Locates the inputs of one array or of several. Making one reads the start of the first.
 
     The arguments are those of `Replay`.
-
-    Attributes:
-        kinds: of the inputs.
-        frame_id, place: of all results, as for `Replay`.
-        topic: where the first input's frames are, or would be, published.
     """
 
     def __init__(
         self, groups: Sequence[ArrayInputs], max_sources: int = 1, is_for_bag: bool = False
     ) -> None:
-        self.replays = [Replay(group, max_sources, is_for_bag) for group in groups]
+        super().__init__(groups)
+        self.replays = [Replay(group, self.failures, max_sources, is_for_bag) for group in groups]
         first, *others = self.replays
         for other in others:
             _check_same_frame(first, other)
-        self.kinds = {kind for group in groups for kind in group.kinds}
         self.frame_id, self.place = first.frame_id, first.place
         self.dimension = first.pipeline.localizer.dimension
         self.is_posed = any(replay.is_posed for replay in self.replays)
         self.has_one_input = not others and len(first.inputs) == 1
         self._warn_of_unused()
-        self.topic = first.open(0).topic
+        self.topic = first.open().topic
 
-    def outcomes(self) -> Iterator[tuple[int, Outcome]]:
-        """Yield each frame's outcome after the number of its array, one array after another."""
-        for number, replay in enumerate(self.replays):
-            yield from ((number, outcome) for _, outcome in replay.outcomes(self.has_one_input))
+    def outcomes(self) -> Iterator[Outcome]:
+        """Yield each frame's outcome, one array after another."""
+        for replay in self.replays:
+            yield from (outcome for _, outcome in replay.outcomes(self.has_one_input))
 
     def progress(self) -> float:
-        """Return the share of the inputs that has been read, as far as that is known."""
+        """Return the mean of the arrays' shares."""
         return sum(replay.progress() for replay in self.replays) / len(self.replays)
-
-    def failures(self) -> list[InputError]:
-        """Return why the run fails, although its outcomes are worth having."""
-        return [error for replay in self.replays for error in replay.failures]
 
     def findings(self) -> list[Finding]:
         """Return the warnings on the frames so far. Of several arrays, each is named."""
@@ -65,7 +84,7 @@ class Locating:
         ]
 
     def _warn_of_unused(self) -> None:
-        warn_if_given = self.replays[0].options.warn_if_given
+        warn_if_given = self.options.warn_if_given
         if not self.is_posed:
             warn_if_given(['max_gap'], 'there are no poses')
         if Kind.SOUND not in self.kinds:
