@@ -76,3 +76,10 @@ def test_another_array_in_the_file_keeps_what_the_two_shared(tmp_path):
     before, after = (load_array(path, '/right/localizer') for path in (source, output))
     assert after.parameters == before.parameters
     assert np.array_equal(after.array.positions, before.array.positions)
+
+
+@pytest.mark.parametrize('own', ['', 'localizer: {ros__parameters: {refine: false}}'])
+def test_an_array_that_only_another_node_has_goes_to_the_localizer_with_its_pose(tmp_path, own):
+    other = 'simulator: {ros__parameters: {array: {preset: uma8, translation: [1.0, 2.0, 3.0]}}}'
+    source, output = rewritten(tmp_path, f'{other}\n{own}')
+    assert read_parameters(output, 'simulator') == read_parameters(source, 'simulator')

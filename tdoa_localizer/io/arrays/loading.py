@@ -65,7 +65,7 @@ def _load_parameter_file(path: Path, node: str | None, role: str, build: _Build)
             warn(f'{path}: ignoring the section {pattern}. Check the name of the node')
     winner = next((name for name in ('array.preset', 'array.file') if name in parameters), None)
     if winner == 'array.file':
-        name = parameters['array.file']
+        name = str(parameters['array.file'])
         if not os.path.exists(name) and os.path.exists(beside := path.parent / name):
             inform(f'{path}: a node will not find {name} unless its path is absolute')
             parameters['array.file'] = str(beside)

@@ -226,15 +226,15 @@ def _place(node: yaml.Node, path: str) -> str:
     return f'{path}, line {node.start_mark.line + 1}'
 
 
-def _flattened(node: yaml.Node, name: str, path: str) -> Iterator[tuple[str, Any]]:
+def _flattened(node: yaml.Node, name: str, path: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
     place = _place(node, path)
-    if name.count('.') > _MAX_DEPTH:
+    if depth > _MAX_DEPTH:
         raise InputError(f'{place}: the parameters are nested too deeply')
     if isinstance(node, yaml.MappingNode):
         seen = set()
         for key, value in node.value:
             inner = name if key.value == '<<' else f'{name}.{key.value}'.lstrip('.')
-            for parameter, given in _flattened(value, inner, path):
+            for parameter, given in _flattened(value, inner, path, depth + 1):
                 if parameter in seen:
                     warn(f'{_place(key, path)}: {parameter} is set again, and this wins')
                 if key.value != '<<':  # What a merge brings in is there to be overridden.

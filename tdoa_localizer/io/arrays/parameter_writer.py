@@ -14,6 +14,7 @@ from .parameter_file import DESCRIPTIONS, PARAMETERS_KEY, ParameterFile
 
 # Two ways to say one thing, of which the node takes only one.
 _SPEEDS = {'speed_of_sound', 'temperature'}
+_POSE = ('array.translation', 'array.rpy')
 _TAG = 'tag:yaml.org,2002:'
 # Decimals of a metre. A nanometre is beyond any calibration, and above rounding on a map's scale.
 _DECIMALS = 9
@@ -41,21 +42,27 @@ def write_parameters(
         'array.positions': _unposed(array, parameters),
         **values,
     }
-    root: Any = yaml.compose(f'/**:\n  {PARAMETERS_KEY}: {{}}\n', yaml.SafeLoader)
-    sections, patterns = [('/**', root.value[0][1].value[0][1])], ['/**']
+    root: Any = yaml.MappingNode(f'{_TAG}map', [])
+    own: list[yaml.MappingNode] = []
+    others: list[yaml.MappingNode] = []
     if template and template.path and parameters:
         stored = ParameterFile(template.path)
         root, patterns = stored.root, stored.patterns('localizer', node)
-        sections = [item for item in stored.nodes if isinstance(item[1], yaml.MappingNode)]
-    own = [section for pattern, section in sections if pattern in patterns]
-    homes = [section for section in own if _has_array(section)] or own[-1:]
+        for pattern, section in stored.nodes:
+            if isinstance(section, yaml.MappingNode):
+                (own if pattern in patterns else others).append(section)
+    own = own or [_group(_group(root, 'localizer' if others else '/**'), PARAMETERS_KEY)]
+    homes = [section for section in own if _has_array(section)]
+    if not homes:  # Any array was another node's, and so was the pose that the positions need.
+        homes = own[-1:]
+        values |= {name: parameters[name] for name in _POSE if name in parameters}
     superseded = {*values, *DESCRIPTIONS, *(_SPEEDS if _SPEEDS & values.keys() else ())}
     # If the file has another array too, earlier sections may serve both. So they stay as they
     # are, and this array's section unsets what it must not inherit from them.
-    if any(_has_array(section) for pattern, section in sections if pattern not in patterns):
+    if any(map(_has_array, others)):
         own = own[own.index(homes[-1]) :]
         homes = homes[-1:]
-        values = {name: '' for name in superseded if name in parameters} | values
+        values = {name: '' for name in sorted(superseded) if name in parameters} | values
     for section in own:
         _remove(section, superseded)
     for section in homes:
@@ -109,16 +116,22 @@ def _remove(section: yaml.Node, names: set[str]) -> None:
 
 
 def _put(section: yaml.MappingNode, name: str, value: Any) -> None:
-    first, _, rest = name.partition('.')
+    *groups, last = name.split('.')
+    for group in groups:
+        section = _group(section, group)
     section.flow_style = False
-    if not rest:
-        section.value.append((yaml.ScalarNode(f'{_TAG}str', name), _node(value)))
-        return
-    groups = [group for key, group in section.value if key.value == first]
-    if not groups or not isinstance(groups[-1], yaml.MappingNode):
-        groups.append(yaml.MappingNode(f'{_TAG}map', []))
-        section.value.append((yaml.ScalarNode(f'{_TAG}str', first), groups[-1]))
-    _put(groups[-1], rest, value)
+    section.value.append((yaml.ScalarNode(f'{_TAG}str', last), _node(value)))
+
+
+def _group(parent: yaml.MappingNode, name: str) -> yaml.MappingNode:
+    """Return the last mapping of this name in `parent`, which gets one if need be."""
+    parent.flow_style = False
+    groups = [group for key, group in parent.value if key.value == name]
+    if groups and isinstance(groups[-1], yaml.MappingNode):
+        return groups[-1]
+    group = yaml.MappingNode(f'{_TAG}map', [])
+    parent.value.append((yaml.ScalarNode(f'{_TAG}str', name), group))
+    return group
 
 
 def _node(value: Any) -> yaml.Node:

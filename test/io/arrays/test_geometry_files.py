@@ -97,3 +97,12 @@ def test_a_file_cannot_name_itself(write, tmp_path):
     path = write(f'/**: {{ros__parameters: {{array.file: "{tmp_path}/a.yaml"}}}}', 'a.yaml')
     with pytest.raises(InputError, match=r'sets array\.file itself'):
         load_array(path)
+
+
+@pytest.mark.parametrize(
+    ('section', 'message'),
+    [('{array.file: [a, b]}', 'no such file'), ('&own {<<: *own}', 'nested too deeply')],
+)
+def test_a_list_of_files_or_a_section_that_merges_itself_gets_a_message(write, section, message):
+    with pytest.raises(InputError, match=message):
+        load_array(write(f'/**: {{ros__parameters: {section}}}', 'a.yaml'))
