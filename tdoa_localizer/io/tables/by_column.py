@@ -93,7 +93,7 @@ class ByColumn:
 
     def __iter__(self) -> Iterator[Event]:
         for row in self._table:
-            event = Event(label_text(row.cell(self._event)))
+            event = Event(label_text(row.cell(self._event)) if self._event else '')
             try:
                 event.stamp = self.cells.stamp(row)
                 self._table.check_width(row, self._width)
@@ -145,9 +145,8 @@ class ByColumn:
         return absent[0]
 
     def _floats(self, row: Row) -> np.ndarray:
-        numbers = [float(number_text(row.cell(one), self._table.mark)) for one in self._columns]
-        with np.errstate(over='ignore'):
-            return np.array(numbers) / float(self.cells.per_unit)
+        mark, per_unit = self._table.mark, float(self.cells.per_unit)
+        return np.array([float(number_text(row.cell(c), mark)) / per_unit for c in self._columns])
 
     def _read_delays(self, row: Row, event: Event) -> None:
         try:

@@ -127,7 +127,7 @@ class ByRow:
             note_sign(table, value, *(column.heading for column in self._microphones))
 
     def _read(self, row: Row) -> None:
-        source, label = (label_text(row.cell(key)) for key in self._keys)
+        source, label = (label_text(row.cell(key)) if key else '' for key in self._keys)
         stamp = None
         try:
             stamp = self.cells.stamp(row)
