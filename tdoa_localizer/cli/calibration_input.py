@@ -50,7 +50,7 @@ class Recording:
         self._uses_front_end = uses_front_end
         self.channels: list[int] | None = None
         self.damage: TruncatedError | None = None
-        frames = {one.name: self._read(one) for one in given.inputs}
+        frames = {one.name: list(self._frames(one)) for one in given.inputs}
         self.ids = loaded.array.ids if loaded else _ids(f for each in frames.values() for f in each)
         if len(self.ids) < 2:
             raise InputError(f'{", ".join(frames)}: there is no sound with delays in the input')
@@ -58,18 +58,14 @@ class Recording:
         rows = [row for name, each in frames.items() for row in self._rows(name, each, array)]
         self.delays, self.stddevs = np.reshape(rows, (-1, 2, len(array))).swapaxes(0, 1)
 
-    def _read(self, one: Input) -> list[Frame]:
-        frames: list[Frame] = []
+    def _frames(self, one: Input) -> Iterator[Frame]:
+        has_claps = Kind.SOUND in one.kinds and not self._uses_front_end
         try:
-            for frame in self._frames(one):
-                frames.append(frame)
+            yield from self._claps(one) if has_claps else self._delays(one)
         except TruncatedError as error:
             self.damage = error
-        return frames
 
-    def _frames(self, one: Input) -> Iterable[Frame]:
-        if Kind.SOUND in one.kinds and not self._uses_front_end:
-            return self._claps(one)
+    def _delays(self, one: Input) -> Iterator[Frame]:
         # Delays are read as they are, whatever offsets and errors the array's file states.
         plain = Settings(
             speed_of_sound=self._settings.speed, microphone_stddev=self._settings.microphone_stddev

@@ -16,7 +16,6 @@ from ..version import VERSION
 from .commands import calibrate, check, convert, locate, simulate, track
 from .flag_names import with_flags_beside
 from .flags import readings
-from .reports import ReportError
 from .signals import SIGNALLED, signals_handled
 from .terminal import Messages
 
@@ -45,7 +44,7 @@ def dispatch(arguments: Sequence[str]) -> int:
             messages.show('warning', str(error))
         except ConfigurationError as error:
             messages.show('error', with_flags_beside(str(error)))
-        except (InputError, ReportError) as error:
+        except InputError as error:
             messages.show('error', str(error))
         except BrokenPipeError:
             # The reader, such as `head`, has had enough. Python would flush once more on exit.

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import functools
 import math
 import os
 import re
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from ..audio import AudioSettings
 from ..core import Declared, Setting, Settings
@@ -18,8 +17,6 @@ from ..io import OutputSettings
 from ..pipeline import TfSettings
 from ..workflows import DECLARED, PER_INPUT, SOUND_OPTIONS, TABLE_OPTIONS, ReadingOptions
 from .flag_names import flag
-
-_Flags = TypeVar('_Flags')
 
 UNIT_OPTIONS = ('delay_unit', 'stamp_unit', 'sample_rate')
 # What the help calls the value of a flag. Other values are called by the flag's last word.
@@ -57,12 +54,6 @@ def positive_number(text: str) -> float:
     if not 0 < float(text) < math.inf:
         raise argparse.ArgumentTypeError(f'must be a number above 0, not {text}')
     return float(text)
-
-
-def take(kind: type[_Flags], keywords: dict[str, Any]) -> _Flags:
-    """Take the fields of a dataclass out of the parsed flags, and return it."""
-    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
-    return kind(**{name: keywords.pop(name) for name in names})
 
 
 def add_array(

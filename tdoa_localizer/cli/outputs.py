@@ -6,7 +6,7 @@ import argparse
 import io
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -56,6 +56,11 @@ class Outputs:
     truth: str | None
     truth_tolerance: float | None
     plot: str | None
+
+    @classmethod
+    def taken_from(cls, keywords: dict[str, Any]) -> Outputs:
+        """Take these flags out of all that were parsed."""
+        return cls(*(keywords.pop(field.name) for field in fields(cls)))
 
     @property
     def is_bag(self) -> bool:

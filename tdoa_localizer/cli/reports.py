@@ -15,10 +15,6 @@ from .truth import TrackTruth, Truth
 _Value = TypeVar('_Value')
 
 
-class ReportError(Exception):
-    """A report failed. The results are complete even so."""
-
-
 class Reports:
     """Guards each report. One that fails is dropped; the results and the others go on."""
 
@@ -59,7 +55,7 @@ class Reports:
             self.attempt(self.PLOT, self.plot.draw)
 
     def check(self) -> None:
-        """Raise a `ReportError` if any report has failed."""
+        """Raise if any report has failed. The results are complete even so."""
         if self._failures:
             causes = '; '.join(f'{name} failed: {cause}' for name, cause in self._failures.items())
-            raise ReportError(f'the results are written, but {causes}')
+            raise InputError(f'the results are written, but {causes}')

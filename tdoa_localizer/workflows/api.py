@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -54,12 +54,9 @@ class Results(Generic[_Item]):
     """
 
     def __init__(
-        self,
-        items: Generator[_Item, None, None],
-        notes: list[Finding],
-        diagnose: Callable[[], list[Finding]],
+        self, run: Locating | Tracking, items: Generator[_Item, None, None], notes: list[Finding]
     ) -> None:
-        self._items, self._notes, self._diagnose = items, dict.fromkeys(notes), diagnose
+        self._run, self._items, self._notes = run, items, dict.fromkeys(notes)
 
     def __iter__(self) -> Iterator[_Item]:
         return self
@@ -75,7 +72,7 @@ class Results(Generic[_Item]):
     @property
     def findings(self) -> list[Finding]:
         """The notes and warnings that the command would print, on what has been read so far."""
-        return [*self._notes, *self._diagnose()]
+        return [*self._notes, *self._run.findings()]
 
 
 def load_array(
@@ -116,7 +113,7 @@ def locate(inputs: Paths, array: _Arrays, **settings: Any) -> Results[FrameResul
     notes: list[Finding] = []
     with notes_to(notes.append):
         locating = Locating(by_array(inputs, {'array': array, **settings}, True))
-    return Results(_frame_results(locating), notes, locating.findings)
+    return Results(locating, _frame_results(locating), notes)
 
 
 def track(inputs: Paths, array: _Arrays | None = None, **settings: Any) -> Results[Track]:
@@ -132,7 +129,7 @@ def track(inputs: Paths, array: _Arrays | None = None, **settings: Any) -> Resul
     notes: list[Finding] = []
     with notes_to(notes.append):
         tracking = Tracking(by_array(inputs, {'array': array, **settings}))
-    return Results(_tracks(tracking), notes, tracking.findings)
+    return Results(tracking, _tracks(tracking), notes)
 
 
 def _frame_results(locating: Locating) -> Generator[FrameResult, None, None]:

@@ -31,7 +31,7 @@ class Turn(NamedTuple):
     outcome: Outcome
 
 
-def merged(run: Locating) -> Iterator[Turn]:
+def in_turn(run: Locating) -> Iterator[Turn]:
     """Return the frames of all arrays in the order of time. Each array's own order is kept."""
     each = [_turns(replay, run.has_one_input) for replay in run.replays]
     if len(each) == 1:  # Reading ahead would delay the rows of a live pipe.

@@ -54,6 +54,10 @@ class Locating(Run):
     ) -> None:
         super().__init__(groups)
         self.replays = [Replay(group, self.failures, max_sources, is_for_bag) for group in groups]
+        names = [replay.name for replay in self.replays]
+        for number, replay in enumerate(self.replays, 1):
+            if names.count(replay.name) > 1:  # One file may hold the sound of several arrays.
+                replay.name += f' (array {number})'
         first, *others = self.replays
         for other in others:
             _check_same_frame(first, other)

@@ -32,7 +32,7 @@ from ..tracking import (
 from . import poses
 from .finding_log import FindingLog
 from .inputs import ArrayInputs, Input, Kind
-from .merging import merged
+from .merging import in_turn
 from .options import Options
 from .runs import Locating, Run
 
@@ -60,9 +60,8 @@ class Tracking:
     def updates(self, on_outcome: Callable[[Outcome], object] = lambda _: None) -> Iterator[Update]:
         """Yield what each estimate does. `on_outcome` is shown each frame that is located."""
         run = self.run
-        for update in (
-            self._located(run, on_outcome) if isinstance(run, Locating) else run.updates()
-        ):
+        updates = self._located(run, on_outcome) if isinstance(run, Locating) else run.updates()
+        for update in updates:
             self.log.count()
             yield update
 
@@ -72,7 +71,7 @@ class Tracking:
 
     def _located(self, run: Locating, on_outcome: Callable[[Outcome], object]) -> Iterator[Update]:
         current = 0
-        for recording, _, _, array, outcome in merged(run):
+        for recording, _, _, array, outcome in in_turn(run):
             if recording != current:
                 current = recording
                 self.tracker.reset()

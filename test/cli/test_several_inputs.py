@@ -58,6 +58,20 @@ def test_so_do_their_recordings_with_one_file_for_both_nodes(command):
     assert position(last) == pytest.approx(SOURCE, abs=0.2)
 
 
+def test_two_boards_in_one_recording_are_two_arrays(command):
+    sounds = [talk(SOURCE - place, 2, seed)[:, 1:5] for seed, place in enumerate(PLACES.values())]
+    for name in ('both.wav', 'copy.wav'):
+        soundfile.write(name, np.hstack(sounds), RATE)
+    for (name, place), channels in zip(PLACES.items(), ([0, 1, 2, 3], [4, 5, 6, 7])):
+        Path(f'{name}.yaml').write_text(
+            f'/**: {parameters(place, f", audio.channels: {channels}")}'
+        )
+    flags = '--array front.yaml --array back.yaml --half-space 0,0,1 --position-drift 0.05'
+    rows = command(f'track both.wav both.wav {flags}').rows
+    assert rows[-1]['status'] == 'ok'
+    assert rows == command(f'track both.wav copy.wav {flags}').rows
+
+
 def test_locate_gives_each_input_its_array_and_keeps_their_order(command):
     alone = [command(f'locate {name}_frames.csv --array {name}.csv').rows for name in PLACES]
     inputs = 'front_frames.csv back_frames.csv front_frames.csv'

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(inputs: list[str], **keywords: Any) -> None:
     """Stream the inputs through the localizer."""
-    out = flags.take(outputs.Outputs, keywords)
+    out = outputs.Outputs.taken_from(keywords)
     locating = Locating(by_array(inputs, keywords, keep_order=True), is_for_bag=out.is_bag)
     out.check(locating)
     if not out.is_bag:

@@ -75,23 +75,22 @@ def run(output: str, truth: str | None, frames: int, rate: float | None, **keywo
         raise ConfigurationError(f'delay_offsets needs {len(array)} values, not {len(offsets)}')
 
     with Staging([loaded.path]) as staging, ExitStack() as stack:
+        poses = None
         if _is_folder(output):
             folder = Path(output)
             staging.make_folder(folder)
             output, truth = str(folder / 'frames.csv'), truth or str(folder / 'truth.csv')
             if not loaded.path or (folder / 'sensors.csv').resolve() != loaded.path.resolve():
-                write_sensors(
-                    stack.enter_context(staging.text(folder / 'sensors.csv')), loaded.array
-                )
+                with staging.text(folder / 'sensors.csv') as sensors:
+                    write_sensors(sensors, loaded.array)
             if simulator.settings.has_robot:
                 poses = stack.enter_context(staging.text(folder / 'poses.csv'))
-                _write_poses(poses, simulator, frames, hertz)
         elif simulator.settings.has_robot:
             warn("the robot's poses are written only where the output is a folder")
         truth_file = stack.enter_context(staging.text(truth)) if truth else None
         frames_file = stack.enter_context(staging.text(output))
         steps = with_progress(range(frames), lambda done: done / frames, output == STANDARD_STREAM)
-        count = _write_frames(frames_file, truth_file, simulator, steps, hertz, offsets)
+        count = _write_tables(frames_file, truth_file, poses, simulator, steps, hertz, offsets)
     if output != STANDARD_STREAM:
         say(f'Wrote {count} frames to {output}')
 
@@ -111,39 +110,34 @@ def _source(
     return SimulationSettings(**source)
 
 
-def _write_frames(
+def _write_tables(
     frames: TextIO,
     truth: TextIO | None,
+    poses: TextIO | None,
     simulator: Simulator,
     steps: Iterable[int],
     rate: float,
     offsets: Sequence[float],
 ) -> int:
-    """Write each step's frames, and the truth of each source. Return how many frames there were."""
+    """Write each step's frames, the truth of each source and the pose. Return the frames' count."""
     has_several, count = len(simulator.truths(0.0)) > 1, 0
     write_row(frames, ['stamp', *map(text_cell, simulator.array.ids)])
     if truth:
         write_row(truth, ['stamp', 'x', 'y', 'z', *['source'] * has_several])
+    if poses:
+        write_row(poses, ['stamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw'])
     for step in steps:
-        stamp = _stamp(step, rate)
+        stamp = format_stamp(round(step * NANOSECONDS / rate))
         for frame in simulator.frames(step / rate):
             write_row(frames, [stamp, *number_cells(frame.delays + offsets)])
             count += 1
         if truth:
             for index, position in enumerate(simulator.truths(step / rate)):
                 write_row(truth, [stamp, *number_cells(xyz(position)), *[str(index)] * has_several])
+        if poses:
+            pose = simulator.pose(step / rate)
+            write_row(poses, [stamp, *number_cells([*pose.translation, *pose.quaternion])])
     return count
-
-
-def _write_poses(file: TextIO, simulator: Simulator, steps: int, rate: float) -> None:
-    write_row(file, ['stamp', 'x', 'y', 'z', 'qx', 'qy', 'qz', 'qw'])
-    for step in range(steps):
-        pose = simulator.pose(step / rate)
-        write_row(file, [_stamp(step, rate), *number_cells([*pose.translation, *pose.quaternion])])
-
-
-def _stamp(step: int, rate: float) -> str:
-    return format_stamp(round(step * NANOSECONDS / rate))
 
 
 def _is_folder(name: str) -> bool:

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(inputs: list[str], **keywords: Any) -> None:
     """Stream the inputs through the tracker."""
-    out = flags.take(outputs.Outputs, keywords)
+    out = outputs.Outputs.taken_from(keywords)
     tracking = Tracking(by_array(inputs, keywords), out.is_bag)
     out.check(tracking.run)
     unused = [name for name in OutputSettings.names() if name != 'frame_id']

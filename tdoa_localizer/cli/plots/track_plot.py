@@ -77,7 +77,7 @@ class TrackPlot:
             return
         centroids = np.array([sample.centroid for sample in samples])
         sources = _sources(samples)
-        placed = [track.position[:2] for own in tracks.values() for track in _placed(own)]
+        placed = [track.position[:2] for track in _placed(samples)]
         points = np.array([*centroids, *sources, *placed])
         if not sources and not placed:
             points = np.array([points.min(axis=0) - _REACH, points.max(axis=0) + _REACH])
