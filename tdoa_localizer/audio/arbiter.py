@@ -17,13 +17,15 @@ from .association import is_from
 from .detectors import BroadbandDetector, Detection, ImpulseDetector, Kind, Snapshot, ToneDetector
 from .drops import Drop, Drops
 from .noise_model import NoiseModel
-from .plan import Plan
+from .plan import STEPS_PER_SLICE, Plan
 from .stft import Slices, Spectrogram
 
 # The search and an onset agree on a time if they are within this many stddevs.
 _AGREEMENT = 3.0
 # A position needs four channels. Waveforms that fit one in this many are not echoes.
 _CHECKED_CHANNELS = 7
+# A rise in level is known to have peaked only this many steps later.
+_RISE_STEPS = 2
 
 
 class Arbiter:
@@ -49,9 +51,12 @@ class Arbiter:
         self, spectrogram: Spectrogram, noise: NoiseModel, is_last: bool
     ) -> list[tuple[float, Arrivals]]:
         """Return the step and the arrivals of each sound that gets a frame now, in order."""
-        snapshot = Snapshot.of(self._plan, spectrogram, noise, is_last, self._has_reported)
-        if snapshot is None:
+        plan, now = self._plan, spectrogram.stop
+        if now < STEPS_PER_SLICE:
             return []
+        horizon = now + (plan.window_steps if is_last else -_RISE_STEPS - plan.lag_steps)
+        is_urgent = is_last and not self._has_reported
+        snapshot = Snapshot(spectrogram, noise, horizon, is_last, is_urgent)
 
         abrupt = self._impulse.detect(snapshot)
         accepted = self._accept([one for one in abrupt if one.kind is not Kind.ONSET])
@@ -60,7 +65,7 @@ class Arbiter:
         accepted += self._accept(self._search_or_onsets(searched, abrupt))
         accepted += self._tone.detect(snapshot)
         reported = self._report(accepted)
-        self._drops.expire(math.inf if is_last else spectrogram.stop)
+        self._drops.expire(math.inf if is_last else now)
         return reported
 
     def _accept(self, detections: list[Detection]) -> list[Detection]:

@@ -1,33 +1,48 @@
 """The arrival times of claps and similar impulses, for an array whose geometry is not known.
 
-The impulse detector finds each clap and picks its onset in every channel. With no geometry to count
-whole periods by, each pick is then only moved a little, to where the waveforms match best.
+A jump in the energy of a short block finds each clap, at a fraction of the cost of an STFT. The
+front end's `pick_onsets` then times it in every channel. With no geometry to count whole periods
+by, each pick is only moved a little, to where the waveforms match best.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from ..core import ConfigurationError, FloatArray, MicrophoneArray, Settings
-from .detectors import ImpulseDetector, Snapshot
-from .dsp import FirstCycles, pick_onsets
-from .noise_model import NoiseModel
-from .plan import MAX_SAMPLE, TINY, Plan
-from .settings import AudioSettings
-from .stft import Stft
+from ..core import ConfigurationError, FloatArray, IndexArray
+from .dsp import pick_onsets
+from .plan import TINY
 
-# Waveforms are compared for this many seconds to either side of a pick, which is mostly free of
-# echoes, but over no fewer samples than this. A pick is off by at most this share of that time.
-_COMPARED_SECONDS, _MIN_COMPARED, _MAX_SHIFT = 1e-3, 16, 0.4
+# The band, in hertz and as a share of the sample rate. Below it are hum and rumble, and little of a
+# clap. Above it, a converter's filter rings before the sound begins.
+_HIGH_PASS, _LOW_PASS = 300.0, 0.4
+# A block is this many seconds long, since the first millisecond of a clap is mostly free of echoes.
+# With fewer samples than this, the energy of noise would vary too much.
+_BLOCK_SECONDS, _MIN_BLOCK = 1e-3, 16
+# In blocks: the background before a clap, the gap that keeps a slow rise out of that background,
+# and the time after a clap in which only its echoes come.
+_BACKGROUND, _GAP, _ECHOES = 20, 5, 50
+# A clap has this many times the background's energy in most channels, which noise does not reach
+# in a whole recording. In the few blocks of a known clap, noise rarely reaches the second value.
+_RISE, _KNOWN_RISE = 8.0, 4.5
+# The direct sound has at least this share of the energy of the loudest echoes that coincide.
+_DIRECT_SHARE = 0.05
+# In blocks: an onset is picked from this long before its first loud block until this long after
+# that block's start. A longer search would find more peaks of the noise, and more echoes.
+_BEFORE, _AFTER = 2, 1.5
+# The envelope is the root mean square over this share of a block. It bridges zero crossings.
+_SMOOTHING = 1 / 3
+# A pick is off by at most this share of a block.
+_MAX_SHIFT = 0.4
 # Below this correlation a channel heard another waveform, and its pick is the better time.
 _MIN_CORRELATION = 0.6
-# The correlation's peak is read from a grid this much finer than the samples.
-_UPSAMPLING = 128
+# A correlation is interpolated to a grid this much finer than the samples, and then by a parabola.
+_UPSAMPLING = 16
 
 
 def clap_delays(
@@ -47,71 +62,91 @@ def clap_delays(
         raise ConfigurationError(f'sample_rate must be positive and finite, not {sample_rate:g}')
     if not 0.0 <= crossing < math.inf:
         raise ConfigurationError(f'crossing must be finite and not negative, not {crossing:g}')
-    checked = _checked(pieces)
-    if (first := next(checked, None)) is None:
-        return
-    count, physics = first.shape[1], Settings()
-    # A stand-in array gives the plan its lengths. Every pair may be a whole crossing apart.
-    width = max(crossing, 1 / sample_rate) * physics.speed
-    line = MicrophoneArray(np.linspace([0, 0, 0], [width, 0, 0], max(count, 2)))
-    plan = Plan(line, sample_rate, physics, AudioSettings())
-    plan.max_lags[:] = plan.crossing
-    for cycles in _impulses(plan, chain([first], checked)):
-        # The noise is measured before the onset, so that reverberation does not hide a faint clap.
-        envelope = np.abs(cycles.sound)
-        noise = np.sqrt((envelope[:, : plan.slice // 2] ** 2).mean(axis=1))
-        picks = pick_onsets(envelope, noise)[0]
-        if 2 * (heard := np.isfinite(picks)).sum() > plan.count:
-            picks[heard] = _aligned(cycles.sound.real[heard], picks[heard], sample_rate)
-            yield (cycles.origins + picks / sample_rate)[:count]
+    block = max(round(_BLOCK_SECONDS * sample_rate), _MIN_BLOCK)
+    past = _BACKGROUND + _GAP
+    # The blocks in which a clap is looked for: twice a crossing, as a rustle may come before it.
+    span = 2 * (math.ceil(crossing * sample_rate / block) + _GAP)
+    ahead = span + math.ceil(_AFTER)
+    held, origin, quiet_until = None, 0, 0
+    for piece in _band_passed(pieces, sample_rate, past * block, (ahead + 1) * block):
+        held = piece if held is None else np.hstack([held, piece])
+        count = held.shape[1] // block
+        if (ready := count - past - ahead) <= 0:
+            continue
+        blocks = held[:, : count * block].reshape(len(held), count, block)
+        energies = np.einsum('cbs,cbs->cb', blocks, blocks) / block
+        backgrounds = sliding_window_view(energies, _BACKGROUND, axis=1)[:, :ready].mean(axis=2)
+        has_risen = (energies[:, past : past + ready] > _RISE * backgrounds).any(axis=0)
+        for first in np.flatnonzero(has_risen).tolist():
+            if origin + first < quiet_until:
+                continue
+            during, noise = energies[:, past + first : past + first + span], backgrounds[:, first]
+            if 2 * (during.max(axis=1) > _RISE * noise).sum() > len(held):
+                times = _timed(held, past + first, during, noise, block)
+                yield (times + (origin - past) * block) / sample_rate
+                quiet_until = origin + first + ahead + _ECHOES
+        held, origin = held[:, ready * block :], origin + ready
 
 
-def _checked(pieces: Iterable[FloatArray]) -> Iterator[FloatArray]:
-    channels = None
-    for piece in map(np.asarray, pieces):
-        channels = channels or piece.shape[1:]
-        if piece.ndim != 2 or piece.shape[1:] != channels:
+def _band_passed(
+    pieces: Iterable[FloatArray], sample_rate: float, before: int, after: int
+) -> Iterator[FloatArray]:
+    """Yield the (channels, length) filtered pieces, with so many samples more before and after."""
+    band = min(_HIGH_PASS / sample_rate, _LOW_PASS / 6), _LOW_PASS
+    sections, state = signal.butter(4, band, 'bandpass', fs=1, output='sos'), None
+    for given in map(np.asarray, pieces):
+        if given.ndim != 2 or (state is not None and given.shape[1] != state.shape[1]):
             raise ConfigurationError(
                 'pieces must be a sequence of (length, channels) arrays, all with the same '
-                f'channels, but one has shape {piece.shape}'
+                f'channels, but one has shape {given.shape}'
             )
-        yield np.where(np.abs(piece) < MAX_SAMPLE, piece, 0.0)
+        if not given.size:
+            continue
+        piece = np.where(np.isfinite(given), given, 0.0).T
+        if is_first := state is None:
+            state = signal.sosfilt_zi(sections)[:, None] * piece[:, :1]
+        filtered, state = signal.sosfilt(sections, piece, zi=state)
+        if is_first:  # its first samples stand for the background that was not recorded
+            yield filtered[:, np.arange(before) % min(before // _BACKGROUND, len(given))]
+        yield filtered
+    if state is not None:
+        yield np.zeros((state.shape[1], after))
 
 
-def _impulses(plan: Plan, pieces: Iterable[FloatArray]) -> Iterator[FirstCycles]:
-    """Run the impulse detector alone, and yield the start of each impulse that is no echo."""
-    stft, noise, detector = Stft(plan), NoiseModel(plan), ImpulseDetector(plan)
-    for hop, is_last in _hops(plan, pieces):
-        if slices := stft.push(hop):
-            noise.update(stft.spectrogram)
-            detector.observe(slices, noise)
-        if snapshot := Snapshot.of(plan, stft.spectrogram, noise, is_last):
-            yield from detector.first_cycles(snapshot)
+def _timed(
+    sound: FloatArray, start: int, energies: FloatArray, noise: FloatArray, block: int
+) -> FloatArray:
+    """Return the sample at which a clap reaches each channel, from its blocks from `start` on."""
+    noise_peak = _KNOWN_RISE * noise
+    is_loud = energies > np.maximum(noise_peak, _DIRECT_SHARE * energies.max(axis=1))[:, None]
+    heard = np.flatnonzero(is_loud.any(axis=1))
+    starts = (start + is_loud[heard].argmax(axis=1) - _BEFORE) * block
+    segments = _cut(sound, heard, starts, int((_BEFORE + _AFTER) * block))
+    width = round(_SMOOTHING * block)
+    envelope = np.sqrt(signal.lfilter(np.ones(width) / width, 1, segments**2))
+    picks, _, _ = pick_onsets(envelope, np.sqrt(noise_peak[heard]))
+    times = np.full(len(sound), np.nan)
+    # The running mean delays the envelope by half its width.
+    times[heard] = _aligned(sound, heard, starts + picks - (width - 1) / 2, block)
+    return times
 
 
-def _hops(plan: Plan, pieces: Iterable[FloatArray]) -> Iterator[tuple[FloatArray, bool]]:
-    """Yield the (count, length) samples of each hop, and whether it is the last."""
-    held = np.zeros((plan.count, 0))
-    for piece in pieces:
-        held = np.hstack([held, np.broadcast_to(piece.T, (plan.count, len(piece)))])
-        while held.shape[1] >= plan.hop:
-            yield held[:, : plan.hop], False
-            held = held[:, plan.hop :]
-    yield held, True
+def _cut(sound: FloatArray, channels: IndexArray, starts: IndexArray, length: int) -> FloatArray:
+    columns = np.clip(starts[:, None] + np.arange(length), 0, sound.shape[1] - 1)
+    segments: FloatArray = sound[channels[:, None], columns]
+    return segments
 
 
-def _aligned(sound: FloatArray, picks: FloatArray, rate: float) -> FloatArray:
-    """Return the `picks`, in samples, moved to where each row of `sound` matches the others."""
-    half = max(round(_COMPARED_SECONDS * rate), _MIN_COMPARED)
-    size, taper = 2 * fft.next_fast_len(2 * half), signal.windows.tukey(2 * half, 0.5)
-    reach = round(_MAX_SHIFT * half * _UPSAMPLING)
+def _aligned(sound: FloatArray, channels: IndexArray, picks: FloatArray, block: int) -> FloatArray:
+    """Return the `picks`, moved to where the block on each side matches in all `channels`."""
+    size, taper = 2 * fft.next_fast_len(2 * block), signal.windows.tukey(2 * block, 0.5)
+    reach = round(_MAX_SHIFT * block * _UPSAMPLING)
     lags, turns = np.arange(-reach, reach + 1), 2j * np.pi * fft.rfftfreq(size)
     times = picks
     # The first pass matches the channel that is most like the others. The second matches the mean.
     for is_first in (True, False):
         starts = np.round(times).astype(int)
-        columns = np.clip(starts[:, None] + np.arange(-half, half), 0, sound.shape[1] - 1)
-        segments = np.take_along_axis(sound, columns, axis=1) * taper
+        segments = _cut(sound, channels, starts - block, 2 * block) * taper
         segments /= np.linalg.norm(segments, axis=1, keepdims=True) + TINY
         spectra = fft.rfft(segments, size) * np.exp(np.outer(times - starts, turns))
         typical = np.abs(segments @ segments.T).sum(axis=1).argmax()
@@ -121,6 +156,15 @@ def _aligned(sound: FloatArray, picks: FloatArray, rate: float) -> FloatArray:
         is_alike = correlations.max(axis=1) > _MIN_CORRELATION
         if not is_alike.any():
             break
-        times = np.where(is_alike, times + lags[correlations.argmax(axis=1)] / _UPSAMPLING, picks)
+        times = np.where(is_alike, times + (_peaks(correlations) - reach) / _UPSAMPLING, picks)
         times[is_alike] -= np.median((times - picks)[is_alike])
     return times
+
+
+def _peaks(curves: FloatArray) -> FloatArray:
+    """Return where each row is highest, by a parabola through three points."""
+    tops = curves[:, 1:-1].argmax(axis=1) + 1
+    left, middle, right = (curves[np.arange(len(curves)), tops + step] for step in (-1, 0, 1))
+    bend = np.maximum(2 * middle - left - right, TINY)
+    peaks: FloatArray = tops + np.clip(0.5 * (right - left) / bend, -1.0, 1.0)
+    return peaks

@@ -15,8 +15,6 @@ from .settings import AudioSettings
 
 # Added to a divisor that may be zero. It is far below any real value, and fits single precision.
 TINY = 1e-30
-# A larger sample counts as zero. No sample format reaches it, and its power fits single precision.
-MAX_SAMPLE = 1e12
 # The length of one STFT slice. It is short enough to separate an onset from its echoes.
 SLICE_SECONDS = 0.016
 STEPS_PER_SLICE = 4

@@ -10,11 +10,7 @@ from typing import Protocol
 from ..arrivals import Arrivals
 from ..drops import Drop
 from ..noise_model import NoiseModel
-from ..plan import STEPS_PER_SLICE, Plan
 from ..stft import Slices, Spectrogram
-
-# A rise in level is known to have peaked only this many steps later.
-_RISE_STEPS = 2
 
 
 class Kind(Enum):
@@ -54,15 +50,6 @@ class Snapshot:
     horizon: int  # a sound that began before this step has reached every microphone
     is_last: bool  # the stream ends with this hop
     is_urgent: bool  # it ends and has had no frame, so a rough one is better than none
-
-    @classmethod
-    def of(
-        cls, plan: Plan, held: Spectrogram, noise: NoiseModel, is_last: bool, has_frame: bool = True
-    ) -> Snapshot | None:
-        """Return the snapshot of a stream, or None while it is too short to detect anything in."""
-        horizon = held.stop + (plan.window_steps if is_last else -_RISE_STEPS - plan.lag_steps)
-        snapshot = cls(held, noise, horizon, is_last, is_last and not has_frame)
-        return snapshot if held.stop >= STEPS_PER_SLICE else None
 
 
 class Detector(Protocol):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -40,37 +39,23 @@ class ImpulseDetector(Detector):
         self._levels = np.hstack([self._levels, levels])[:, -kept:]
 
     def detect(self, snapshot: Snapshot) -> list[Detection]:
-        return [self._timed(onset, band, snapshot) for onset, band in self._onsets(snapshot)]
+        wanted, self._examined = range(self._examined, snapshot.horizon), snapshot.horizon
+        start = snapshot.spectrogram.stop - self._levels.shape[1]
+        onsets = find_onsets(self._plan, self._levels, start, wanted)
+        return [self._timed(onset, snapshot) for onset in sorted(onsets, key=lambda one: one.step)]
 
     def exclude(self, detection: Detection) -> None:
         """Do nothing: this detector runs first, and examines each step only once."""
 
-    def first_cycles(self, snapshot: Snapshot) -> Iterator[FirstCycles]:
-        """Yield the start of each new impulse that is no echo, for a caller that times it."""
-        for onset, band in self._onsets(snapshot):
-            cycles = self._cut_out(onset, band, snapshot)
-            if not self._is_echo(onset, cycles):
-                self._last_step, self._last_level = onset.step, cycles.level
-                yield cycles
-
-    def _onsets(self, snapshot: Snapshot) -> Iterator[tuple[Onset, Band]]:
-        wanted, self._examined = range(self._examined, snapshot.horizon), snapshot.horizon
-        start = snapshot.spectrogram.stop - self._levels.shape[1]
-        onsets = find_onsets(self._plan, self._levels, start, wanted)
-        for onset in sorted(onsets, key=lambda one: one.step):
-            yield onset, Band.of(self._plan, _power_rise(onset, snapshot))
-
-    def _is_echo(self, onset: Onset, cycles: FirstCycles) -> bool:
-        seconds = (onset.step - self._last_step) * self._plan.step / self._plan.rate
-        return cycles.level < self._last_level - _ECHO_LOSS - _ECHO_LOSS_RATE * seconds
-
-    def _timed(self, onset: Onset, band: Band, snapshot: Snapshot) -> Detection:
+    def _timed(self, onset: Onset, snapshot: Snapshot) -> Detection:
         plan, profile = self._plan, self._plan.profile
+        band = Band.of(plan, _power_rise(onset, snapshot))
         has_cycles = band.is_narrow or band.centre > _LOWEST_CENTRE
         if not (has_cycles or profile.times_bangs_by_rise):
             return Detection(onset.step, Kind.ONSET)
         cycles = self._cut_out(onset, band, snapshot)
-        if self._is_echo(onset, cycles):
+        seconds = (onset.step - self._last_step) * plan.step / plan.rate
+        if cycles.level < self._last_level - _ECHO_LOSS - _ECHO_LOSS_RATE * seconds:
             return Detection(onset.step, Kind.ECHO)
         # With long delays, one pitch pulse of a voice is easily matched with the next.
         has_cycles &= band.is_narrow or not profile.long_delays or cycles.is_bang

@@ -11,7 +11,7 @@ import numpy.typing as npt
 from scipy import fft
 
 from ...core import FloatArray
-from ..arrivals import Arrivals
+from ..arrivals import Arrivals, Mask
 from ..association import Options, resolve
 from ..plan import Plan
 
@@ -74,20 +74,20 @@ class FirstCycles:
 
     Attributes:
         level: of the sound's peak in a typical channel, in decibels.
-        sound: (count, length) the analytic signal in the band.
         picks: where each channel's envelope rises, if it does so out of quiet.
     """
 
     def __init__(self, plan: Plan, samples: FloatArray, origins: FloatArray, band: Band) -> None:
-        self._plan, self.origins = plan, origins
+        self._plan, self._origins = plan, origins
         self._period = plan.rate / band.centre
         self._share = min((band.high - band.low) / plan.rate, 0.5)
-        self.sound = _band_passed(plan, samples, band.low, band.high)
-        envelope = np.abs(self.sound)
+        self._sound = _band_passed(plan, samples, band.low, band.high)
+        envelope = np.abs(self._sound)
         fifth = envelope.shape[1] // 5
         self._noise = np.partition(envelope, fifth)[:, fifth] / _RAYLEIGH_QUINTILE
         self.level = 20 * math.log10(np.median(envelope.max(axis=1)) + _TINY)
-        self._starts, self._spans = pick_onsets(envelope, self._noise)
+        starts, spans, is_clear = pick_onsets(envelope, _NOISE_PEAK * self._noise)
+        self._starts, self._spans = np.where(is_clear, [starts, spans], np.nan)
         self.picks = Arrivals(origins + self._starts / plan.rate, self._spans / plan.rate)
 
     @cached_property
@@ -96,8 +96,8 @@ class FirstCycles:
         if self.level - 20 * math.log10(np.median(self._noise) + _TINY) < _CONTRAST:
             return False
         step = self._plan.step
-        steps = self.sound.shape[1] // step
-        energy = (np.abs(self.sound[:, : steps * step]) ** 2).reshape(-1, steps, step).sum(axis=2)
+        steps = self._sound.shape[1] // step
+        energy = (np.abs(self._sound[:, : steps * step]) ** 2).reshape(-1, steps, step).sum(axis=2)
         heard = np.flatnonzero(self.picks.usable)
         first = np.minimum(self._starts[heard] // step, steps - 2).astype(np.intp)
         early = energy[heard, first] + energy[heard, first + 1]
@@ -119,13 +119,13 @@ class FirstCycles:
         reference = heard[0]
         lead = 2 * self._spans[reference] + self._period
         start = max(int(self._starts[reference] - lead), 0)
-        template = self.sound[reference, start : int(self._starts[reference]) + length]
-        matches, energies = _normalized_correlation(template, self.sound[heard])
+        template = self._sound[reference, start : int(self._starts[reference]) + length]
+        matches, energies = _normalized_correlation(template, self._sound[heard])
         values = len(template) * self._share  # how many of its samples are independent
         options, stddevs = [Options(np.zeros(1), np.zeros(1))], np.zeros(len(heard))
         lags = (np.arange(matches.shape[1]) - start) / plan.rate
         for row, channel in enumerate(heard[1:], 1):
-            delays = lags + (self.origins[channel] - self.origins[reference])
+            delays = lags + (self._origins[channel] - self._origins[reference])
             picked = self.picks.times[channel] - self.picks.times[reference]
             doubt = 4 * math.hypot(*self.picks.stddevs[[channel, reference]])
             near = np.abs(delays - picked) < doubt + 2 * self._period / plan.rate
@@ -155,7 +155,7 @@ class FirstCycles:
             stddevs[row] = math.sqrt(unlike / (2 * values)) * self._period / (2 * np.pi * plan.rate)
         stddevs[0] = stddevs[1:].min()
         times = resolve(plan, heard, options, float(np.median(stddevs)))
-        return None if times is None else Arrivals.of(len(self.sound), heard, times, stddevs)
+        return None if times is None else Arrivals.of(len(self._sound), heard, times, stddevs)
 
 
 def _band_passed(plan: Plan, samples: FloatArray, low: float, high: float) -> Analytic:
@@ -176,15 +176,17 @@ def _band_passed(plan: Plan, samples: FloatArray, low: float, high: float) -> An
     return sound
 
 
-def pick_onsets(envelope: FloatArray, noise: FloatArray) -> FloatArray:
-    """Return (2, count) the sample at which each envelope rises, and its stddev; or NaN."""
+def pick_onsets(
+    envelope: FloatArray, noise_peak: FloatArray
+) -> tuple[FloatArray, FloatArray, Mask]:
+    """Return the sample at which each row rises, its stddev, and whether it rises out of quiet."""
     climb = np.maximum.accumulate(envelope, axis=1)
-    foot = np.maximum(_FOOT * climb[:, -1], _NOISE_PEAK * noise) + _TINY
+    foot = np.maximum(_FOOT * climb[:, -1], noise_peak) + _TINY
     levels = np.geomspace(foot, np.maximum(_SHOULDER * climb[:, -1], foot), _LEVELS)
     passed = (climb < levels[..., None]).sum(axis=2)
     # An onset needs enough quiet samples before it to estimate the noise from.
-    is_onset = (passed[0] > climb.shape[1] // 10) & (climb[:, -1] > 1.5 * foot)
-    return np.where(is_onset, [passed.mean(axis=0), passed.std(axis=0) + 1], np.nan)
+    is_clear = (passed[0] > climb.shape[1] // 10) & (climb[:, -1] > 1.5 * foot)
+    return passed.mean(axis=0), passed.std(axis=0) + 1, is_clear
 
 
 def _normalized_correlation(template: Analytic, sound: Analytic) -> tuple[Analytic, FloatArray]:
