@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from .arrivals import Arrivals
-from .association import is_from
+from .association import is_ignored
 from .detectors import BroadbandDetector, Detection, ImpulseDetector, Kind, Snapshot, ToneDetector
 from .drops import Drop, Drops
 from .noise_model import NoiseModel
@@ -88,10 +88,13 @@ class Arbiter:
     ) -> list[Detection]:
         """Prefer the search, which is more precise, unless it missed a channel or took an echo."""
         sources = [one for one in searched if one.kind is Kind.BROADBAND]
-        strongest = max((one.channels for one in searched if one.kind is Kind.STRONGEST), default=0)
+        strongest = [one.arrivals for one in searched if one.kind is Kind.STRONGEST]
+        covered = max((one.channels for one in strongest if one), default=0)
         kept = []
-        for onset in (one for one in abrupt if one.kind is Kind.ONSET and one.arrivals):
-            is_outweighed = strongest >= max(onset.channels, _CHECKED_CHANNELS)
+        for onset in abrupt:
+            if onset.kind is not Kind.ONSET or not onset.arrivals:
+                continue
+            is_outweighed = covered >= max(onset.arrivals.channels, _CHECKED_CHANNELS)
             if not (is_outweighed or any(self._agree(one, onset) for one in sources)):
                 reach = self._plan.onset_steps
                 sources = [one for one in sources if abs(one.step - onset.step) > reach]
@@ -109,7 +112,7 @@ class Arbiter:
         reported = []
         for one in sorted(accepted, key=lambda one: one.step):
             self._drops.answered(one.step)
-            if one.arrivals and not is_from(self._plan.ignored, self._plan.positions, one.arrivals):
+            if one.arrivals and not is_ignored(self._plan, one.arrivals):
                 reported.append((one.step, one.arrivals))
                 self._has_reported = True
             else:

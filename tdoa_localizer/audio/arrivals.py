@@ -14,7 +14,10 @@ Mask = npt.NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """(count,) times with any common offset, and their stddevs; seconds, NaN where unusable."""
+    """(count,) times with any common offset, and their stddevs; NaN where unusable.
+
+    They are in seconds, but for those that `find_onsets` gives in steps.
+    """
 
     times: FloatArray
     stddevs: FloatArray
@@ -32,6 +35,11 @@ class Arrivals:
     def usable(self) -> Mask:
         """Which channels have a time."""
         return np.isfinite(self.times)
+
+    @property
+    def channels(self) -> int:
+        """How many channels have a time."""
+        return int(self.usable.sum())
 
     @property
     def stddev(self) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -22,9 +23,9 @@ class ChannelWatch:
     """Notices dead and duplicated channels, which leave few frames or misleading ones."""
 
     def __init__(self, front_end: FrontEnd) -> None:
-        self._ids = front_end.array.ids
-        self._channels = front_end.channels
-        self._recent = np.zeros((0, len(self._ids)))
+        self._channels = channels = front_end.channels
+        self._names = [f'{name} (channel {at})' for name, at in zip(front_end.array.ids, channels)]
+        self._recent = np.zeros((0, len(channels)))
         self._muted_for = 0  # samples
         self._missing: deque[Mask] = deque(maxlen=_FRAMES_TO_JUDGE)
 
@@ -41,14 +42,12 @@ class ChannelWatch:
         """Return what is wrong with the channels in the recent sound."""
         flat = (self._recent == self._recent[:1]).all(axis=0)
         is_judged = len(self._recent) == _SAMPLES_TO_JUDGE
+        findings = []
         if self._muted_for >= _SAMPLES_TO_JUDGE or (is_judged and flat.all()):
             text = 'Every channel is digitally silent: check that the input is not muted.'
-            return [Finding('muted', Level.WARNING, text), *self._faults(flat)]
-        return self._faults(flat)
-
-    def _faults(self, flat: Mask) -> list[Finding]:
-        if len(self._recent) < _SAMPLES_TO_JUDGE or flat.all():
-            return []
+            findings.append(Finding('muted', Level.WARNING, text))
+        if not is_judged or flat.all():
+            return findings
         _, groups, sizes = np.unique(self._recent, axis=1, return_inverse=True, return_counts=True)
         copies = (sizes[groups.ravel()] > 1) & ~flat
         missing = np.sum(self._missing, axis=0) >= _FRAMES_TO_JUDGE - 1
@@ -67,14 +66,7 @@ class ChannelWatch:
                 'of what the others hear. Check its position, its wiring and the channel map.',
             ),
         )
-        return [
-            Finding(topic, Level.WARNING, text.format(self._named(which)))
-            for topic, which, text in faults
-            if which.any()
-        ]
-
-    def _named(self, which: Mask) -> str:
-        return ', '.join(
-            f'{self._ids[index]} (channel {self._channels[index]})'
-            for index in np.flatnonzero(which)
-        )
+        for topic, which, text in faults:
+            if names := ', '.join(compress(self._names, which)):
+                findings.append(Finding(topic, Level.WARNING, text.format(names)))
+        return findings

@@ -15,7 +15,7 @@ from .arrivals import Arrivals
 from .drops import Drops
 from .noise_model import NoiseModel
 from .plan import Plan
-from .settings import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, AudioSettings, check_shared
+from .settings import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, AudioSettings
 from .stft import Stft
 
 # The localizer's settings that the search for delays takes too.
@@ -85,9 +85,8 @@ class FrontEnd:
         self.array, self.sample_rate = array, float(sample_rate)
         self.settings = AudioSettings(**settings)
         self.channels = [int(channel) for channel in self.settings.channels or range(len(array))]
-        self.settings.check_count(len(array))
         physics = Settings(speed_of_sound=speed_of_sound, **shared)
-        check_shared(physics, len(array))
+        self.settings.check_count(len(array), physics)
         self._plan = Plan(array.in_dimension(3), self.sample_rate, physics, self.settings)
         self.window = self._plan.window / self.sample_rate
         self.drops = Drops(self._plan.window_steps)
@@ -111,25 +110,20 @@ class FrontEnd:
         chunk = self._checked(samples)
         frames = self._skip_to(start)
         for hop in self._whole_hops(chunk):
-            self._analyse(hop)
-            frames += self._detect(is_last=False)
+            frames += self._process(hop, is_last=False)
         return frames
 
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples. A later `push` starts anew."""
-        frames = []
-        if self.position > self._origin:
-            self._analyse(self._take_buffer())
-            frames = self._detect(is_last=True)
+        has_sound = self.position > self._origin
+        frames = self._process(self._take_buffer(), is_last=True) if has_sound else []
         self._restart()
         return frames
 
-    def _analyse(self, hop: FloatArray) -> None:
+    def _process(self, hop: FloatArray, is_last: bool) -> list[DelayFrame]:
         if slices := self._stft.push(hop):
             self._noise.update(self._stft.spectrogram)
             self._arbiter.observe(slices, self._noise)
-
-    def _detect(self, is_last: bool) -> list[DelayFrame]:
         sounds = self._arbiter.decide(self._stft.spectrogram, self._noise, is_last)
         return [self._frame(step, arrivals) for step, arrivals in sounds]
 

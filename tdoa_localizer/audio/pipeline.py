@@ -12,7 +12,7 @@ from ..diagnostics import Finding, Level
 from .channels import ChannelWatch
 from .drops import Drop
 from .front_end import SHARED_SETTINGS, DelayFrame, FrontEnd
-from .settings import AudioSettings, check_shared
+from .settings import AudioSettings
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +30,7 @@ class AudioSetup:
     preset: Preset | None = None
 
     def __post_init__(self) -> None:
-        self.audio.check_count(len(self.array))
-        check_shared(self.settings, len(self.array))
+        self.audio.check_count(len(self.array), self.settings)
 
     @property
     def card_channels(self) -> int:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,18 +114,14 @@ class AudioSettings(Declared):
                 f'(above 0, up to 180) for each direction, not {ignored!r:.60}'
             )
 
-    def check_count(self, count: int) -> None:
-        """Raise a `ConfigurationError` unless the lists suit an array of `count` microphones."""
-        _check_length('audio.channels', self.channels, count)
-        _check_length('audio.min_stddev', self.min_stddev, count, may_be_one=True)
-
-
-def check_shared(settings: Settings, count: int) -> None:
-    """Raise a `ConfigurationError` unless the localizer's lists suit `count` microphones."""
-    _check_length('microphone_stddev', settings.microphone_stddev, count, may_be_one=True)
-    _check_length('delay_offsets', settings.delay_offsets, count)
-
-
-def _check_length(name: str, values: Sized | None, count: int, may_be_one: bool = False) -> None:
-    if values and len(values) != count and not (may_be_one and len(values) == 1):
-        raise ConfigurationError(f'{name} has {len(values)} values for {count} microphones')
+    def check_count(self, count: int, shared: Settings | None = None) -> None:
+        """Raise a `ConfigurationError` if a list, also in `shared`, has a wrong length."""
+        shared = shared or Settings()
+        for name, values, lengths in (
+            ('audio.channels', self.channels, [count]),
+            ('audio.min_stddev', self.min_stddev, [1, count]),
+            ('microphone_stddev', shared.microphone_stddev, [1, count]),
+            ('delay_offsets', shared.delay_offsets, [count]),
+        ):
+            if values and len(values) not in lengths:
+                raise ConfigurationError(f'{name} has {len(values)} values for {count} microphones')

@@ -16,8 +16,8 @@ def finds_every_peak(seed):
     misses = np.arange(-REACH, REACH + 1) - (times[pairs.second] - times[pairs.first])[:, None]
     table = np.exp(-0.5 * misses**2) + 0.05 * random.standard_normal(misses.shape)
     scores = PairScores(pairs, table, np.full(len(table), REACH))
-    found = best_source(scores, scores.closed_sets(8), POSITIONS, TOLERANCE)
-    return np.ptp(found.times - times) == 0
+    found, _, _ = best_source(scores, scores.closed_sets(8), POSITIONS, TOLERANCE)
+    return np.ptp(found - times) == 0
 
 
 def test_peaks_that_are_as_far_off_as_the_tolerance_allows_are_mostly_all_found():

@@ -3,4 +3,4 @@
 from .gating import PeakGate, Selection, false_alarm_threshold
 from .integer_ambiguity import Options, resolve
 from .loop_closure import Pairs, PairScores
-from .plane_wave import is_from, is_one_wave
+from .plane_wave import is_ignored, is_one_wave

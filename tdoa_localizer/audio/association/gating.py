@@ -10,7 +10,7 @@ import numpy as np
 from ...core import FloatArray, IndexArray
 from ..arrivals import Mask
 from ..drops import Drop
-from ..plan import TINY
+from ..plan import TINY, Plan
 from . import source_fit
 from .loop_closure import PairScores, peak_heights
 
@@ -53,16 +53,10 @@ class Selection:
 
 
 class PeakGate:
-    """Chooses among the peaks of one table of scores.
+    """Chooses among the peaks of one table of scores."""
 
-    Args:
-        threshold: multiplies the scores that are needed.
-        min_channels: how many channels must be usable.
-    """
-
-    def __init__(self, scores: PairScores, threshold: float, min_channels: int) -> None:
-        self._scores, self._pairs = scores, scores.pairs
-        self._threshold, self._min_channels = threshold, min_channels
+    def __init__(self, plan: Plan, scores: PairScores) -> None:
+        self._plan, self._scores = plan, scores
 
     def highest(self) -> Selection | Drop:
         """Return the times that score best, for an array whose lags are too short for echoes."""
@@ -76,20 +70,18 @@ class PeakGate:
         free = scores.best_times(sets)
         if len(free) < source_fit.MIN_CHANNELS:
             return self._judged(free, precedence=True)
-        source = source_fit.best_source(scores, sets, positions, tolerance)
-        usable = self._significant(source.times, 2 * tolerance)
+        times, total, rival = source_fit.best_source(scores, sets, positions, tolerance)
+        usable = self._significant(times, 2 * tolerance)
         checks, best = int(usable.sum()) - source_fit.MIN_CHANNELS, float(scores.total(free))
-        if checks < 0 or not 0 < _MISFIT * best < source.total:
+        if checks < 0 or not 0 < _MISFIT * best < total:
             return self._judged(free, precedence=True)
         most = len(_RIVAL_SOURCE) - 1
-        limit = min(_RIVAL_SOURCE[min(checks, most)], source.total / best + _LEAD_SLACK)
-        believed = source.rival < limit * source.total
-        believed |= checks >= most and source.total > _UNRIVALLED * best
+        limit = min(_RIVAL_SOURCE[min(checks, most)], total / best + _LEAD_SLACK)
+        if not (rival < limit * total or (checks >= most and total > _UNRIVALLED * best)):
+            return Drop.AMBIGUOUS
         # The search has covered three coordinates, and the tolerance of each further channel.
         trials = 3 * _log_trials(2 * scores.reach) + (checks + 1) * _log_trials(2 * tolerance)
-        if not believed:
-            return Drop.AMBIGUOUS
-        return Selection(source.times, usable, np.zeros(len(free)), trials)
+        return Selection(times, usable, np.zeros(len(free)), trials)
 
     def _judged(self, times: IndexArray, precedence: bool, least: float = 0.0) -> Selection | Drop:
         """Gate times that no position confirms, by comparing each with its channel's other peaks.
@@ -98,7 +90,7 @@ class PeakGate:
         hear the sound must have no rival peak.
         """
         scores, usable = self._scores, self._significant(times, 2 * self._scores.reach)
-        if usable.sum() < self._min_channels:
+        if usable.sum() < self._plan.min_channels:
             return Drop.WEAK
         doubts = np.zeros(len(times))
         channels, partners = np.flatnonzero(usable).tolist(), np.flatnonzero(usable[scores.anchors])
@@ -114,7 +106,7 @@ class PeakGate:
             if precedence:
                 earlier = self._earlier(channel, times, partners)
                 doubts[channel] = np.flatnonzero(earlier > _DOUBTFUL_PEAK).max(initial=0)
-        if usable.sum() < max(self._min_channels, least * len(channels)):
+        if usable.sum() < max(self._plan.min_channels, least * len(channels)):
             return Drop.AMBIGUOUS
         trials = (len(scores.anchors) - 1) * _log_trials(2 * scores.reach)
         return Selection(times, usable, doubts, trials)
@@ -133,11 +125,11 @@ class PeakGate:
         return shares / max(profile[here], chance)
 
     def _needed(self, steps: int) -> float:
-        return false_alarm_threshold(_log_trials(steps), self._threshold)
+        return false_alarm_threshold(_log_trials(steps), self._plan.threshold)
 
     def _significant(self, times: IndexArray, steps: int) -> Mask:
         """Drop the weakest channel until each one's score passes the false-alarm threshold."""
-        pairs, scores = self._pairs, self._scores
+        pairs, scores = self._scores.pairs, self._scores
         heights = scores.at(pairs.first, pairs.second, times[pairs.second] - times[pairs.first])
         likeness = np.clip(heights / (scores.perfect + TINY), 0, 1)
         usable = np.ones(pairs.count, bool)

@@ -8,7 +8,7 @@ integers are searched, and the best is accepted only if it is clearly more likel
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,17 +27,11 @@ _MAX_SETS = 4096
 _CURVATURE = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Options:
-    """The times, in seconds, that a channel's phase allows.
+class Options(NamedTuple):
+    """The times that a channel's phase allows."""
 
-    Attributes:
-        misses: how far each is from the time that the sound's envelope gives, in stddevs of one
-            channel; zero if there is no envelope.
-    """
-
-    times: FloatArray
-    misses: FloatArray
+    times: FloatArray  # seconds
+    misses: FloatArray  # from the envelope's time, in stddevs of one channel; zero with no envelope
 
 
 def resolve(

@@ -106,14 +106,6 @@ class PairScores:
         totals: FloatArray = self.at(first, second, times[..., second] - times[..., first]).sum(-1)
         return totals
 
-    def closed_sets(self, peaks: int) -> ClosedSets:
-        """Return the most promising sets of times, from the highest `peaks` of each pair."""
-        first, second = self.pairs.among_anchors
-        options = np.zeros((len(self.anchors), len(self.anchors), peaks), np.intp)
-        options[first, second] = _highest_peaks(self._table[first, second], peaks) - self.reach - 1
-        options[second, first] = -options[first, second]
-        return self._sets_from(options)
-
     def best_times(self, sets: ClosedSets) -> IndexArray:
         """Return (count,) times: the best of `sets`, improved one channel at a time."""
         times = np.zeros(self.pairs.count, np.intp)
@@ -139,9 +131,13 @@ class PairScores:
             part += table[partner]
         return earliest - self.reach - 1, profile
 
-    def _sets_from(self, options: IndexArray) -> ClosedSets:
-        """Return the sets that each anchor is the root of, given (roots, anchors, peaks) lags."""
-        anchors, peaks = self.anchors, options.shape[2]
+    def closed_sets(self, peaks: int) -> ClosedSets:
+        """Return the most promising sets of times, from the highest `peaks` of each pair."""
+        anchors, (early, late) = self.anchors, self.pairs.among_anchors
+        # options[r, a]: the lags at which anchor a has a peak, timed from anchor r as the root.
+        options = np.zeros((len(anchors), len(anchors), peaks), np.intp)
+        options[early, late] = _highest_peaks(self._table[early, late], peaks) - self.reach - 1
+        options[late, early] = -options[early, late]
         # Each anchor at each of its peaks is a candidate.
         lags, owners = options.reshape(len(anchors), -1), anchors.repeat(peaks)
         # agreement[r, i, j]: the score of candidate i with candidate j, both timed from root r.

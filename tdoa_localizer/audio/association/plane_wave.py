@@ -46,18 +46,18 @@ def is_one_wave(plan: Plan, arrivals: Arrivals) -> bool:
     return bool(misfit < _MAX_MISFIT * usable.sum())
 
 
-def is_from(directions: FloatArray, positions: FloatArray, arrivals: Arrivals) -> bool:
-    """Return whether a sound may come from within one of (any, 3) azimuth, elevation and radius.
+def is_ignored(plan: Plan, arrivals: Arrivals) -> bool:
+    """Return whether a sound may come from one of the directions that are to be ignored.
 
     Of the directions that a flat array or a line cannot tell apart, the nearest counts.
     """
-    if not len(directions):
+    if not len(plan.ignored):
         return False
-    left, sizes, axes = _axes(positions[arrivals.usable])
+    left, sizes, axes = _axes(plan.positions[arrivals.usable])
     seen = -(arrivals.times[arrivals.usable] @ left) / sizes
     length = np.linalg.norm(seen) + 1e-12
     seen /= length if len(sizes) == 3 else max(length, 1.0)
-    azimuth, elevation, radius = directions.T
+    azimuth, elevation, radius = plan.ignored.T
     level = np.cos(elevation)
     wanted = axes @ np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
     unseen = np.maximum((1 - seen @ seen) * (1 - (wanted**2).sum(axis=0)), 0)

@@ -10,8 +10,6 @@ Positions are in steps of the correlation table, like times.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -31,19 +29,13 @@ _DAMPING = 1e-4
 _SINGULAR = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
-class SourceTimes:
-    """The best source's (count,) times, their total score, and that of the best other source."""
-
-    times: IndexArray
-    total: float
-    rival: float
-
-
 def best_source(
     scores: PairScores, sets: ClosedSets, positions: FloatArray, tolerance: int
-) -> SourceTimes:
-    """Return the peaks, each within `tolerance` of what one source predicts, that score best."""
+) -> tuple[IndexArray, float, float]:
+    """Return the peaks, each within `tolerance` of what one source predicts, that score best.
+
+    Their total score follows, and then that of the best other source.
+    """
     anchors = positions[scores.anchors]
     best = np.argsort(-sets.support, axis=None, kind='stable')[:_QUARTETS]
     best = best[np.isfinite(sets.support.flat[best])]
@@ -60,7 +52,7 @@ def best_source(
     chosen = times[winner]
     if len(positions) > len(anchors):
         chosen = _snapped(scores, _arrivals(points[winner, None], positions), tolerance)[0][0]
-    return SourceTimes(chosen, float(totals[winner]), float(totals[others].max(initial=0)))
+    return chosen, float(totals[winner]), float(totals[others].max(initial=0))
 
 
 def _arrivals(points: FloatArray, positions: FloatArray) -> IndexArray:

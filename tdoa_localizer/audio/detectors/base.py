@@ -35,11 +35,6 @@ class Detection:
     drop: Drop | None = None  # why it has no arrivals, if that is known
     frequency: float = math.nan  # of a tone or a ping, in hertz
 
-    @property
-    def channels(self) -> int:
-        """How many channels have an arrival time."""
-        return int(self.arrivals.usable.sum()) if self.arrivals else 0
-
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:

@@ -9,7 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from ..arrivals import Arrivals, Mask
-from ..association import Pairs, is_from
+from ..association import Pairs, is_ignored
 from ..drops import Drop
 from ..dsp import ComplexArray, OnsetPhat
 from ..noise_model import TONE_FLANK, TONE_STEPS, NoiseModel
@@ -47,8 +47,11 @@ class BroadbandDetector(Detector):
 
     def detect(self, snapshot: Snapshot) -> list[Detection]:
         horizon = snapshot.horizon - _LEAD_STEPS
-        best, search = self._strongest(snapshot)
-        found = self._wanted(chain([best], search)) if best and best.step < horizon else []
+        for search in self._searches(snapshot):
+            sources = search.sources()
+            if best := next(sources, None):
+                break
+        found = self._wanted(chain([best], sources)) if best and best.step < horizon else []
         found = [one for one in found if one.step < horizon]
         due = self.schedule.select(self._now, found, snapshot.is_urgent)
         if due:
@@ -75,17 +78,14 @@ class BroadbandDetector(Detector):
             width = (TONE_FLANK - 1) * plan.rate / plan.slice
             self._mute(np.abs(plan.frequencies - detection.frequency) < width, TONE_STEPS)
 
-    def _strongest(self, snapshot: Snapshot) -> tuple[FoundSource | None, Search]:
-        """Search the usual band. If it holds no source, search the full band twice a window."""
+    def _searches(self, snapshot: Snapshot) -> Iterator[Search]:
+        """Yield a search of the usual band and then, twice a window, one of the full band."""
         plan = self._plan
-        search = Search(plan, self._pairs, self._cells[..., : plan.usual_bins], snapshot)
-        best = next(search, None)
+        yield Search(plan, self._pairs, self._cells[..., : plan.usual_bins], snapshot)
         is_due = snapshot.is_last or self._now >= self._full_band_due
-        if best is None and is_due and plan.usual_bins < len(plan.frequencies):
+        if is_due and plan.usual_bins < len(plan.frequencies):
             self._full_band_due = self._now + plan.window_steps // 2
-            search = Search(plan, self._pairs, self._cells, snapshot)
-            best = next(search, None)
-        return best, search
+            yield Search(plan, self._pairs, self._cells, snapshot)
 
     def _wanted(self, found: Iterator[FoundSource]) -> list[FoundSource]:
         """Return up to `max_sources`, preferring those that are not steady; then ignored ones."""
@@ -93,8 +93,7 @@ class BroadbandDetector(Detector):
         sources: list[FoundSource] = []
         ignored: list[FoundSource] = []
         for source in islice(found, plan.max_sources + len(plan.ignored) + 1):
-            is_ignored = is_from(plan.ignored, plan.positions, source.arrivals)
-            (ignored if is_ignored else sources).append(source)
+            (ignored if is_ignored(plan, source.arrivals) else sources).append(source)
             if sum(not one.is_steady for one in sources) == plan.max_sources:
                 break
         if len(sources) > plan.max_sources:

@@ -9,7 +9,7 @@ import numpy as np
 from ...core import FloatArray
 from ..arrivals import Arrivals
 from ..drops import Drop
-from ..dsp import Band, FirstCycles, Onset, find_onsets
+from ..dsp import Band, FirstCycles, find_onsets
 from ..noise_model import NoiseModel
 from ..plan import STEPS_PER_SLICE, Plan
 from ..stft import Slices
@@ -42,50 +42,51 @@ class ImpulseDetector(Detector):
         wanted, self._examined = range(self._examined, snapshot.horizon), snapshot.horizon
         start = snapshot.spectrogram.stop - self._levels.shape[1]
         onsets = find_onsets(self._plan, self._levels, start, wanted)
-        return [self._timed(onset, snapshot) for onset in sorted(onsets, key=lambda one: one.step)]
+        ordered = sorted(onsets, key=lambda onset: np.nanmin(onset.times))
+        return [self._timed(onset, snapshot) for onset in ordered]
 
     def exclude(self, detection: Detection) -> None:
         """Do nothing: this detector runs first, and examines each step only once."""
 
-    def _timed(self, onset: Onset, snapshot: Snapshot) -> Detection:
+    def _timed(self, onset: Arrivals, snapshot: Snapshot) -> Detection:
         plan, profile = self._plan, self._plan.profile
-        band = Band.of(plan, _power_rise(onset, snapshot))
+        step, band = float(np.nanmin(onset.times)), Band.of(plan, _power_rise(onset, snapshot))
         has_cycles = band.is_narrow or band.centre > _LOWEST_CENTRE
         if not (has_cycles or profile.times_bangs_by_rise):
-            return Detection(onset.step, Kind.ONSET)
+            return Detection(step, Kind.ONSET)
         cycles = self._cut_out(onset, band, snapshot)
-        seconds = (onset.step - self._last_step) * plan.step / plan.rate
+        seconds = (step - self._last_step) * plan.step / plan.rate
         if cycles.level < self._last_level - _ECHO_LOSS - _ECHO_LOSS_RATE * seconds:
-            return Detection(onset.step, Kind.ECHO)
+            return Detection(step, Kind.ECHO)
         # With long delays, one pitch pulse of a voice is easily matched with the next.
         has_cycles &= band.is_narrow or not profile.long_delays or cycles.is_bang
         matched = cycles.arrivals() if has_cycles else None
         kind = Kind.PING if band.is_narrow else Kind.IMPULSE
         # Without echo peaks, the search can time a broadband sound in channels that show no onset.
-        wanted = onset.heard | (not band.is_narrow and not profile.echo_peaks)
+        wanted = onset.usable | (not band.is_narrow and not profile.echo_peaks)
         if matched and matched.usable[wanted].all():
-            detection = Detection(onset.step, kind, matched, None, band.centre)
+            detection = Detection(step, kind, matched, None, band.centre)
         elif rises := self._rise_times(onset, cycles):
-            detection = Detection(onset.step, Kind.ONSET, rises)
-        elif band.is_narrow and cycles.picks.usable.sum() >= plan.min_channels:
-            detection = Detection(onset.step, kind, None, Drop.TONE, band.centre)
+            detection = Detection(step, Kind.ONSET, rises)
+        elif band.is_narrow and cycles.picks.channels >= plan.min_channels:
+            detection = Detection(step, kind, None, Drop.TONE, band.centre)
         else:
-            return Detection(onset.step, Kind.ONSET)
-        self._last_step, self._last_level = onset.step, cycles.level
+            return Detection(step, Kind.ONSET)
+        self._last_step, self._last_level = step, cycles.level
         return detection
 
-    def _cut_out(self, onset: Onset, band: Band, snapshot: Snapshot) -> FirstCycles:
+    def _cut_out(self, onset: Arrivals, band: Band, snapshot: Snapshot) -> FirstCycles:
         """Return three slices of each channel around its onset."""
         plan, held = self._plan, snapshot.spectrogram
-        has_own_step = onset.heard & plan.profile.long_delays
-        steps = np.where(has_own_step, onset.steps, np.nanmedian(onset.steps))
+        has_own_step = onset.usable & plan.profile.long_delays
+        steps = np.where(has_own_step, onset.times, np.nanmedian(onset.times))
         length = min(3 * plan.slice, held.samples.shape[1])
         starts = np.rint((steps - held.start - 3) * plan.step).astype(np.intp)
         starts = np.clip(starts, 0, held.samples.shape[1] - length)
         samples = np.array([row[at : at + length] for row, at in zip(held.samples, starts)])
         return FirstCycles(plan, samples, (held.start * plan.step + starts) / plan.rate, band)
 
-    def _rise_times(self, onset: Onset, cycles: FirstCycles) -> Arrivals | None:
+    def _rise_times(self, onset: Arrivals, cycles: FirstCycles) -> Arrivals | None:
         """Return when each channel gets loud, if that is precise enough to locate the sound."""
         plan, profile, picks = self._plan, self._plan.profile, cycles.picks
         is_bang = profile.times_bangs_by_rise and cycles.is_bang
@@ -93,10 +94,10 @@ class ImpulseDetector(Detector):
             return None
         seconds = plan.step / plan.rate
         # A rise in the first two slices may have begun before the recording did.
-        steps = np.where(onset.steps > 2 * STEPS_PER_SLICE, onset.steps, np.nan)
+        steps = np.where(onset.times > 2 * STEPS_PER_SLICE, onset.times, np.nan)
         # A slice's level starts to rise when the sound fills its last third.
         times = (steps + 2 / 3 * STEPS_PER_SLICE) * seconds
-        is_clear = picks.usable & onset.heard
+        is_clear = picks.usable & onset.usable
         times = np.where(is_clear, picks.times, times)
         # Trust a pick's stddev only for a bang. It is too small if noise hides the rise's start.
         stddevs = np.where(is_clear & cycles.is_bang, picks.stddevs, onset.stddevs * seconds)
@@ -109,10 +110,10 @@ class ImpulseDetector(Detector):
         return Arrivals.of(len(times), heard, times[heard], stddevs[heard])
 
 
-def _power_rise(onset: Onset, snapshot: Snapshot) -> FloatArray:
+def _power_rise(onset: Arrivals, snapshot: Snapshot) -> FloatArray:
     """Return (bins,) by what factor the power has risen: the geometric mean of the channels."""
-    power, channels = snapshot.spectrogram.power, np.flatnonzero(onset.heard)
-    steps = np.rint(onset.steps[channels]).astype(np.intp) - snapshot.spectrogram.start
+    power, channels = snapshot.spectrogram.power, np.flatnonzero(onset.usable)
+    steps = np.rint(onset.times[channels]).astype(np.intp) - snapshot.spectrogram.start
     after = power[np.clip(steps + 1, 0, len(power) - 1), channels]
     earlier = steps - STEPS_PER_SLICE - 1
     before = power[np.maximum(earlier, 0), channels] * (earlier >= 0)[:, None]

@@ -68,7 +68,7 @@ class Schedule:
                 self._set(_IDLE * self._window)
             return []
         first = found[0]
-        self._answered, self._channels = now, int(first.arrivals.usable.sum())
+        self._answered, self._channels = now, first.arrivals.channels
         self._stddev = math.inf if first.is_steady else first.arrivals.stddev
         found = [first, *(one for one in found[1:] if self._is_clear(one, first))]
         self._recent = [one for one in self._recent if now - one.step < self._window] + found
@@ -80,13 +80,11 @@ class Schedule:
         """Return whether a source's stddev is below its possible drift in `waited` windows."""
         drift = (_DRIFT_IF_STEADY if source.is_steady else _DRIFT) * waited * self._crossing
         limit = min(self._rate * min(drift, _TAIL * self._stddev), _ROUGH * self._crossing)
-        return (
-            source.arrivals.stddev < limit and int(source.arrivals.usable.sum()) >= self._channels
-        )
+        return source.arrivals.stddev < limit and source.arrivals.channels >= self._channels
 
     def _is_clear(self, source: FoundSource, first: FoundSource) -> bool:
         """Return whether a further source is measured well enough beside the `first`."""
-        lost = self._channels - int(source.arrivals.usable.sum())
+        lost = self._channels - source.arrivals.channels
         if first.is_steady:  # a talker's frames are then all rough, and waiting does not help
             return lost <= 1
         return lost <= 0 and source.arrivals.stddev < _ROUGH * self._crossing

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,8 @@ class FoundSource(NamedTuple):
 class Search:
     """Finds sources by their steered response power (SRP-PHAT; DiBiase, 2000), strongest first.
 
-    It iterates over the sources in `window`: the latest (steps, count, bins) PHAT-weighted cells.
+    Args:
+        window: the latest (steps, count, bins) PHAT-weighted cells.
 
     Attributes:
         end: why there is no further source, once there is none.
@@ -70,39 +72,33 @@ class Search:
             self._order = np.argsort(-np.einsum('scb->c', squared(window)), kind='stable')
             window = window[:, self._order]
         self._cells = np.ascontiguousarray(window.transpose(2, 1, 0))
-        first, second = self._order[pairs.first], self._order[pairs.second]
-        self._baselines = plan.positions[second] - plan.positions[first]
-        self._max_lags = plan.max_lags[first, second]
-        self.end = Drop.WEAK
         self._found: list[FloatArray] = []
-        self._first: FoundSource | None = None
-        self._last: AlignedCells | None = None
+        self.end = Drop.WEAK
 
-    def __iter__(self) -> Search:
-        return self
+    def sources(self) -> Iterator[FoundSource]:
+        """Yield the sources. Each is searched for only when it is asked for."""
+        plan, cells, first = self._plan, self._cells, None
+        is_alone = not plan.profile.masks_strongest
+        while cells.any() and (strongest := self._strongest(cells, is_alone)):
+            source, aligned = strongest
+            first = first or source
+            # If the times fit no plane wave, some channels have the time of another source.
+            may_be_mixed = plan.profile.plane_waves and not (is_alone or source.coherence > _PURE)
+            is_mixed = may_be_mixed and not is_one_wave(plan, source.arrivals)
+            if is_mixed or _is_echo(source, first, plan.frequencies[len(cells) - 1]):
+                self.end = Drop.AMBIGUOUS
+                if len(self._found) > plan.max_sources:
+                    return
+            else:
+                yield source
+            cells, is_alone = aligned.remainder(), False
 
-    def __next__(self) -> FoundSource:
-        plan = self._plan
-        cells = self._cells if self._last is None else self._last.remainder()
-        is_alone = not (plan.profile.masks_strongest or self._found)
-        source = self._strongest(cells, is_alone) if cells.any() else None
-        if source is None:
-            raise StopIteration
-        self._first = self._first or source
-        # If the times fit no plane wave, some channels have the time of another source.
-        may_be_mixed = plan.profile.plane_waves and not (is_alone or source.coherence > _PURE)
-        is_mixed = may_be_mixed and not is_one_wave(plan, source.arrivals)
-        if is_mixed or _is_echo(source, self._first, plan.frequencies[len(cells) - 1]):
-            self.end = Drop.AMBIGUOUS
-            if len(self._found) > plan.max_sources:
-                raise StopIteration
-            return next(self)
-        return source
-
-    def _strongest(self, cells: ComplexArray, is_alone: bool) -> FoundSource | None:
+    def _strongest(
+        self, cells: ComplexArray, is_alone: bool
+    ) -> tuple[FoundSource, AlignedCells] | None:
         plan, pairs = self._plan, self._pairs
         # Correlate all pairs, without the sources already found, and choose one set of peaks.
-        gcc = GccPhat(plan, pairs, cells, self._baselines, self._max_lags)
+        gcc = GccPhat(plan, pairs, cells, self._order)
         for earlier in self._found:
             gcc.spectra.subtract(earlier)
         chosen = self._select(gcc)
@@ -112,7 +108,7 @@ class Search:
         # Align the channels at those times, and test the result against the false-alarm threshold.
         times, table_step = chosen.times / gcc.lag_rate, 1 / gcc.lag_rate
         aligned = AlignedCells(plan, pairs, cells, times, chosen.usable)
-        spectra = aligned.spectra(self._baselines) if plan.profile.long_delays else gcc.spectra
+        spectra = aligned.spectra(gcc.spectra) if plan.profile.long_delays else gcc.spectra
         earliest = self._order[np.where(chosen.usable, times, np.inf).argmin()]
         foreground = aligned.share(self._noise.foreground(self._power, earliest))
         margin = plan.profile.steady_margin if foreground < _STEADY and not self._found else 1.0
@@ -124,20 +120,21 @@ class Search:
         if is_alone:  # the diffuse model does not hold for cells that were masked by phase
             own.refit(times, live)
         times = own.refined(own.refined(times, live, table_step), live, table_step)
-        stddevs = np.hypot(_scatter(own, spectra, times, live, diffuse), chosen.doubts * table_step)
+        masked = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS) * own.scatter(times, live)
+        unmasked = _UNMASKED_FACTOR * spectra.scatter(times, live)
+        stddevs = np.hypot(np.maximum(masked, unmasked), chosen.doubts * table_step)
         # A channel whose correlations turn out to have no peak gets a huge stddev.
         usable = usable & (stddevs < plan.window / plan.rate)
         if usable.sum() < plan.min_channels:
             return None
         self._found.append(times)
-        self._last = aligned
         arrivals = Arrivals.of(pairs.count, self._order[usable], times[usable], stddevs[usable])
         step = self._start + aligned.middle()
-        return FoundSource(step, arrivals, aligned.coherence(), foreground)
+        return FoundSource(step, arrivals, aligned.coherence(), foreground), aligned
 
     def _select(self, gcc: GccPhat) -> Selection | Drop:
         plan, lag_rate = self._plan, gcc.lag_rate
-        gate = PeakGate(gcc.scores(), plan.threshold, plan.min_channels)
+        gate = PeakGate(plan, gcc.scores())
         if not plan.profile.echo_peaks:
             return gate.highest()
         tolerance = np.clip(np.ceil(_TOLERANCE * plan.model_stddev * lag_rate), *_TOLERANCE_STEPS)
@@ -171,17 +168,6 @@ class Search:
         each = pairs.totals(scores[0]) / np.maximum(pairs.totals(live.astype(float)), 1)
         least = min(_DEAF_SHARE * each.max(), false_alarm_threshold(1.0, threshold))
         return chosen.usable & (each > least), diffuse
-
-
-def _scatter(
-    own: CrossSpectra, whole: CrossSpectra, times: FloatArray, live: Mask, diffuse: float
-) -> FloatArray:
-    """Return (count,) the stddevs of `times`, from a source's `own` cells and from all."""
-    factor = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS)
-    scatter: FloatArray = np.maximum(
-        factor * own.scatter(times, live), _UNMASKED_FACTOR * whole.scatter(times, live)
-    )
-    return scatter
 
 
 def _is_echo(source: FoundSource, first: FoundSource, top_frequency: float) -> bool:

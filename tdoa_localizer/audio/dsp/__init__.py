@@ -4,5 +4,5 @@ from .cross_spectra import CrossSpectra
 from .first_cycles import Band, FirstCycles, pick_onsets
 from .gcc_phat import GccPhat
 from .masks import AlignedCells
-from .onsets import Onset, find_onsets
+from .onsets import find_onsets
 from .phat import ComplexArray, OnsetPhat, squared

@@ -63,7 +63,7 @@ class CrossSpectra:
         pooled: int,
         averaged: float,
     ) -> None:
-        self._pairs, self._pooled, self._baselines = pairs, pooled, baselines
+        self._pairs, self._pooled, self.baselines = pairs, pooled, baselines
         self._omega = omega.astype(np.float32)
         travel = np.sqrt((baselines * baselines).sum(axis=1)).astype(np.float32)
         phases = travel[:, None] * self._omega + TINY
@@ -134,7 +134,7 @@ class CrossSpectra:
         all round the horizon, as the talk of a crowd does, and has coherence J0(wT).
         """
         turns = self._turns(times)
-        level = np.hypot(self._baselines[:, :1], self._baselines[:, 1:2]).astype(np.float32)
+        level = np.hypot(self.baselines[:, :1], self.baselines[:, 1:2]).astype(np.float32)
         rest = self._without(self._gains * special.j0(level * self._omega), turns, live)
         return np.array([(part * turns).real.sum(1) for part in (self._cross, self.direct, rest)])
 

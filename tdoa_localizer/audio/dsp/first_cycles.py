@@ -105,7 +105,7 @@ class FirstCycles:
 
     def arrivals(self) -> Arrivals | None:
         """Return the times at which the waveforms match, from the shortest stretch that works."""
-        if self.picks.usable.sum() < self._plan.min_channels:
+        if self.picks.channels < self._plan.min_channels:
             return None
         found, length = None, _FIRST_PERIODS * self._period
         while found is None and length < self._plan.slice:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from ...core import FloatArray
+from ...core import IndexArray
 from ..association import Pairs, PairScores
 from ..plan import STEPS_PER_SLICE, TINY, Plan
 from .cross_spectra import POOLED_BINS, CrossSpectra, correlate
@@ -29,22 +29,15 @@ class GccPhat:
     """The correlations of a window's (bins, count, steps) cells, from the band's first bin up.
 
     Args:
-        baselines: (pairs, 3) seconds of travel between each pair's microphones.
-        max_lags: (pairs,) seconds.
+        order: (count,) which microphone each channel of the cells is.
 
     Attributes:
         lag_rate: steps per second in the table of correlations.
     """
 
-    def __init__(
-        self,
-        plan: Plan,
-        pairs: Pairs,
-        cells: ComplexArray,
-        baselines: FloatArray,
-        max_lags: FloatArray,
-    ) -> None:
-        self._pairs = pairs
+    def __init__(self, plan: Plan, pairs: Pairs, cells: ComplexArray, order: IndexArray) -> None:
+        self._pairs, earlier, later = pairs, order[pairs.first], order[pairs.second]
+        baselines = plan.positions[later] - plan.positions[earlier]
         values, first, spacing = cells, plan.bins.start, plan.rate / plan.slice
         averaged = cells.shape[2] / STEPS_PER_SLICE
         if plan.profile.long_delays:
@@ -57,7 +50,7 @@ class GccPhat:
         self.spectra = CrossSpectra(pairs, cross, power, omega, baselines, pooled, averaged)
         self._size: int = fft.next_fast_len(_STEPS_PER_PERIOD * self._bins.stop, real=True)
         self.lag_rate = self._size * spacing
-        self._limits = max_lags * self.lag_rate + 1
+        self._limits = plan.max_lags[earlier, later] * self.lag_rate + 1
 
     def scores(self) -> PairScores:
         """Return the correlations, in standard deviations of the clutter at all other lags."""

@@ -62,13 +62,12 @@ class AlignedCells:
         coherence: FloatArray = np.maximum(_smoothed(self.evidence), 0) / possible
         return coherence
 
-    def spectra(self, baselines: FloatArray) -> CrossSpectra:
-        """Return the cross-spectra of all cells."""
+    def spectra(self, unaligned: CrossSpectra) -> CrossSpectra:
+        """Return the cross-spectra of all cells, for the pairs of `unaligned`."""
+        pairs, baselines = self._pairs, unaligned.baselines
         cross, power = self._correlate(self._aligned)
         averaged = self._cells.shape[2] / STEPS_PER_SLICE
-        return CrossSpectra(
-            self._pairs, cross, power, self._omega, baselines, POOLED_BINS, averaged
-        )
+        return CrossSpectra(pairs, cross, power, self._omega, baselines, POOLED_BINS, averaged)
 
     def own_spectra(self, spectra: CrossSpectra, is_alone: bool) -> CrossSpectra:
         """Return `spectra` recomputed from the source's own cells, with sharp onsets favoured.

@@ -7,13 +7,12 @@ even if the waveforms differ, as those of a bang do after a hundred metres of st
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
 from ...core import FloatArray, IndexArray
-from ..arrivals import Mask
+from ..arrivals import Arrivals
 from ..association import Pairs, PairScores
 from ..plan import STEPS_PER_SLICE, Plan
 
@@ -31,26 +30,8 @@ _SETTLING = 3 * STEPS_PER_SLICE
 _PEAKS = 6
 
 
-@dataclass(frozen=True, eq=False)
-class Onset:
-    """(count,) the steps at which the channels rise, and their stddevs; NaN where one does not."""
-
-    steps: FloatArray
-    stddevs: FloatArray
-
-    @property
-    def heard(self) -> Mask:
-        """Which channels rise."""
-        return np.isfinite(self.steps)
-
-    @property
-    def step(self) -> float:
-        """The step at which the first of them does."""
-        return float(self.steps[self.heard].min())
-
-
-def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterator[Onset]:
-    """Yield the onsets whose first channel has risen at a `wanted` step.
+def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterator[Arrivals]:
+    """Yield the steps at which the channels rise, for each onset that begins at a `wanted` step.
 
     Args:
         levels: (count, steps) decibels above the noise floor, from step `start` on.
@@ -84,7 +65,7 @@ def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> It
             climb = np.maximum.accumulate(loudest[channel, rising])
             times[channel] = np.interp(edge, climb, steps[rising])
             stddevs[channel] = 0.5 + 2 * needed[channel] / rise
-        yield Onset(start + times, stddevs)
+        yield Arrivals(start + times, stddevs)
 
 
 def _over_a_slice(levels: FloatArray) -> FloatArray:
