@@ -41,7 +41,7 @@ _SMOOTHING = 1 / 3
 _MAX_SHIFT = 0.4
 # Below this correlation a channel heard another waveform, and its pick is the better time.
 _MIN_CORRELATION = 0.6
-# A correlation is interpolated to a grid this much finer than the samples, and then by a parabola.
+# A correlation is read on a grid this much finer than the samples, so one Newton step is enough.
 _UPSAMPLING = 16
 
 
@@ -66,7 +66,7 @@ def clap_delays(
     past = _BACKGROUND + _GAP
     # The blocks in which a clap is looked for: twice a crossing, as a rustle may come before it.
     span = 2 * (math.ceil(crossing * sample_rate / block) + _GAP)
-    ahead = span + math.ceil(_AFTER)
+    ahead = span + math.ceil(_AFTER) + 1  # the alignment reads a block beyond a pick
     held, origin, quiet_until = None, 0, 0
     for piece in _band_passed(pieces, sample_rate, past * block, (ahead + 1) * block):
         held = piece if held is None else np.hstack([held, piece])
@@ -121,20 +121,17 @@ def _timed(
     is_loud = energies > np.maximum(noise_peak, _DIRECT_SHARE * energies.max(axis=1))[:, None]
     heard = np.flatnonzero(is_loud.any(axis=1))
     starts = (start + is_loud[heard].argmax(axis=1) - _BEFORE) * block
-    segments = _cut(sound, heard, starts, int((_BEFORE + _AFTER) * block))
+    segments = sliding_window_view(sound, int((_BEFORE + _AFTER) * block), axis=1)[heard, starts]
     width = round(_SMOOTHING * block)
     envelope = np.sqrt(signal.lfilter(np.ones(width) / width, 1, segments**2))
+    # What comes before the envelope's last dip under the background was a peak of the noise.
+    lead = envelope[:, _BEFORE * block - 1 :: -1]
+    lead[np.logical_or.accumulate(lead < np.sqrt(noise[heard, None]), axis=1)] = 0.0
     picks, _, _ = pick_onsets(envelope, np.sqrt(noise_peak[heard]))
     times = np.full(len(sound), np.nan)
     # The running mean delays the envelope by half its width.
     times[heard] = _aligned(sound, heard, starts + picks - (width - 1) / 2, block)
     return times
-
-
-def _cut(sound: FloatArray, channels: IndexArray, starts: IndexArray, length: int) -> FloatArray:
-    columns = np.clip(starts[:, None] + np.arange(length), 0, sound.shape[1] - 1)
-    segments: FloatArray = sound[channels[:, None], columns]
-    return segments
 
 
 def _aligned(sound: FloatArray, channels: IndexArray, picks: FloatArray, block: int) -> FloatArray:
@@ -146,25 +143,22 @@ def _aligned(sound: FloatArray, channels: IndexArray, picks: FloatArray, block: 
     # The first pass matches the channel that is most like the others. The second matches the mean.
     for is_first in (True, False):
         starts = np.round(times).astype(int)
-        segments = _cut(sound, channels, starts - block, 2 * block) * taper
+        segments = sliding_window_view(sound, 2 * block, axis=1)[channels, starts - block] * taper
         segments /= np.linalg.norm(segments, axis=1, keepdims=True) + TINY
         spectra = fft.rfft(segments, size) * np.exp(np.outer(times - starts, turns))
         typical = np.abs(segments @ segments.T).sum(axis=1).argmax()
         template = spectra[typical] if is_first else spectra.mean(axis=0)
-        correlations = fft.irfft(spectra * template.conj(), size * _UPSAMPLING)[:, lags]
+        cross = spectra * template.conj()
+        correlations = fft.irfft(cross, size * _UPSAMPLING)[:, lags]
         correlations *= _UPSAMPLING / np.linalg.norm(fft.irfft(template, size))
         is_alike = correlations.max(axis=1) > _MIN_CORRELATION
         if not is_alike.any():
             break
-        times = np.where(is_alike, times + (_peaks(correlations) - reach) / _UPSAMPLING, picks)
+        shifts = lags[correlations.argmax(axis=1)] / _UPSAMPLING
+        # A Newton step finds the peak between two points of the grid.
+        cross *= np.exp(np.outer(shifts, turns))
+        steps = (cross @ turns).real / (np.abs((cross @ turns**2).real) + TINY)
+        shifts += np.clip(steps, -1 / _UPSAMPLING, 1 / _UPSAMPLING)
+        times = np.where(is_alike, times + shifts, picks)
         times[is_alike] -= np.median((times - picks)[is_alike])
     return times
-
-
-def _peaks(curves: FloatArray) -> FloatArray:
-    """Return where each row is highest, by a parabola through three points."""
-    tops = curves[:, 1:-1].argmax(axis=1) + 1
-    left, middle, right = (curves[np.arange(len(curves)), tops + step] for step in (-1, 0, 1))
-    bend = np.maximum(2 * middle - left - right, TINY)
-    peaks: FloatArray = tops + np.clip(0.5 * (right - left) / bend, -1.0, 1.0)
-    return peaks

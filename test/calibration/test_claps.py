@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from benchmarks.audio_signals import clap, delayed
 from tdoa_localizer.calibration import clap_delays
@@ -49,6 +50,35 @@ def test_times_count_from_the_first_sample_however_few_the_channels(count, cross
     samples = clap(random, 1.0, RATE)[:, None] + 0.01 * random.standard_normal((RATE, count))
     (found,) = clap_delays([samples], RATE, crossing)
     assert found == pytest.approx([0.4] * count, abs=0.0005)
+
+
+def test_in_heavy_noise_few_peaks_of_the_noise_are_taken_for_the_onset():
+    random, wrong = np.random.default_rng(0), []
+    for _ in range(40):
+        delays = random.uniform(0, CROSSING, 8)
+        direct = delayed(clap(random, 0.3, RATE), delays, RATE)
+        noise = signal.lfilter([1], [1, -0.7], random.standard_normal(direct.shape), axis=0)
+        (found,) = clap_delays([20 * direct / direct.max() + noise], RATE, CROSSING)
+        wrong += list(RATE * np.abs(found - delays - np.median(found - delays)) > 1)
+    assert np.mean(wrong) < 0.01
+
+
+def test_hum_that_is_louder_than_the_claps_changes_nothing():
+    _, samples = recording(np.random.default_rng(3))
+    hum = 2 * samples.max() * np.sin(2 * np.pi * 100 / RATE * np.arange(len(samples)))[:, None]
+    plain, hummed = (list(clap_delays([one], RATE, CROSSING)) for one in (samples, samples + hum))
+    assert np.ptp(np.subtract(hummed, plain), axis=1).max() < 0.1 / RATE
+
+
+@pytest.mark.parametrize('rate', [50, 1000, 44100, 192000, 1e6])
+def test_any_sample_rate_will_do(rate):
+    random, delays = np.random.default_rng(5), np.array([0, 3, 11])
+    samples = 0.001 * random.standard_normal((round(0.07 * max(rate, RATE)), 3))
+    start, burst = len(samples) // 2, random.standard_normal(len(samples) // 20)
+    for channel, delay in enumerate(delays):
+        samples[start + delay :][: len(burst), channel] += burst
+    (found,) = clap_delays([samples], rate, 12 / rate)
+    assert np.ptp(rate * found - delays) < 0.1
 
 
 def test_a_silent_or_broken_channel_has_no_delay():
