@@ -36,11 +36,7 @@ class Arbiter:
         self._impulse, self._broadband = ImpulseDetector(plan), BroadbandDetector(plan)
         self._tone = ToneDetector(plan)
         self._detectors = self._impulse, self._broadband, self._tone
-
-    @property
-    def hop(self) -> int:
-        """How many samples the next hop is to have."""
-        return self._broadband.schedule.hop
+        self.schedule = self._broadband.schedule  # says how long the next hop is to be
 
     def observe(self, slices: Slices, noise: NoiseModel) -> None:
         """Give every detector the slices of a new hop."""

@@ -54,14 +54,12 @@ class NoiseModel:
         # The root mean square over the bins shows a narrow-band sound, which a mean would dilute.
         ratios = np.minimum(power / self.floor, 1e15)
         squares = np.einsum('scb,scb->cs', ratios, ratios) / power.shape[2]
-        levels: FloatArray = 5 * np.log10(np.maximum(squares, _NOISE_LEVEL**2))
-        return levels
+        return 5 * np.log10(np.maximum(squares, _NOISE_LEVEL**2))
 
     def foreground(self, power: FloatArray, channel: int) -> FloatArray:
         """Return (bins, steps) how far a channel's cells rise above the noise floor, up to 1."""
         own, floor = power[:, channel], self.floor[channel, : power.shape[2]]
-        shares: FloatArray = (own / (own + _FOREGROUND * floor)).T
-        return shares
+        return (own / (own + _FOREGROUND * floor)).T
 
     def prominence(self, spectrum: FloatArray) -> FloatArray:
         """Return (bins,) the ratio of each bin's power to that of its louder flank."""
@@ -76,5 +74,4 @@ class NoiseModel:
         if self._plan.profile.separate_recorders:  # digital silence is a recorder that was off
             silent = (ranked.max(axis=1) < least).sum(axis=1)
         index = np.minimum(silent + _QUANTILE * (steps - silent), steps - 1).astype(np.intp)
-        floor: FloatArray = ranked[np.arange(count), :, index] + least
-        return floor
+        return ranked[np.arange(count), :, index] + least

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 from ..core import MAX_DELAY_STDDEV, ConfigurationError, Declared, Settings, setting
 
@@ -12,12 +12,9 @@ MAX_CHANNELS = 4096
 MAX_SOURCES = 16
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 100.0, 1e7
 
-_FREQUENCY: dict[str, Any] = {
-    'group': 'audio',
-    'unit': 'Hz',
-    'minimum': 0.0,
-    'maximum': MAX_SAMPLE_RATE / 2,
-}
+_frequency = partial(
+    setting, float, None, group='audio', unit='Hz', minimum=0.0, maximum=MAX_SAMPLE_RATE / 2
+)
 
 
 @dataclass(frozen=True)
@@ -44,17 +41,11 @@ class AudioSettings(Declared):
         minimum=1e-3,
         maximum=600.0,
     )
-    min_frequency: float | None = setting(
-        float,
-        None,
-        'Lower edge of the band that is listened to. Unset: about 100 Hz, the lowest possible.',
-        **_FREQUENCY,
+    min_frequency: float | None = _frequency(
+        'Lower edge of the band that is listened to. Unset: about 100 Hz, the lowest possible.'
     )
-    max_frequency: float | None = setting(
-        float,
-        None,
-        'Upper edge of the band that is listened to. Unset: 47 % of the sample rate.',
-        **_FREQUENCY,
+    max_frequency: float | None = _frequency(
+        'Upper edge of the band that is listened to. Unset: 47 % of the sample rate.'
     )
     threshold: float = setting(
         float,

@@ -16,6 +16,9 @@ from .loop_closure import PairScores, peak_heights
 
 # Peaks kept for each pair, without and with echoes. A board's lags have room for only a few.
 _FEW_PEAKS, _MANY_PEAKS = 3, 8
+# A peak may lie this many stddevs from its predicted lag, limited to this range of table steps.
+# The fitted position absorbs the rest of the error, and a wider gate only lets echoes in.
+_TOLERANCE, _TOLERANCE_STEPS = 0.5, (1, 200)
 # The best of n independent normal scores is near sqrt(2 ln n). A peak must beat that by this much.
 _MARGIN = 2.0
 # Neighbouring steps of a table are correlated: this many count as one independent trial.
@@ -41,54 +44,55 @@ _EARLIER_PEAK, _DOUBTFUL_PEAK = 0.55, 0.35
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """For each channel, in table steps: its time, if `usable`, and by how much it may be late.
+    """For each channel, in seconds: its time, if `usable`, and by how much it may be late.
 
     `log_trials` is the logarithm of how many independent sets of times were searched.
     """
 
-    times: IndexArray
+    times: FloatArray
     usable: Mask
     doubts: FloatArray
     log_trials: float
 
 
 class PeakGate:
-    """Chooses among the peaks of one table of scores."""
+    """Chooses among the peaks of one table of scores, which has `lag_rate` steps per second."""
 
-    def __init__(self, plan: Plan, scores: PairScores) -> None:
-        self._plan, self._scores = plan, scores
+    def __init__(self, plan: Plan, scores: PairScores, lag_rate: float) -> None:
+        self._plan, self._scores, self._rate = plan, scores, lag_rate
 
-    def highest(self) -> Selection | Drop:
-        """Return the times that score best, for an array whose lags are too short for echoes."""
-        times = self._scores.best_times(self._scores.closed_sets(_FEW_PEAKS))
-        return self._judged(times, precedence=False, least=_UNMIXED)
+    def select(self, positions: FloatArray) -> Selection | Drop:
+        """Return the times that one source explains, or else the earliest strong peaks.
 
-    def direct_path(self, positions: FloatArray, tolerance: int) -> Selection | Drop:
-        """Return the times that one position explains, or else the earliest strong peaks."""
-        scores = self._scores
+        If the lags are too short for echoes, the times that score best are taken.
+        """
+        plan, scores, rate = self._plan, self._scores, self._rate
+        if not plan.profile.echo_peaks:
+            return self._judged(scores.best_times(scores.closed_sets(_FEW_PEAKS)))
         sets = scores.closed_sets(_MANY_PEAKS)
         free = scores.best_times(sets)
         if len(free) < source_fit.MIN_CHANNELS:
-            return self._judged(free, precedence=True)
-        times, total, rival = source_fit.best_source(scores, sets, positions, tolerance)
+            return self._judged(free)
+        tolerance = int(np.clip(np.ceil(_TOLERANCE * plan.model_stddev * rate), *_TOLERANCE_STEPS))
+        times, total, rival = source_fit.best_source(scores, sets, positions * rate, tolerance)
         usable = self._significant(times, 2 * tolerance)
         checks, best = int(usable.sum()) - source_fit.MIN_CHANNELS, float(scores.total(free))
         if checks < 0 or not 0 < _MISFIT * best < total:
-            return self._judged(free, precedence=True)
+            return self._judged(free)
         most = len(_RIVAL_SOURCE) - 1
         limit = min(_RIVAL_SOURCE[min(checks, most)], total / best + _LEAD_SLACK)
         if not (rival < limit * total or (checks >= most and total > _UNRIVALLED * best)):
             return Drop.AMBIGUOUS
         # The search has covered three coordinates, and the tolerance of each further channel.
         trials = 3 * _log_trials(2 * scores.reach) + (checks + 1) * _log_trials(2 * tolerance)
-        return Selection(times, usable, np.zeros(len(free)), trials)
+        return Selection(times / rate, usable, np.zeros(len(free)), trials)
 
-    def _judged(self, times: IndexArray, precedence: bool, least: float = 0.0) -> Selection | Drop:
+    def _judged(self, times: IndexArray) -> Selection | Drop:
         """Gate times that no position confirms, by comparing each with its channel's other peaks.
 
-        With `precedence`, the earliest strong peak wins. The share `least` of the channels that
-        hear the sound must have no rival peak.
+        Among echoes, the earliest strong peak takes precedence.
         """
+        precedence = self._plan.profile.echo_peaks
         scores, usable = self._scores, self._significant(times, 2 * self._scores.reach)
         if usable.sum() < self._plan.min_channels:
             return Drop.WEAK
@@ -106,10 +110,12 @@ class PeakGate:
             if precedence:
                 earlier = self._earlier(channel, times, partners)
                 doubts[channel] = np.flatnonzero(earlier > _DOUBTFUL_PEAK).max(initial=0)
-        if usable.sum() < max(self._plan.min_channels, least * len(channels)):
+        if usable.sum() < max(
+            self._plan.min_channels, 0 if precedence else _UNMIXED * len(channels)
+        ):
             return Drop.AMBIGUOUS
         trials = (len(scores.anchors) - 1) * _log_trials(2 * scores.reach)
-        return Selection(times, usable, doubts, trials)
+        return Selection(times / self._rate, usable, doubts * (1 / self._rate), trials)
 
     def _earlier(self, channel: int, times: IndexArray, partners: IndexArray) -> FloatArray:
         """Return the peaks 0, 1, ... steps before a channel's time, as shares of the one at it.

@@ -8,7 +8,7 @@ integers are searched, and the best is accepted only if it is clearly more likel
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,8 @@ _MAX_SETS = 4096
 _CURVATURE = 0.01
 
 
-class Options(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Options:
     """The times that a channel's phase allows."""
 
     times: FloatArray  # seconds
@@ -67,5 +68,4 @@ def resolve(
             return None
     if (costs < costs.min() + _LEAD).sum() > 1:
         return None
-    best: FloatArray = times[costs.argmin(), np.argsort(order)]
-    return best
+    return times[costs.argmin(), np.argsort(order)]

@@ -39,8 +39,7 @@ class Pairs:
 
     def totals(self, values: FloatArray, signed: bool = False) -> FloatArray:
         """Sum each pair's `values` into both its channels; if `signed`, negated for the first."""
-        sums: FloatArray = (self._signed if signed else self._both) @ values
-        return sums
+        return (self._signed if signed else self._both) @ values
 
     def among(self, channels: Mask) -> Mask:
         """Return which pairs have both of their channels among (count,) `channels`."""
@@ -97,14 +96,12 @@ class PairScores:
         index = np.minimum(lags, self.reach + 1)
         np.maximum(index, -self.reach - 1, out=index)
         rows = anchors * (self.pairs.count * width) + (channels * width + (self.reach + 1))
-        scores: FloatArray = self._table.take(index + rows)
-        return scores
+        return self._table.take(index + rows)
 
     def total(self, times: IndexArray) -> FloatArray:
         """Return the summed score of all pairs of anchors, for each row of `times`."""
         first, second = self.pairs.among_anchors
-        totals: FloatArray = self.at(first, second, times[..., second] - times[..., first]).sum(-1)
-        return totals
+        return self.at(first, second, times[..., second] - times[..., first]).sum(-1)
 
     def best_times(self, sets: ClosedSets) -> IndexArray:
         """Return (count,) times: the best of `sets`, improved one channel at a time."""

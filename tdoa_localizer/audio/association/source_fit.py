@@ -57,8 +57,7 @@ def best_source(
 
 def _arrivals(points: FloatArray, positions: FloatArray) -> IndexArray:
     ranges = cdist(points, positions)
-    times: IndexArray = np.rint(ranges - ranges[:, :1]).astype(np.intp)
-    return times
+    return np.rint(ranges - ranges[:, :1]).astype(np.intp)
 
 
 def _finalists(scores: PairScores, times: IndexArray, tolerance: int) -> list[int]:
@@ -102,5 +101,4 @@ def _refitted(
     weighted = (weights * slopes).swapaxes(1, 2)
     errors = times - (ranges - ranges[:, :1])
     steps = np.linalg.solve(weighted @ slopes + _DAMPING * np.eye(3), weighted @ errors[..., None])
-    moved: FloatArray = points + steps[..., 0]
-    return moved
+    return points + steps[..., 0]

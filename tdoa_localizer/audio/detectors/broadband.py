@@ -47,7 +47,7 @@ class BroadbandDetector(Detector):
 
     def detect(self, snapshot: Snapshot) -> list[Detection]:
         horizon = snapshot.horizon - _LEAD_STEPS
-        for search in self._searches(snapshot):
+        for search in self._searches(snapshot):  # until one finds a source
             sources = search.sources()
             if best := next(sources, None):
                 break

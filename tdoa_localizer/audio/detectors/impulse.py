@@ -118,5 +118,4 @@ def _power_rise(onset: Arrivals, snapshot: Snapshot) -> FloatArray:
     earlier = steps - STEPS_PER_SLICE - 1
     before = power[np.maximum(earlier, 0), channels] * (earlier >= 0)[:, None]
     ratios = after / (before + snapshot.noise.floor[channels])
-    rise: FloatArray = np.exp(np.log(ratios).mean(axis=0))
-    return rise
+    return np.exp(np.log(ratios).mean(axis=0))

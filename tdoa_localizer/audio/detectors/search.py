@@ -17,9 +17,6 @@ from .base import Snapshot
 
 # Steady noise has 0.25 to 0.35 of its sound above the noise floor, and a talker up to 0.8.
 _STEADY = 0.38
-# A peak may lie this many stddevs from its predicted lag, limited to this range of table steps.
-# The fitted position absorbs the rest of the error, and a wider gate only lets echoes in.
-_TOLERANCE, _TOLERANCE_STEPS = 0.5, (1, 200)
 # Timing errors are 1.1 times what the scatter of the bands predicts in the open, and 2 to 3.5 times
 # in simulated rooms, where an echo biases many bands alike. This diffuse share indicates a room.
 _ROOM_SHARE, _SCATTER_FACTORS = 0.15, (1.2, 3.5)
@@ -101,18 +98,18 @@ class Search:
         gcc = GccPhat(plan, pairs, cells, self._order)
         for earlier in self._found:
             gcc.spectra.subtract(earlier)
-        chosen = self._select(gcc)
+        chosen = PeakGate(plan, gcc.scores(), gcc.lag_rate).select(plan.positions[self._order])
         if isinstance(chosen, Drop):
             self.end = chosen
             return None
         # Align the channels at those times, and test the result against the false-alarm threshold.
-        times, table_step = chosen.times / gcc.lag_rate, 1 / gcc.lag_rate
+        times, table_step = chosen.times, 1 / gcc.lag_rate
         aligned = AlignedCells(plan, pairs, cells, times, chosen.usable)
         spectra = aligned.spectra(gcc.spectra) if plan.profile.long_delays else gcc.spectra
         earliest = self._order[np.where(chosen.usable, times, np.inf).argmin()]
         foreground = aligned.share(self._noise.foreground(self._power, earliest))
         margin = plan.profile.steady_margin if foreground < _STEADY and not self._found else 1.0
-        usable, diffuse = self._verified(aligned, spectra, times, chosen, margin)
+        usable, diffuse = self._verified(aligned, spectra, chosen, margin)
         if usable.sum() < plan.min_channels:
             return None
         # Refine the times on the source's own cells, and estimate their stddevs.
@@ -122,7 +119,7 @@ class Search:
         times = own.refined(own.refined(times, live, table_step), live, table_step)
         masked = np.interp(diffuse, (0.0, _ROOM_SHARE), _SCATTER_FACTORS) * own.scatter(times, live)
         unmasked = _UNMASKED_FACTOR * spectra.scatter(times, live)
-        stddevs = np.hypot(np.maximum(masked, unmasked), chosen.doubts * table_step)
+        stddevs = np.hypot(np.maximum(masked, unmasked), chosen.doubts)
         # A channel whose correlations turn out to have no peak gets a huge stddev.
         usable = usable & (stddevs < plan.window / plan.rate)
         if usable.sum() < plan.min_channels:
@@ -132,31 +129,18 @@ class Search:
         step = self._start + aligned.middle()
         return FoundSource(step, arrivals, aligned.coherence(), foreground), aligned
 
-    def _select(self, gcc: GccPhat) -> Selection | Drop:
-        plan, lag_rate = self._plan, gcc.lag_rate
-        gate = PeakGate(plan, gcc.scores())
-        if not plan.profile.echo_peaks:
-            return gate.highest()
-        tolerance = np.clip(np.ceil(_TOLERANCE * plan.model_stddev * lag_rate), *_TOLERANCE_STEPS)
-        return gate.direct_path(plan.positions[self._order] * lag_rate, int(tolerance))
-
     def _verified(
-        self,
-        aligned: AlignedCells,
-        spectra: CrossSpectra,
-        times: FloatArray,
-        chosen: Selection,
-        margin: float,
+        self, aligned: AlignedCells, spectra: CrossSpectra, chosen: Selection, margin: float
     ) -> tuple[Mask, float]:
-        """Return the channels that hear a source at `times`, and the diffuse share of its sound.
+        """Return the channels that hear the `chosen` source, and the diffuse share of its sound.
 
         This second test needs the times: without them, the direct sound cannot be told from a
         diffuse field, and it is not known which cells are correlated with which.
         """
         pairs, threshold = self._pairs, self._plan.threshold
         live = pairs.among(chosen.usable)
-        spectra.refit(times, live)
-        heights = spectra.heights(times, live) * live
+        spectra.refit(chosen.times, live)
+        heights = spectra.heights(chosen.times, live) * live
         scores = heights / aligned.noise_stddevs(spectra.weights)
         whole, *direct = heights.sum(axis=1)
         diffuse = float(1 - min(direct) / max(whole, TINY))

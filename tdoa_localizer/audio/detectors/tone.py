@@ -76,7 +76,5 @@ class ToneDetector(Detector):
             options.append(Options(delays[channel] + 2 * np.pi / omega * periods, 0.0 * periods))
         times = resolve(plan, heard, options, stddev)
         step = self._now - 1 + (plan.slice - samples.shape[1]) / 2 / plan.step
-        if times is None:
-            return Detection(step, Kind.TONE, None, Drop.TONE, frequency)
-        arrivals = Arrivals.of(plan.count, heard, times, stddev)
-        return Detection(step, Kind.TONE, arrivals, None, frequency)
+        arrivals = None if times is None else Arrivals.of(plan.count, heard, times, stddev)
+        return Detection(step, Kind.TONE, arrivals, None if arrivals else Drop.TONE, frequency)

@@ -124,8 +124,7 @@ class CrossSpectra:
         aligned = self.direct * self._turns(times) * live[:, None]
         pulls = self._pool(pairs.totals(aligned.imag * self._omega, signed=True))
         stiffness = pairs.totals(np.maximum(aligned.real @ self._omega**2, 0)) + TINY
-        scatter: FloatArray = np.sqrt(self._pooled * (pulls**2).sum(axis=1)) / stiffness
-        return scatter
+        return np.sqrt(self._pooled * (pulls**2).sum(axis=1)) / stiffness
 
     def heights(self, times: FloatArray, live: Mask) -> FloatArray:
         """Return (3, pairs) the correlations at `times`: whole, and without each of two fields.
@@ -173,5 +172,4 @@ class CrossSpectra:
 
     def _less(self, field: FloatArray, level: FloatArray) -> ComplexArray:
         level = np.minimum(np.maximum(level, 0), self._ceiling)
-        rest: ComplexArray = self._cross - level.astype(np.float32) * field
-        return rest
+        return self._cross - level.astype(np.float32) * field

@@ -172,8 +172,7 @@ def _band_passed(plan: Plan, samples: FloatArray, low: float, high: float) -> An
     spectra = fft.rfft(np.hstack([centred, centred[:, -1:] * tail]))
     spectra[:, 0] = 0.0
     spectra[:, 1:] *= response
-    sound: Analytic = fft.ifft(spectra, size)[:, : samples.shape[1]]
-    return sound
+    return fft.ifft(spectra, size)[:, : samples.shape[1]]
 
 
 def pick_onsets(

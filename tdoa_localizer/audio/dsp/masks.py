@@ -59,8 +59,7 @@ class AlignedCells:
         """(bins, steps) how much of the sound in and round each cell is in phase, from 0 to 1."""
         possible = _smoothed(self._possible)
         possible += 1e-6 * possible.max() + TINY
-        coherence: FloatArray = np.maximum(_smoothed(self.evidence), 0) / possible
-        return coherence
+        return np.maximum(_smoothed(self.evidence), 0) / possible
 
     def spectra(self, unaligned: CrossSpectra) -> CrossSpectra:
         """Return the cross-spectra of all cells, for the pairs of `unaligned`."""

@@ -81,8 +81,7 @@ def _coinciding(plan: Plan, rises: FloatArray) -> IndexArray:
     together = np.zeros(rises.shape[1] + lags.max())
     for channel, lag in zip(np.sqrt(rises), lags):
         together[lag : lag + len(channel)] += channel
-    steps: IndexArray = together.argmax() - lags
-    return steps
+    return together.argmax() - lags
 
 
 def _aligned(plan: Plan, rises: FloatArray) -> IndexArray:
