@@ -81,8 +81,12 @@ def clap_delays(
             if origin + first < quiet_until:
                 continue
             during, noise = energies[:, past + first : past + first + span], backgrounds[:, first]
-            if 2 * (during.max(axis=1) > _RISE * noise).sum() > len(held):
-                times = _timed(held, past + first, during, noise, block)
+            heard = np.flatnonzero(during.max(axis=1) > _RISE * noise)
+            if 2 * len(heard) > len(held):
+                rises = (past + first + _first_loud(during[heard], noise[heard])) * block
+                picks = _picked(held, heard, rises, noise[heard], block)
+                times = np.full(len(held), np.nan)
+                times[heard] = _aligned(held, heard, picks, block)
                 yield (times + (origin - past) * block) / sample_rate
                 quiet_until = origin + first + ahead + _ECHOES
         held, origin = held[:, ready * block :], origin + ready
@@ -113,25 +117,25 @@ def _band_passed(
         yield np.zeros((state.shape[1], after))
 
 
-def _timed(
-    sound: FloatArray, start: int, energies: FloatArray, noise: FloatArray, block: int
+def _first_loud(energies: FloatArray, noise: FloatArray) -> IndexArray:
+    """Return the block of each row of `energies` in which the direct sound comes."""
+    least = np.maximum(_KNOWN_RISE * noise, _DIRECT_SHARE * energies.max(axis=1))
+    return (energies > least[:, None]).argmax(axis=1)
+
+
+def _picked(
+    sound: FloatArray, channels: IndexArray, rises: IndexArray, noise: FloatArray, block: int
 ) -> FloatArray:
-    """Return the sample at which a clap reaches each channel, from its blocks from `start` on."""
-    noise_peak = _KNOWN_RISE * noise
-    is_loud = energies > np.maximum(noise_peak, _DIRECT_SHARE * energies.max(axis=1))[:, None]
-    heard = np.flatnonzero(is_loud.any(axis=1))
-    starts = (start + is_loud[heard].argmax(axis=1) - _BEFORE) * block
-    segments = sliding_window_view(sound, int((_BEFORE + _AFTER) * block), axis=1)[heard, starts]
+    """Return the sample at which each channel's sound begins, near its first loud block."""
+    starts, length = rises - _BEFORE * block, int((_BEFORE + _AFTER) * block)
+    segments = sliding_window_view(sound, length, axis=1)[channels, starts]
     width = round(_SMOOTHING * block)
     envelope = np.sqrt(signal.lfilter(np.ones(width) / width, 1, segments**2))
     # What comes before the envelope's last dip under the background was a peak of the noise.
     lead = envelope[:, _BEFORE * block - 1 :: -1]
-    lead[np.logical_or.accumulate(lead < np.sqrt(noise[heard, None]), axis=1)] = 0.0
-    picks, _, _ = pick_onsets(envelope, np.sqrt(noise_peak[heard]))
-    times = np.full(len(sound), np.nan)
-    # The running mean delays the envelope by half its width.
-    times[heard] = _aligned(sound, heard, starts + picks - (width - 1) / 2, block)
-    return times
+    lead[np.logical_or.accumulate(lead < np.sqrt(noise[:, None]), axis=1)] = 0.0
+    picks, _, _ = pick_onsets(envelope, np.sqrt(_KNOWN_RISE * noise))
+    return starts + picks - (width - 1) / 2  # the running mean is late by half its width
 
 
 def _aligned(sound: FloatArray, channels: IndexArray, picks: FloatArray, block: int) -> FloatArray:
