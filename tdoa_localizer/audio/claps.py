@@ -34,9 +34,12 @@ _RISE, _KNOWN_RISE = 8.0, 4.5
 _DIRECT_SHARE = 0.05
 # In blocks: an onset is picked from this long before its first loud block until this long after
 # that block's start. A longer search would find more peaks of the noise, and more echoes.
-_BEFORE, _AFTER = 2, 1.5
+_BEFORE, _AFTER = 3, 1.5
 # The envelope is the root mean square over this share of a block. It bridges zero crossings.
 _SMOOTHING = 1 / 3
+# An onset begins at this many times the background's power. It is low, because a pick that misses
+# a faint direct sound lands on an echo, and late picks distort a calibration.
+_FOOT_RISE = 3.0
 # A pick is off by at most this share of a block.
 _MAX_SHIFT = 0.4
 # Below this correlation a channel heard another waveform, and its pick is the better time.
@@ -81,8 +84,9 @@ def clap_delays(
             if origin + first < quiet_until:
                 continue
             during, noise = energies[:, past + first : past + first + span], backgrounds[:, first]
-            heard = np.flatnonzero(during.max(axis=1) > _RISE * noise)
-            if 2 * len(heard) > len(held):
+            loudest = during.max(axis=1)
+            if 2 * (loudest > _RISE * noise).sum() > len(held):
+                heard = np.flatnonzero(loudest > _KNOWN_RISE * noise)
                 rises = (past + first + _first_loud(during[heard], noise[heard])) * block
                 picks = _picked(held, heard, rises, noise[heard], block)
                 times = np.full(len(held), np.nan)
@@ -134,7 +138,7 @@ def _picked(
     # What comes before the envelope's last dip under the background was a peak of the noise.
     lead = envelope[:, _BEFORE * block - 1 :: -1]
     lead[np.logical_or.accumulate(lead < np.sqrt(noise[:, None]), axis=1)] = 0.0
-    picks, _, _ = pick_onsets(envelope, np.sqrt(_KNOWN_RISE * noise))
+    picks, _, _ = pick_onsets(envelope, np.sqrt(_FOOT_RISE * noise))
     return starts + picks - (width - 1) / 2  # the running mean is late by half its width
 
 

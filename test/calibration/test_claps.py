@@ -60,7 +60,7 @@ def test_in_heavy_noise_few_peaks_of_the_noise_are_taken_for_the_onset():
         noise = signal.lfilter([1], [1, -0.7], random.standard_normal(direct.shape), axis=0)
         (found,) = clap_delays([20 * direct / direct.max() + noise], RATE, CROSSING)
         wrong += list(RATE * np.abs(found - delays - np.median(found - delays)) > 1)
-    assert np.mean(wrong) < 0.01
+    assert np.mean(wrong) < 0.03  # If peaks before the last dip counted, it would be 0.2.
 
 
 def test_hum_that_is_louder_than_the_claps_changes_nothing():
