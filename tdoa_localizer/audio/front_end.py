@@ -110,20 +110,25 @@ class FrontEnd:
         chunk = self._checked(samples)
         frames = self._skip_to(start)
         for hop in self._whole_hops(chunk):
-            frames += self._process(hop, is_last=False)
+            self._analyse(hop)
+            frames += self._detect(is_last=False)
         return frames
 
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples. A later `push` starts anew."""
-        has_sound = self.position > self._origin
-        frames = self._process(self._take_buffer(), is_last=True) if has_sound else []
+        frames = []
+        if self.position > self._origin:
+            self._analyse(self._take_buffer())
+            frames = self._detect(is_last=True)
         self._restart()
         return frames
 
-    def _process(self, hop: FloatArray, is_last: bool) -> list[DelayFrame]:
+    def _analyse(self, hop: FloatArray) -> None:
         if slices := self._stft.push(hop):
             self._noise.update(self._stft.spectrogram)
             self._arbiter.observe(slices, self._noise)
+
+    def _detect(self, is_last: bool) -> list[DelayFrame]:
         sounds = self._arbiter.decide(self._stft.spectrogram, self._noise, is_last)
         return [self._frame(step, arrivals) for step, arrivals in sounds]
 
