@@ -1,7 +1,7 @@
 """Find where the microphones are from sounds made around them. No ROS, no files."""
 
-from ..audio import clap_delays
 from .calibrator import calibrate
+from .claps import clap_delays
 from .request import ROUGH_SHARE
 from .result import Calibration, CalibrationError
 

@@ -14,9 +14,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
+from ..audio import TINY, pick_onsets
 from ..core import ConfigurationError, FloatArray, IndexArray
-from .dsp import pick_onsets
-from .plan import TINY
 
 # The band, in hertz and as a share of the sample rate. Below it are hum and rumble, and little of a
 # clap. Above it, a converter's filter rings before the sound begins.
