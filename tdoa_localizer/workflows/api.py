@@ -48,7 +48,7 @@ class FrameResult:
 
 
 class Results(Generic[_Item]):
-    """An iterator that reads its input as results are asked for, and collects what there is to say.
+    """An iterator that reads its input as results are asked for, and collects the warnings.
 
     If an input is damaged, all that could be read comes first, and then an `InputError`.
     """
@@ -112,7 +112,7 @@ def locate(inputs: Paths, array: _Arrays, **settings: Any) -> Results[FrameResul
     check_names(settings, _KEYWORDS)
     notes: list[Finding] = []
     with notes_to(notes.append):
-        locating = Locating(by_array(inputs, {'array': array, **settings}, True))
+        locating = Locating(by_array(inputs, {'array': array, **settings}, keep_order=True))
     return Results(locating, _frame_results(locating), notes)
 
 

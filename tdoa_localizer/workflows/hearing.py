@@ -21,8 +21,9 @@ def audio_setup(
 ) -> AudioSetup:
     """Return what the `audio_frontend` node would run with, and the keywords on top.
 
-    `max_sources` applies where neither states it. Sound that `is_mapped` has the microphones as its
-    channels already.
+    Args:
+        max_sources: applies where neither the file nor a keyword states it.
+        is_mapped: whether the sound already has one channel for each microphone, in their order.
     """
     values = options.stated(AudioSettings, loaded.sound_parameters)
     values.setdefault('max_sources', max_sources)

@@ -77,14 +77,15 @@ class Listener:
             self._setup = audio_setup(loaded, options, Settings(**self._stated), TRACKED_SOURCES)
             tracking = options.stated(TrackerSettings, tracker_parameters([options]))
         self._tracker, self._sample_rate = Tracker(**tracking), sample_rate
-        # The first samples say how many channels there are. This one checks the settings now.
+        # Building a front end now checks the settings. `push` replaces it if the first samples have
+        # another number of channels.
         self._hearing = Hearing(self._setup, sample_rate, self._setup.card_channels)
         self._poses: TransformQueue[Frame] | None = None
         self._pose: Pose | None = None
         self._frame_count = 0
 
     def push(self, samples: ArrayLike, pose: Pose | None = None) -> Heard:
-        """Take the next samples, and return what they complete. Their number is free.
+        """Take the next chunk of any length, and return the results of the frames it completes.
 
         Args:
             samples: (length, channels) integers or floats: the channels of the board's sound card,
@@ -121,7 +122,10 @@ class Listener:
 
     @property
     def findings(self) -> list[Finding]:
-        """The notes on the array's file, and what the nodes' diagnostics would say now."""
+        """The notes on the array's file, and what the nodes' diagnostics would say now.
+
+        Sounds that gave no frame are counted from the first sample on.
+        """
         return [
             *self._notes,
             *self._hearing.audio.findings(),

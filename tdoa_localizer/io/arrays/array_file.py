@@ -19,7 +19,7 @@ class ArrayFile:
     """What a preset's name or an array file describes.
 
     Attributes:
-        array: in 3D, with its pose applied.
+        array: with its pose applied. It is in 3D, unless the caller gave a 2D array itself.
         parameters: the node's parameters by dotted name; for a preset, `array.preset` alone.
         path: the file; None for a preset.
         front_ends: by node name, the parameters of each audio front end that may feed the node.
