@@ -71,7 +71,10 @@ class Listener:
             options = Options(array, **settings)
             loaded = options.load_array()
             self._stated = options.stated(Settings, loaded.parameters)
-            self._pipeline = build_pipeline(loaded.array, self._stated)
+            # This pipeline only checks the settings, for any pose. The first samples show whether
+            # there are poses, and so which frame a box or a height is in.
+            no_poses: TransformQueue[Frame] = TransformQueue(math.inf)
+            self._pipeline = build_pipeline(loaded.array, self._stated, _MOUNTING, no_poses)
             for message in self._pipeline.warnings:
                 warn(message)
             self._setup = audio_setup(loaded, options, Settings(**self._stated), TRACKED_SOURCES)
@@ -95,7 +98,8 @@ class Listener:
 
         Raises:
             FrameError: the samples or the pose cannot be used. Nothing is taken.
-            ConfigurationError: the channels of the first samples do not suit the array.
+            ConfigurationError: the channels of the first samples do not suit the array, or the
+                priors contradict each other for an array that has no pose.
         """
         chunk = np.asarray(samples)
         if chunk.ndim != 2:
@@ -106,8 +110,11 @@ class Listener:
             if self._now():
                 raise FrameError(f'got {chunk.shape[1]} channels, and {channel_count} before')
             self._hearing = Hearing(self._setup, self._sample_rate, chunk.shape[1])
+        pose = pose or self._pose
+        if pose is None and not self._pipeline.is_placed:
+            self._pipeline = build_pipeline(self._setup.array, self._stated)
         frames = self._hearing.push(chunk)
-        if pose := pose or self._pose:
+        if pose:
             self._move_to(pose)
         return self._heard(frames)
 

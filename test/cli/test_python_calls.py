@@ -272,6 +272,14 @@ def test_a_pose_holds_until_the_next(samples):
     assert tracks[-1].centroid == pytest.approx([5, 0, 0])
 
 
+def test_a_listeners_box_is_in_the_frame_of_its_poses(samples):
+    priors = {'bounding_box': (20, 20, 0, 30, 30, 3), 'max_range': 8}
+    _, estimates, _ = listen([samples], [Pose((25, 25, 0))], **priors)
+    assert estimates[-1].bearing == pytest.approx(SOURCE / np.linalg.norm(SOURCE), abs=0.05)
+    with pytest.raises(ConfigurationError, match='the priors contradict each other'):
+        listen([samples], **priors)
+
+
 def test_a_listener_that_drives_past_a_source_finds_its_position():
     places = [np.array([x, 0.0, 0.0]) for x in np.linspace(-1, 3, 24)]
     chunks = [talk(SOURCE - place, 0.25, seed) for seed, place in enumerate(places)]
