@@ -15,6 +15,8 @@ from .settings import AudioSettings
 
 # Added to a divisor that may be zero. It is far below any real value, and fits single precision.
 TINY = 1e-30
+# Frames per second that each detector may give from Gaussian noise alone: one an hour.
+FALSE_ALARM_RATE = 1 / 3600
 # The length of one STFT slice. It is short enough to separate an onset from its echoes.
 SLICE_SECONDS = 0.016
 STEPS_PER_SLICE = 4
@@ -36,6 +38,8 @@ _USUAL_BINS = 128
 # Lags are searched at least this far beyond the geometry's, for a speed that was stated wrongly:
 # sound is 5 % slower at -10 C than at 20 C.
 _LAG_ALLOWANCE = 0.05
+# Round a rigid sphere, low frequencies take this many times as long as in the open (Kuhn, 1977).
+BODY_STRETCH = 1.5
 # Standard deviations of the speed and of the positions that the search for lags covers.
 _COVERAGE = 3.0
 # The distances from a source to the microphones have a stddev of up to this share of the width.

@@ -23,7 +23,7 @@ def test_late_channels_are_searched_where_they_are_and_frames_stay_raw(name, sou
 
 
 @pytest.mark.parametrize(
-    ('stated', 'scale'), [({'microphone_stddev': 0.03}, 0.5), ({'speed_of_sound_stddev': 100}, 0.6)]
+    ('stated', 'scale'), [({'microphone_stddev': 0.03}, 0.5), ({'speed_of_sound_stddev': 110}, 0.5)]
 )
 def test_a_stated_error_widens_the_lags_that_are_searched(stated, scale):
     true, source = ARRAYS['pair'], np.array([3.0, 0.3, 0.0])

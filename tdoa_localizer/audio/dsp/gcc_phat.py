@@ -9,7 +9,7 @@ from scipy import fft
 
 from ...core import IndexArray
 from ..association import Pairs, PairScores
-from ..plan import STEPS_PER_SLICE, TINY, Plan
+from ..plan import BODY_STRETCH, STEPS_PER_SLICE, TINY, Plan
 from .cross_spectra import POOLED_BINS, CrossSpectra, correlate
 from .phat import ComplexArray, squared
 
@@ -50,7 +50,10 @@ class GccPhat:
         self.spectra = CrossSpectra(pairs, cross, power, omega, baselines, pooled, averaged)
         self._size: int = fft.next_fast_len(_STEPS_PER_PERIOD * self._bins.stop, real=True)
         self.lag_rate = self._size * spacing
-        self._limits = plan.max_lags[earlier, later] * self.lag_rate + 1
+        lags = plan.max_lags[earlier, later]
+        if plan.profile.plane_waves:  # a compact array may sit on a body
+            lags = np.maximum(lags, BODY_STRETCH * plan.travel[earlier, later])
+        self._limits = lags * self.lag_rate + 1
 
     def scores(self) -> PairScores:
         """Return the correlations, in standard deviations of the clutter at all other lags."""
