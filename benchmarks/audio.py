@@ -1,8 +1,8 @@
 """How well the audio front end does: `python -m benchmarks.audio [PART ...]`.
 
-The parts are boards, room, quiet, tones, speed, shots, recorded, talkers, delay and cost.
+The parts are boards, room, quiet, tones, speed, shots, recorded, talkers, bodies, delay and cost.
 Simulating the rooms takes about a quarter of an hour of one core; --cache keeps their impulse
-responses for the next run. See `audio_odas` for how to run ODAS as well.
+responses for the next run. See `audio_odas` for how to run ODAS as well, and --no-odas.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import os
+import re
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -18,9 +19,24 @@ from pathlib import Path
 import numpy as np
 
 from tdoa_localizer.audio import FrontEnd
-from tdoa_localizer.core import FloatArray, Localizer, MicrophoneArray, Status, preset
+from tdoa_localizer.core import (
+    ConfigurationError,
+    FloatArray,
+    Localizer,
+    MicrophoneArray,
+    Status,
+    preset,
+)
 
-from . import audio_odas, audio_recordings, audio_signals, audio_talkers, audio_tones
+from . import (
+    audio_bodies,
+    audio_clips,
+    audio_odas,
+    audio_recordings,
+    audio_signals,
+    audio_talkers,
+    audio_tones,
+)
 from .audio_recordings import frames_of, located, shot_errors
 from .audio_rooms import Scene, board_scene, spread_scene, talker_scenes
 
@@ -185,7 +201,7 @@ def recorded(options: argparse.Namespace) -> Iterator[str]:
 def talkers(options: argparse.Namespace) -> Iterator[str]:
     """Real speech, from sound to tracks; percent. A fifth of the scenes, as each is 8 s long."""
     ours = _talkers(options)
-    peer = dataclasses.replace(ours, peer=True) if audio_odas.is_available() else None
+    peer = dataclasses.replace(ours, peer=True) if options.odas else None
     cases: dict[str, Callable[[audio_talkers.Talkers], dict[str, float]]] = {
         'Simulated board, 2 talkers': lambda run: run.round_a_board(2),
         'Simulated board, 3 talkers': lambda run: run.round_a_board(3),
@@ -197,6 +213,14 @@ def talkers(options: argparse.Namespace) -> Iterator[str]:
     for name, case in cases.items():
         yield f'| {name} | {_listed(case(ours))} | {_listed(case(peer)) if peer else "not run"} |'
     yield f'| 2 talkers in a room | {_listed(ours.in_a_room())} | |'
+
+
+def bodies(options: argparse.Namespace) -> Iterator[str]:
+    """Real arrays on bodies, of the wrong size, and in real places; shares in percent."""
+    recordings = Path(options.recordings)
+    yield from _beside_odas(options, audio_bodies.cases(recordings))
+    if _is_wanted(options, name := 'hat_places, no source'):
+        yield f'| {name} | {_listed(audio_bodies.empty_rooms(recordings))} | |'
 
 
 def delay(options: argparse.Namespace) -> Iterator[str]:
@@ -227,7 +251,7 @@ def cost(options: argparse.Namespace) -> Iterator[str]:
     audio_talkers.our_rows(preset(audio_talkers.BOARD), samples, half_space=(0, 0, 1))
     ours = time.process_time() - start
     yield '| Ours | ODAS, with its start |'
-    peer = audio_odas.is_available() and audio_odas.tracks(audio_talkers.BOARD, samples)[1]
+    peer = options.odas and audio_odas.tracks(audio_talkers.BOARD, samples)[1]
     yield f'| {ours:.2f} s | {f"{peer:.2f} s" if peer else "not run"} |'
 
 
@@ -236,12 +260,29 @@ def _talkers(options: argparse.Namespace) -> audio_talkers.Talkers:
     return audio_talkers.Talkers(Path(options.recordings), seeds, cache=options.cache)
 
 
+def _beside_odas(options: argparse.Namespace, cases: dict[str, audio_clips.Clips]) -> Iterator[str]:
+    yield '| Case | Ours | ODAS |'
+    for name in (one for one in cases if _is_wanted(options, one)):
+        clips = list(cases[name]())
+        try:
+            ours = _listed(audio_clips.our_figures(clips))
+        except ConfigurationError:
+            ours = 'refused'
+        peer = _listed(audio_clips.odas_figures(clips)) if options.odas else 'not run'
+        yield f'| {name} | {ours} | {peer} |'
+
+
+def _is_wanted(options: argparse.Namespace, row: str) -> bool:
+    return re.search(options.rows, row) is not None
+
+
 def _listed(figures: dict[str, float]) -> str:
     return '; '.join(f'{name}: {value:.3g}' for name, value in figures.items())
 
 
 _SIMULATED = (boards, room, quiet, tones, speed)
-PARTS = {part.__name__: part for part in (*_SIMULATED, shots, recorded, talkers, delay, cost)}
+_RECORDED = (shots, recorded, talkers, bodies, delay, cost)
+PARTS = {part.__name__: part for part in (*_SIMULATED, *_RECORDED)}
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -252,7 +293,10 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument('--first-seed', type=int, default=0)
     parser.add_argument('--cache', type=Path, help='a folder for impulse responses')
     parser.add_argument('--recordings', default=os.environ.get('TDOA_RECORDINGS'))
+    parser.add_argument('--rows', default='', help='a pattern that picks rows of bodies')
+    parser.add_argument('--no-odas', action='store_true', help='even if ODASLIVE is set')
     options = parser.parse_args(arguments)
+    options.odas = audio_odas.is_available() and not options.no_odas
     if set(options.parts) - set(PARTS) or options.scenes < 1:
         parser.error(f'the parts are {", ".join(PARTS)}, and there must be at least one scene')
     options.seeds = range(options.first_seed, options.first_seed + options.scenes)

@@ -1,16 +1,11 @@
-"""Several talkers, from sound to tracks, with real speech. ODAS is scored in the same way.
-
-Tracks are scored every 0.1 s from the first second on. A talker is held while a track is near it,
-and found if held a quarter of the time. Other tracks are false. One of ours counts for 1.2 s after
-its last row.
-"""
+"""Several talkers, from sound to tracks, with real speech. ODAS is scored in the same way."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,21 +16,12 @@ from tdoa_localizer.tracking import Observation, Tracker
 
 from . import audio_odas, audio_rooms, audio_signals
 from .audio_recordings import ABOVE, clips_of, located, read_sound, real_speech
+from .audio_scores import ODAS_LASTS, Row, Score, azimuth_error, scored_times, within
 
 RATE, SNR, MAX_SOURCES = 16000, 20.0, 3
 BOARD = 'respeaker_6mic'
 TURN_RATE = np.radians(30)  # per second
-_FIRST, _PERIOD, _LASTS, _FOUND = 1.0, 0.1, 1.2, 0.25
 _CHUNK = 256  # samples, as a sound card delivers them
-
-
-class Row(NamedTuple):
-    """A track's state, at the time in seconds when it was known."""
-
-    time: float
-    track: int
-    azimuth: float
-    position: FloatArray | None = None
 
 
 def our_rows(array: MicrophoneArray, samples: FloatArray, **settings: Any) -> list[Row]:
@@ -58,46 +44,6 @@ def odas_rows(name: str, samples: FloatArray, turn: float = 0.0) -> list[Row]:
     return [
         Row(time, key, azimuth + turn) for time, key, azimuth in audio_odas.tracks(name, samples)[0]
     ]
-
-
-def azimuth_error(row: Row, azimuth: float) -> float:
-    """Return the angle in degrees between a row's azimuth and this one in radians."""
-    return abs(float(np.degrees(np.angle(np.exp(1j * (row.azimuth - azimuth))))))
-
-
-@dataclass
-class Score:
-    """Sums over scenes. `lasts` is for how many seconds a row counts."""
-
-    lasts: float = _LASTS
-    held: list[float] = field(default_factory=list)
-    all_held: list[float] = field(default_factory=list)
-    is_false: list[bool] = field(default_factory=list)
-
-    def add(
-        self, rows: list[Row], seconds: float, truths: Sequence[Any], is_near: Callable[..., bool]
-    ) -> None:
-        """Score one scene, where `is_near(row, truth)` says whether a track is on a talker."""
-        held = []
-        for time in np.arange(_FIRST, seconds, _PERIOD):
-            latest = {row.track: row for row in rows if time - self.lasts < row.time <= time}
-            near = np.array(
-                [[is_near(row, one) for one in truths] for row in latest.values()], bool
-            )
-            near = near.reshape(len(latest), len(truths))
-            held.append(near.any(axis=0))
-            self.is_false += (~near.any(axis=1)).tolist()
-        self.held += np.mean(held, axis=0).tolist()
-        self.all_held.append(float(np.all(held, axis=1).mean()))
-
-    def figures(self) -> dict[str, float]:
-        """Return the shares in percent."""
-        return {
-            'held': 100 * float(np.mean(self.held)),
-            'all held': 100 * float(np.mean(self.all_held)),
-            'found': 100 * float(np.mean(np.array(self.held) >= _FOUND)),
-            'false': 100 * float(np.mean(self.is_false or [False])),
-        }
 
 
 @dataclass(frozen=True)
@@ -124,7 +70,7 @@ class Talkers:
             for seed in self.seeds:
                 scenes = audio_rooms.talker_scenes(BOARD, seconds, seed, count)
                 rows = self._rows(self.mixed(scenes, seed))
-                score.add(rows, self.seconds, [one.azimuth for one in scenes], _within(15))
+                score.add(rows, self.seconds, [one.azimuth for one in scenes], within(15))
         return score.figures()
 
     def beside_noise(self) -> dict[str, float]:
@@ -138,7 +84,7 @@ class Talkers:
                 random.standard_normal(len(noise)) if seed % 2 else noise, RATE, self.cache
             )
             rows = self._rows(samples + noise * samples.std() / noise.std())
-            score.add(rows, self.seconds, [talker.azimuth], _within(15))
+            score.add(rows, self.seconds, [talker.azimuth], within(15))
         return {'held': score.figures()['held']}
 
     def in_a_room(self) -> dict[str, float]:
@@ -164,7 +110,7 @@ class Talkers:
             else:
                 rows = our_rows(array, samples, half_space=ABOVE)
             truths = np.radians([float(one) for one in clip['azimuth_deg'].split('|')])
-            score.add(rows, len(samples) / RATE, truths.tolist(), _within(10))
+            score.add(rows, len(samples) / RATE, truths.tolist(), within(10))
         return score.figures()
 
     def walking(self, reverberation_time: float) -> dict[str, float]:
@@ -177,7 +123,7 @@ class Talkers:
                 BOARD, reverberation_time, speech, TURN_RATE, random
             )
             rows = self._rows(audio_signals.with_noise(random, heard, SNR))
-            for time in np.arange(_FIRST, self.seconds, _PERIOD):
+            for time in scored_times(self.seconds):
                 known = [row for row in rows if row.time <= time]
                 errors.append(azimuth_error(known[-1], start + TURN_RATE * time) if known else 180)
         return {'median error, degrees': float(np.median(errors))}
@@ -203,14 +149,9 @@ class Talkers:
         return {'median, s': float(np.median(delays)), 'longest, s': float(max(delays))}
 
     def _score(self) -> Score:
-        # ODAS writes every track at every hop of 8 ms.
-        return Score(0.009) if self.peer else Score()
+        return Score(ODAS_LASTS) if self.peer else Score()
 
     def _rows(self, samples: FloatArray) -> list[Row]:
         if self.peer:
             return odas_rows(BOARD, samples)
         return our_rows(preset(BOARD), samples, half_space=ABOVE)
-
-
-def _within(degrees: float) -> Callable[[Row, float], bool]:
-    return lambda row, azimuth: azimuth_error(row, azimuth) <= degrees
