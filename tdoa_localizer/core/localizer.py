@@ -24,6 +24,7 @@ from .fit import (
 )
 from .geometry import MicrophoneArray, Pose, check_is_array
 from .measurements import MeasurementModel, Measurements, paths_and_weights
+from .pair import PairLocator
 from .robust import RobustFit, RobustFitter
 from .settings import Settings
 from .types import ArrayLike
@@ -56,6 +57,7 @@ class Localizer:
     Attributes:
         array: the microphones, with `dimension` coordinates.
         min_microphones: how many delays a frame needs. On a board, three give a bearing.
+            An array of two needs both.
 
     Raises:
         ConfigurationError: naming the setting or the geometry that cannot be used.
@@ -77,6 +79,10 @@ class Localizer:
         self._region = prior_region(self.settings, self.array.centroid, normalization)
         far_field = FarField(normalization, self._region)
         self.min_microphones = 3 if normalization.level or far_field.applies else 4
+        self._pair = None
+        if len(array) == 2:
+            self.min_microphones = 2
+            self._pair = PairLocator(self.array, normalization, self._region)
         self._check_places()
         self._model = MeasurementModel(self.array, self.settings, 'delay_stddev' in settings)
 
@@ -120,6 +126,8 @@ class Localizer:
         if pose is not None:
             return posed_localizer(*self._given, pose).locate(delays, stddevs, speed_of_sound)
         frame = self._model.measure(delays, stddevs, speed_of_sound)
+        if self._pair:
+            return self._pair.locate(frame)
         subarray, likelihood = self._normalize(frame)
 
         cls = self._fitter.solve_cls(subarray, likelihood)

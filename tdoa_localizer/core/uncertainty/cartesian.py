@@ -16,7 +16,7 @@ from .candidates import Candidate
 # array the share is of the array's radius. Beyond it, an ellipsoid no longer describes the error.
 OBSERVABLE_RANGE_SHARE = 0.25
 # Where the range has no far end, its standard deviation is this many times the reported range.
-_UNBOUNDED_STDDEV = 100.0
+UNBOUNDED_STDDEV = 100.0
 # The root mean square angle to a direction in 3D about which nothing is known, in radians.
 _NO_BEARING = math.sqrt(0.5 * math.pi**2 - 2.0)
 
@@ -79,7 +79,7 @@ def to_cartesian(
     # Error grows with range, so the ellipsoid must reach, and widen, to the interval's far end.
     if distance > 1.0 or not observable:
         scale = max(distance, 1.0)
-        beyond = min((min(own.far, far) - distance) / INTERVAL_STDDEVS, _UNBOUNDED_STDDEV * scale)
+        beyond = min((min(own.far, far) - distance) / INTERVAL_STDDEVS, UNBOUNDED_STDDEV * scale)
         radial = max(radial, beyond / math.sqrt(own.covariance[0]))
         across *= math.hypot(1.0, beyond / scale)
     jacobian = _scaled(best, radial * normalization.radius, across * normalization.radius)

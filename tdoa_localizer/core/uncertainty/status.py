@@ -7,7 +7,7 @@ from .cartesian import CartesianResult
 
 # Standard deviations across the bearing, in radians. Above the first, an ellipsoid no longer
 # describes a position's error. Above the second, a bearing is too vague to be of use.
-_MAX_POSITION_WIDTH, _MAX_BEARING_STDDEV = 0.3, 0.8
+_MAX_POSITION_WIDTH, MAX_BEARING_STDDEV = 0.3, 0.8
 
 
 def classify(result: CartesianResult, fault: str) -> tuple[Status, str]:
@@ -23,7 +23,7 @@ def classify(result: CartesianResult, fault: str) -> tuple[Status, str]:
         )
     if observable and result.width <= _MAX_POSITION_WIDTH:
         return Status.OK, ''
-    if not observable and result.bearing_stddev <= _MAX_BEARING_STDDEV:
+    if not observable and result.bearing_stddev <= MAX_BEARING_STDDEV:
         return Status.BEARING_ONLY, (
             'range is not observable: the source is too far for the size of the array at this noise'
         )
