@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import numpy.typing as npt
 
 from .cls import ClsSolver
 from .errors import ConfigurationError, FrameError
@@ -221,7 +222,7 @@ class PairLocator:
             points = along * self._axis + across * spokes
         return np.reshape(points, (len(angles), -1, 3))
 
-    def _is_allowed(self, points: FloatArray) -> FloatArray:
+    def _is_allowed(self, points: FloatArray) -> npt.NDArray[np.bool_]:
         allowed = np.ones(len(points), dtype=bool)
         for normal, slack in self._region.planes:
             allowed &= points @ normal + slack >= -_ROUNDING * self._nominal
