@@ -1,6 +1,7 @@
 """How well the audio front end does: `python -m benchmarks.audio [PART ...]`.
 
-The parts are boards, room, quiet, tones, speed, shots, recorded, talkers, bodies, delay and cost.
+The parts are boards, room, quiet, alarms, tones, speed, shots, recorded, talkers, bodies, spheres,
+noise, delay and cost. In alarms, bodies, spheres, noise and cost, --rows picks single rows.
 Simulating the rooms takes about a quarter of an hour of one core; --cache keeps their impulse
 responses for the next run. See `audio_odas` for how to run ODAS as well, and --no-odas.
 """
@@ -9,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import itertools
 import os
 import re
 import time
@@ -31,14 +33,17 @@ from tdoa_localizer.core import (
 from . import (
     audio_bodies,
     audio_clips,
+    audio_cost,
+    audio_noise,
     audio_odas,
     audio_recordings,
     audio_signals,
+    audio_sphere,
     audio_talkers,
     audio_tones,
 )
 from .audio_recordings import frames_of, located, shot_errors
-from .audio_rooms import Scene, board_scene, spread_scene, talker_scenes
+from .audio_rooms import Scene, board_scene, spread_scene
 
 RATE, SECONDS, SNR = 16000, 2.0, 20.0
 REVERBERATION_TIMES = (0.3, 0.6)
@@ -223,6 +228,30 @@ def bodies(options: argparse.Namespace) -> Iterator[str]:
         yield f'| {name} | {_listed(audio_bodies.empty_rooms(recordings))} | |'
 
 
+def spheres(options: argparse.Namespace) -> Iterator[str]:
+    """Real speech at simulated rigid spheres, RT60 0.3 s; shares in percent."""
+    cases = audio_sphere.cases(Path(options.recordings), options.seeds, options.radii)
+    yield from _beside_odas(options, cases)
+
+
+def noise(options: argparse.Namespace) -> Iterator[str]:
+    """Real speech at a simulated board in noise, RT60 0.3 s; shares in percent."""
+    cases = {}
+    for board in audio_noise.BOARDS:
+        run = audio_noise.Noisy(Path(options.recordings), board, options.seeds, options.cache)
+        cases |= run.cases()
+    yield from _beside_odas(options, cases)
+
+
+def alarms(options: argparse.Namespace) -> Iterator[str]:
+    """False alarms: frames from Gaussian noise. With none, the rate is below 3 in that time."""
+    yield '| Case | Minutes | Frames | Frames an hour |'
+    for board, colour in itertools.product(audio_noise.BOARDS, audio_noise.COLOURS):
+        if _is_wanted(options, name := f'{board}, {colour}'):
+            count = audio_noise.false_alarms(board, colour, options.minutes, options.first_seed)
+            yield f'| {name} | {options.minutes} | {count} | {60 * count / options.minutes:.0f} |'
+
+
 def delay(options: argparse.Namespace) -> Iterator[str]:
     """How soon a board answers, with real speech."""
     run = _talkers(options)
@@ -244,15 +273,13 @@ def tones(options: argparse.Namespace) -> Iterator[str]:
 
 
 def cost(options: argparse.Namespace) -> Iterator[str]:
-    """3 talkers and 6 channels at 16 kHz, from sound to tracks: processor time for 30 s."""
-    run = dataclasses.replace(_talkers(options), seconds=30.0)
-    samples = run.mixed(talker_scenes(audio_talkers.BOARD, 0.3, options.first_seed, 3), 0)
-    start = time.process_time()
-    audio_talkers.our_rows(preset(audio_talkers.BOARD), samples, half_space=(0, 0, 1))
-    ours = time.process_time() - start
-    yield '| Ours | ODAS, with its start |'
-    peer = options.odas and audio_odas.tracks(audio_talkers.BOARD, samples)[1]
-    yield f'| {ours:.2f} s | {f"{peer:.2f} s" if peer else "not run"} |'
+    """6 channels at 16 kHz, from sound to tracks: processor time for 30 s, less start-up."""
+    yield '| Case | Ours | ODAS | Ours / ODAS |'
+    cases = audio_cost.cases(Path(options.recordings), options.first_seed, options.cache)
+    for name in (one for one in cases if _is_wanted(options, one)):
+        ours, peer = audio_cost.least_times(cases[name], options.runs, options.odas)
+        beside = f'{peer:.2f} s | {ours / peer:.2f}' if peer else 'not run |'
+        yield f'| {name} | {ours:.2f} s | {beside} |'
 
 
 def _talkers(options: argparse.Namespace) -> audio_talkers.Talkers:
@@ -280,8 +307,8 @@ def _listed(figures: dict[str, float]) -> str:
     return '; '.join(f'{name}: {value:.3g}' for name, value in figures.items())
 
 
-_SIMULATED = (boards, room, quiet, tones, speed)
-_RECORDED = (shots, recorded, talkers, bodies, delay, cost)
+_SIMULATED = (boards, room, quiet, alarms, tones, speed)
+_RECORDED = (shots, recorded, talkers, bodies, spheres, noise, delay, cost)
 PARTS = {part.__name__: part for part in (*_SIMULATED, *_RECORDED)}
 
 
@@ -293,12 +320,17 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument('--first-seed', type=int, default=0)
     parser.add_argument('--cache', type=Path, help='a folder for impulse responses')
     parser.add_argument('--recordings', default=os.environ.get('TDOA_RECORDINGS'))
-    parser.add_argument('--rows', default='', help='a pattern that picks rows of bodies')
+    parser.add_argument('--rows', default='', help="a regular expression for the rows' names")
+    parser.add_argument('--minutes', type=int, default=5, help='of noise for each row of alarms')
+    parser.add_argument('--runs', type=int, default=5, help='for each row of cost')
+    parser.add_argument(
+        '--radii', type=float, nargs=2, default=audio_sphere.RADII, help='of spheres, from and to'
+    )
     parser.add_argument('--no-odas', action='store_true', help='even if ODASLIVE is set')
     options = parser.parse_args(arguments)
     options.odas = audio_odas.is_available() and not options.no_odas
-    if set(options.parts) - set(PARTS) or options.scenes < 1:
-        parser.error(f'the parts are {", ".join(PARTS)}, and there must be at least one scene')
+    if set(options.parts) - set(PARTS) or min(options.scenes, options.minutes, options.runs) < 1:
+        parser.error(f'the parts are {", ".join(PARTS)}, and counts must be at least 1')
     options.seeds = range(options.first_seed, options.first_seed + options.scenes)
     for name in options.parts or PARTS:
         print(f'\n{name}: {PARTS[name].__doc__}\n')

@@ -17,7 +17,7 @@ from tdoa_localizer.core import FloatArray, MicrophoneArray
 from tdoa_localizer.io.tables import read_sensors
 from tdoa_localizer.tracking import TRACKED_SOURCES
 
-from .audio_clips import ABOVE_BOARD, Clip, Clips, prior_for
+from .audio_clips import ABOVE_BOARD, Clip, Clips, direction, prior_for
 from .audio_recordings import clips_of, frames_of, read_sound
 from .audio_scores import scored_times
 
@@ -51,7 +51,7 @@ def labelled(folder: Path, word: str = '') -> Iterator[Clip]:
             array, bearing = read_sensors(folder / row['sensors']), None
             azimuths = np.radians([float(one) for one in row['azimuth_deg'].split('|')])
             if row['elevation_deg']:
-                bearing = _direction(azimuths[0], np.radians(float(row['elevation_deg'])))
+                bearing = direction(azimuths[0], np.radians(float(row['elevation_deg'])))
             yield Clip(array, *_sound(folder, row), azimuths, prior_for(array), bearing=bearing)
 
 
@@ -65,7 +65,7 @@ def at_stated_size(folder: Path) -> Iterator[Clip]:
 def ears(folder: Path) -> Iterator[Clip]:
     """Yield the clips of a dummy head, whose talkers are level with it."""
     for clip in labelled(folder):
-        yield dataclasses.replace(clip, near=EARS_NEAR, bearing=_direction(clip.azimuths[0], 0.0))
+        yield dataclasses.replace(clip, near=EARS_NEAR, bearing=direction(clip.azimuths[0], 0.0))
 
 
 def walker(folder: Path, ring: int) -> Iterator[Clip]:
@@ -94,7 +94,3 @@ def _sound(folder: Path, row: dict[str, str]) -> tuple[FloatArray, int]:
     """Return a clip's samples and rate. More than 8 channels come in several files."""
     parts, rates = zip(*(read_sound(folder / name) for name in row['file'].split('|')))
     return np.hstack(parts), rates[0]
-
-
-def _direction(azimuth: float, elevation: float) -> FloatArray:
-    return np.array([np.cos(azimuth), np.sin(azimuth), np.tan(elevation)])

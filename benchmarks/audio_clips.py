@@ -21,6 +21,7 @@ from .audio_scores import ODAS_LASTS, Row, Score, percent, scored_times, within
 
 ABOVE_BOARD = {'half_space': ABOVE}
 IN_FRONT = {'dimension': 2, 'half_space': (1, 0, 0)}
+NEAR = 10.0  # degrees
 CHUNK = 0.016  # seconds, as a sound card delivers them
 _AT_THE_ARRAY = 0.5  # metres; no talker in any clip is this near
 
@@ -46,7 +47,7 @@ class Clip:
     azimuths: Sequence[float] | FloatArray
     prior: dict[str, Any] = field(default_factory=dict)
     times: FloatArray | None = None
-    near: float = 10.0
+    near: float = NEAR
     noises: Sequence[float] = ()
     bearing: FloatArray | None = None
     board: str | None = None
@@ -59,6 +60,11 @@ class Clip:
 
 
 Clips = Callable[[], Iterable[Clip]]
+
+
+def direction(azimuth: float, elevation: float) -> FloatArray:
+    """Return the unit vector with these angles in radians."""
+    return np.cos(elevation) * np.array([np.cos(azimuth), np.sin(azimuth), np.tan(elevation)])
 
 
 def prior_for(array: MicrophoneArray) -> dict[str, Any]:
@@ -122,7 +128,7 @@ def _odas_rows(clip: Clip) -> list[Row]:
         rows, _ = audio_odas.tracks(clip.board, clip.samples)
     else:
         side = clip.prior.get('half_space')
-        rows, _ = audio_odas.array_tracks(clip.array.positions, clip.samples, clip.rate, side)
+        rows = audio_odas.array_tracks(clip.array.positions, clip.samples, clip.rate, side)
     return [Row(*row) for row in rows]
 
 

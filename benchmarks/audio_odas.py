@@ -7,6 +7,7 @@ folder, unless that is found above the executable.
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 import resource
@@ -90,14 +91,22 @@ def tracks(name: str, samples: FloatArray) -> tuple[list[tuple[float, int, float
     board = PRESETS[name]
     card = np.zeros((len(samples), board.channel_count))
     card[:, board.channels] = samples
-    return _run(_stock_config(name), card, board.sample_rate)
+    rows, seconds = _run(_stock_config(name), card, board.sample_rate)
+    return [(time, key, math.atan2(y, x)) for time, key, x, y in rows], seconds
 
 
 def array_tracks(
     positions: FloatArray, samples: FloatArray, rate: int, side: Sequence[float] | None
-) -> tuple[list[tuple[float, int, float]], float]:
-    """Return the same as `tracks`, for any array. See `with_array`."""
-    return _run(with_array(_stock_config(_STOCK), positions, rate, side), samples, rate)
+) -> list[tuple[float, int, float]]:
+    """Return the rows of `tracks`, for any array. See `with_array`.
+
+    A line along y tells only a cone, on which ODAS picks any point. The azimuth is then that of
+    the cone's level direction towards +x.
+    """
+    rows, _ = _run(with_array(_stock_config(_STOCK), positions, rate, side), samples, rate)
+    if not np.ptp(positions[:, [0, 2]], axis=0).any():
+        return [(time, key, math.asin(y)) for time, key, _, y in rows]
+    return [(time, key, math.atan2(y, x)) for time, key, x, y in rows]
 
 
 def _numbers(values: Sequence[float]) -> str:
@@ -121,7 +130,8 @@ def _stock_config(name: str) -> str:
     return Path(folder, _CONFIGS[name]).read_text()
 
 
-def _run(config: str, card: FloatArray, rate: int) -> tuple[list[tuple[float, int, float]], float]:
+def _run(config: str, card: FloatArray, rate: int) -> tuple[list[tuple], float]:
+    """Return the seconds, id, x and y of each track at each hop; and the processor time."""
     config = with_files_only(config)
     bits = int(re.findall(r'nBits\s*=\s*(\d+)', config)[0])
     integers = (card / np.abs(card).max() * 2 ** (bits - 2)).astype(f'<i{bits // 8}')
@@ -136,7 +146,7 @@ def _run(config: str, card: FloatArray, rate: int) -> tuple[list[tuple[float, in
     hops = json.loads('[' + re.sub(r'\}\s*\{', '},{', text) + ']')
     hop_seconds = len(card) / rate / len(hops)
     rows = [
-        (hop['timeStamp'] * hop_seconds, source['id'], float(np.arctan2(source['y'], source['x'])))
+        (hop['timeStamp'] * hop_seconds, source['id'], source['x'], source['y'])
         for hop in hops
         for source in hop['src']
         if source['id']

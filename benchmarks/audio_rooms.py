@@ -113,6 +113,17 @@ def two_in_a_room(reverberation_time: float, seed: int) -> list[Scene]:
             return [first, Scene(ROOM, reverberation_time, first.microphones, source)]
 
 
+def wall_reflection(size: FloatArray, reverberation_time: float) -> float:
+    """Return the share of the amplitude that the walls of a room reflect, by Sabine's formula."""
+    surface = 2 * (size @ np.roll(size, 1))
+    return float(np.sqrt(1 - 0.161 * size.prod() / surface / reverberation_time))
+
+
+def mirrored(points: FloatArray, cells: FloatArray, size: FloatArray) -> FloatArray:
+    """Return the mirror images of `points` that lie so many rooms away along each axis."""
+    return cells * size + np.where(cells % 2, size - points, points)
+
+
 def circling(
     name: str,
     reverberation_time: float,
@@ -137,14 +148,13 @@ def circling(
     reflection, order = 0.0, 3 if reverberation_time else 0
     heard = np.zeros((len(sound), len(microphones)))
     if reverberation_time:
-        surface = 2 * (ROOM @ np.roll(ROOM, 1))
-        reflection = np.sqrt(1 - 0.161 * ROOM.prod() / surface / reverberation_time)  # Sabine
+        reflection = wall_reflection(ROOM, reverberation_time)
         late = Scene(ROOM, reverberation_time, microphones, path[0], order)
         heard += late.heard(sound, rate)
     fine = signal.resample_poly(sound, 16, 1)
     for cell in map(np.array, itertools.product(range(-order, order + 1), repeat=3)):
         if np.abs(cell).sum() <= order:
-            image = cell * ROOM + np.where(cell % 2, ROOM - path, path)
+            image = mirrored(path, cell, ROOM)
             for channel, microphone in enumerate(microphones):
                 ranges = np.interp(time, knots, np.linalg.norm(image - microphone, axis=1))
                 sent = np.rint(16 * rate * (time - ranges / 343.0)).astype(int).clip(0)

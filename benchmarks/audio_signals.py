@@ -35,13 +35,23 @@ def speech(random: np.random.Generator, seconds: float, rate: int) -> FloatArray
 def motor(random: np.random.Generator, seconds: float, rate: int) -> FloatArray:
     """Return a steady sound of unit power: harmonics of a shaft over noise below 3 kHz."""
     time = np.arange(int(seconds * rate)) / rate
-    shaft = random.uniform(50, 150)
-    hum = np.zeros(len(time))
-    for order in range(1, 16):
-        hum += np.sin(2 * np.pi * (order * shaft * time + random.random())) / order
-    low_pass = signal.butter(4, min(3000, 0.4 * rate), fs=rate, output='sos')
-    rattle = signal.sosfilt(low_pass, random.standard_normal(len(time)))
-    return _unit_power(_unit_power(hum) + 0.5 * _unit_power(rattle))
+    return _motor(random, random.uniform(50, 150) * time, rate)
+
+
+def changing_motor(random: np.random.Generator, seconds: float, rate: int) -> FloatArray:
+    """Return a `motor` that takes a new speed every 1 to 2.5 s, by a sweep and a step in turn.
+
+    The speeds span an octave. The amplitude goes with the square of the speed, so it spans 12 dB.
+    """
+    lowest, speeds = random.uniform(50, 100), []
+    speed, is_step = lowest * random.uniform(1, 2), random.random() < 0.5
+    while sum(map(len, speeds)) < seconds * rate:
+        time = np.arange(int(random.uniform(1.0, 2.5) * rate)) / rate
+        ramp = 0.05 if is_step else time[-1]
+        speeds.append(np.interp(time, [0, ramp], [speed, lowest * random.uniform(1, 2)]))
+        speed, is_step = speeds[-1][-1], not is_step
+    shaft = np.concatenate(speeds)[: int(seconds * rate)]
+    return _unit_power(shaft**2 * _motor(random, np.cumsum(shaft) / rate, rate))
 
 
 def clap(random: np.random.Generator, seconds: float, rate: int) -> FloatArray:
@@ -80,6 +90,16 @@ def diffuse_noise(
     spectra = fft.rfft(random.standard_normal((count, len(positions))), axis=0)
     noise: FloatArray = fft.irfft(np.einsum('fij,fj->fi', mixing, spectra), count, axis=0)
     return noise
+
+
+def _motor(random: np.random.Generator, turns: FloatArray, rate: int) -> FloatArray:
+    """Return the sound of a shaft that has made so many `turns` at each sample."""
+    hum = np.zeros(len(turns))
+    for order in range(1, 16):
+        hum += np.sin(2 * np.pi * (order * turns + random.random())) / order
+    low_pass = signal.butter(4, min(3000, 0.4 * rate), fs=rate, output='sos')
+    rattle = signal.sosfilt(low_pass, random.standard_normal(len(turns)))
+    return _unit_power(_unit_power(hum) + 0.5 * _unit_power(rattle))
 
 
 def _vowel(random: np.random.Generator, rate: int, pitch: float, voice: float) -> FloatArray:
