@@ -244,7 +244,7 @@ def noise(options: argparse.Namespace) -> Iterator[str]:
 
 
 def alarms(options: argparse.Namespace) -> Iterator[str]:
-    """False alarms: frames from Gaussian noise. With none, the rate is below 3 in that time."""
+    """False alarms: frames from Gaussian noise, with no source."""
     yield '| Case | Minutes | Frames | Frames an hour |'
     for board, colour in itertools.product(audio_noise.BOARDS, audio_noise.COLOURS):
         if _is_wanted(options, name := f'{board}, {colour}'):

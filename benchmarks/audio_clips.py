@@ -85,21 +85,25 @@ def listen(clip: Clip) -> tuple[list[Estimate], list[tuple[float, Track]]]:
 
 
 def our_figures(clips: Iterable[Clip]) -> dict[str, float]:
-    """Return `track_figures`, and how honest the estimates are where the true bearing is known."""
-    results, covered, inconsistent, too_near = [], [], [], 0
+    """Return `track_figures`, and how honest the estimates are where the true bearing is known.
+
+    A row counts from when it is known, as on a robot. Talkers who move are also scored with each
+    row at its stamp, as in a table of tracks, which leaves out our latency.
+    """
+    results, stamped, covered, inconsistent, too_near = [], [], [], [], 0
     for clip in clips:
         estimates, tracks = listen(clip)
-        rows = [
-            Row(time, track.id, float(np.arctan2(track.bearing[1], track.bearing[0])))
-            for time, track in tracks
-        ]
-        results.append((clip, rows))
+        results.append((clip, [_row(time, track) for time, track in tracks]))
+        if np.ndim(clip.azimuths) == 2:
+            stamped.append((clip, sorted(_row(track.stamp / 1e9, track) for _, track in tracks)))
         if clip.bearing is not None:
             covered += [_is_within_3_sigma(one, clip.bearing) for one in estimates]
             inconsistent += [one.status is Status.INCONSISTENT for one in estimates]
             points = [*estimates, *(track for _, track in tracks)]
             too_near += sum(_is_ok_at_the_array(one, clip.array) for one in points)
     figures = track_figures(results, Score())
+    if stamped:
+        figures['held by stamp'] = track_figures(stamped, Score())['held']
     if covered:
         figures['OK within 0.5 m'] = too_near
         figures['within 3 sigma'] = percent(covered)
@@ -121,6 +125,10 @@ def track_figures(results: list[tuple[Clip, list[Row]]], score: Score) -> dict[s
         figures['noise held'] = percent(score.noise_held)
     figures['ids a clip'] = float(np.mean([len({row.track for row in one}) for _, one in results]))
     return figures
+
+
+def _row(time: float, track: Track) -> Row:
+    return Row(time, track.id, float(np.arctan2(track.bearing[1], track.bearing[0])))
 
 
 def _odas_rows(clip: Clip) -> list[Row]:
