@@ -25,7 +25,7 @@ from .fit import (
 from .geometry import MicrophoneArray, Pose, check_is_array
 from .measurements import MeasurementModel, Measurements, paths_and_weights
 from .pair import PairLocator
-from .robust import RobustFit, RobustFitter
+from .robust import RobustFit, RobustFitter, weigh_stretch
 from .settings import Settings
 from .types import ArrayLike
 from .uncertainty import (
@@ -131,8 +131,10 @@ class Localizer:
         subarray, likelihood = self._normalize(frame)
 
         cls = self._fitter.solve_cls(subarray, likelihood)
-        fit = self._fitter.refine(subarray, likelihood, cls)
-        fit = self._fitter.reject_outliers(fit)
+        whole = self._fitter.refine(subarray, likelihood, cls)
+        fit = self._fitter.reject_outliers(whole)
+        if frame.may_stretch and self._fitter.far_field.is_compact:
+            fit = weigh_stretch(self._fitter, whole, likelihood, fit, self._model.is_rough(frame))
         return self._with_uncertainty(frame, likelihood, fit)
 
     def _normalize(self, frame: Measurements) -> tuple[Subarray, Likelihood]:
@@ -196,6 +198,8 @@ class Localizer:
             fit_uncertainty(solution.likelihood, fit, region, factor, not solution.fault)
             for fit in fits
         ]
+        if turn := solution.turn_stddev:
+            uncertainties = [item.turned(turn, normalization.level) for item in uncertainties]
         cls_range = math.dist(cls.position.tolist(), self.array.centroid.tolist())
         unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
         found = candidates(

@@ -27,6 +27,7 @@ class Measurements(NamedTuple):
     Attributes:
         times, stddevs: seconds; the stddevs include the errors of the positions.
         speed, speed_stddev: of sound, in m/s.
+        may_stretch: false if the stddevs are the user's `delay_stddev`, which covers every error.
     """
 
     heard: tuple[int, ...]
@@ -34,6 +35,7 @@ class Measurements(NamedTuple):
     stddevs: list[float]
     speed: float
     speed_stddev: float
+    may_stretch: bool
 
 
 class MeasurementModel:
@@ -48,14 +50,16 @@ class MeasurementModel:
 
     def __init__(self, array: MicrophoneArray, settings: Settings, states_noise: bool) -> None:
         self._ids, self._settings = array.ids, settings
+        self._states_noise = states_noise
         self._speed = settings.speed, settings.speed_stddev
         self._delay_stddevs = per_microphone(settings.delay_stddev, len(array), 'delay_stddev')
         self._stated_placement = per_microphone(
             settings.microphone_stddev or (0.0,), len(array), 'microphone_stddev'
         )
         self._placement = self._stated_placement
+        self._typical_placement = typical_microphone_stddev(array)
         if settings.microphone_stddev is None and not states_noise:
-            self._placement = (typical_microphone_stddev(array),) * len(array)
+            self._placement = (self._typical_placement,) * len(array)
         self._usual_stddevs = _combined(self._delay_stddevs, self._placement, settings.speed)
         self._offsets = settings.delay_offsets
         if self._offsets and len(self._offsets) != len(array):
@@ -86,7 +90,12 @@ class MeasurementModel:
             )
         if len(heard) < len(ids):
             times, noise = [times[k] for k in heard], [noise[k] for k in heard]
-        return Measurements(heard, times, noise, *sound)
+        may_stretch = stddevs is not None or not self._states_noise
+        return Measurements(heard, times, noise, *sound, may_stretch)
+
+    def is_rough(self, frame: Measurements) -> bool:
+        """Return whether the frame claims to be no better than positions usually are."""
+        return max(frame.stddevs) * frame.speed >= self._typical_placement
 
 
 def per_microphone(values: tuple[float, ...], count: int, name: str) -> tuple[float, ...]:

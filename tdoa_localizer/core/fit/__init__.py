@@ -6,6 +6,7 @@ from .chi_square import (
     FALSE_ALARM,
     INTERVAL_STDDEVS,
     chi_square_limit,
+    is_implausibly_good,
     variance_factor,
 )
 from .descent import Fit, covariance, descend
@@ -27,4 +28,5 @@ from .projective import (
     trace,
     transformed,
 )
+from .stretch import MAX_STRETCH, MIN_STRETCH, PlaneWave, stretched
 from .subarray import Subarray

@@ -29,6 +29,11 @@ def chi_square_limit(freedom: int) -> float:
     return float(chdtri(max(freedom, 1), FALSE_ALARM))
 
 
+def is_implausibly_good(chi_square: float, freedom: int) -> bool:
+    """Return whether the delays are clearly better than stated, as exact ones are."""
+    return freedom > 0 and chi_square < float(chdtri(freedom, 1.0 - FALSE_ALARM))
+
+
 def variance_factor(chi_square: float, freedom: int) -> float:
     """Return what to multiply the stated variances by: 1, unless the residuals refute them."""
     freedom = max(freedom, 1)

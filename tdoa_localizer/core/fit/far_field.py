@@ -9,6 +9,7 @@ distant one, which adds 6 ln(R / r) to its chi-square.
 from __future__ import annotations
 
 import math
+from copy import copy
 from dataclasses import replace
 
 from .chi_square import AMBIGUITY_CHI_SQUARE, EXACT_CHI_SQUARE, chi_square_limit, variance_factor
@@ -31,6 +32,7 @@ class FarField:
     """Fits a distant source, and weighs it against near ones. Lengths are in array radii.
 
     Attributes:
+        is_compact: whether the array is small enough to be a board, or to sit on one body.
         applies: whether the array is so small that a source within it is improbable.
     """
 
@@ -41,6 +43,14 @@ class FarField:
         # A known height off the array gives range from elevation, and excludes the nearest points.
         is_beside = abs(normalization.height) < 1.0
         self.applies = is_beside and self._penalty(0.0) > AMBIGUITY_CHI_SQUARE
+        self.is_compact = _occam(NOMINAL_RANGE / normalization.radius) > AMBIGUITY_CHI_SQUARE
+        self._allows_near = True
+
+    def without_near_sources(self) -> FarField:
+        """Return a copy that takes every source to be distant, however curved its wavefront."""
+        other = copy(self)
+        other._allows_near = False
+        return other
 
     def fit(self, likelihood: Likelihood, subarray: Subarray, exact: Point | None) -> Minima | None:
         """Return the best directions at the nominal range, or None if range is observable there.
@@ -65,14 +75,14 @@ class FarField:
             fits = about_as_good(fits, subarray.distant_freedom, False)
         stddev = 1.0 / self._nominal  # from half the nominal range to infinity
         is_sensed = covariance(fits[0].derivatives, likelihood.level)[0] < stddev * stddev
-        if is_sensed and not subarray.is_underdetermined:
+        if is_sensed and self._allows_near and not subarray.is_underdetermined:
             return None
         fits = [fit._replace(range_stddev=stddev) for fit in fits]
         return Minima(fits, fits[0], free[0].chi_square, prior_applied)
 
     def is_decisive(self, distant: Minima, subarray: Subarray, exact: Point | None) -> bool:
         """Return whether no near fit, however good, could win or be a candidate."""
-        if subarray.is_underdetermined:
+        if subarray.is_underdetermined or not self._allows_near:
             return True
         if exact and subarray.freedom and not self._is_probable(exact):
             return False
@@ -125,6 +135,10 @@ class FarField:
         is_consistent = found.least.chi_square <= chi_square_limit(subarray.distant_freedom)
         return (foreshortened, found) if is_better and is_consistent else None
 
+    def range_penalty(self, fit: Fit) -> float:
+        """Return what the prior on range adds to the chi-square of `fit`."""
+        return self._penalty(_distance(fit.point)) if self.applies else 0.0
+
     def _entry(self, fit: Fit, has_others: bool) -> Point | None:
         """Return a start within the priors for a fit that is outside, unless it cannot matter."""
         along = self._region.along_ray(fit.point)
@@ -134,8 +148,8 @@ class FarField:
         return None if has_others and fit.separation(nearest) > AMBIGUITY_CHI_SQUARE else nearest
 
     def _penalty(self, distance: float) -> float:
-        """Return -2 ln of the Occam factor. Any point within the array counts as at its radius."""
-        return 6.0 * math.log(max(self._nominal / max(distance, 1.0), 1.0))
+        """Any point within the array counts as at its radius."""
+        return _occam(self._nominal / max(distance, 1.0))
 
     def _is_probable(self, point: Point) -> bool:
         return self._penalty(_distance(point)) <= AMBIGUITY_CHI_SQUARE
@@ -146,6 +160,11 @@ def has_bearing_of(distant: Fit, other: Fit, factor: float) -> bool:
     point = _at_range_of(distant.point, other.point)
     ahead = sum(a * b for a, b in zip(distant.axes[0], other.axes[0])) > 0.0
     return ahead and distant.separation(point) < AMBIGUITY_CHI_SQUARE * factor
+
+
+def _occam(nearness: float) -> float:
+    """Return -2 ln of the Occam factor of a fit that is so many times nearer than a distant one."""
+    return 6.0 * math.log(max(nearness, 1.0))
 
 
 def _noise_factor(least: Fit, freedom: int) -> float:

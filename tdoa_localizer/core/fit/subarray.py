@@ -12,7 +12,7 @@ from .likelihood import Likelihood
 from .projective import INFINITY, Point, Vector, to_point, to_position
 
 # An axis shorter than this share of the longest says little about the direction along it.
-_THIN = 0.2
+THIN = 0.2
 # Starts keep this angle to a flat array's plane, where the slope of chi-square across it is zero.
 _CLEARANCE = 0.05
 # Equations this many standard deviations from singular place a source to 8 % of its distance,
@@ -67,7 +67,7 @@ class Subarray:
         self._mean = np.full(len(points), 1.0 / len(points))
         self._axes = np.zeros((dimension, 3))
         self._axes[:, :dimension] = axes
-        self._thin = int((s <= _THIN * s[0]).sum())
+        self._thin = int((s <= THIN * s[0]).sum())
         self._plane: tuple[list[float], float] = (
             self._axes[-1].tolist(),
             float(self._axes[-1] @ self._middle),

@@ -40,6 +40,7 @@ class RobustFit(NamedTuple):
     Attributes:
         alternatives: fits elsewhere, which leave out other microphones and are about as good.
         fault: why the frame is inconsistent; empty if it is not.
+        turn_stddev: radians; an error of the bearing that the residuals cannot show.
     """
 
     subarray: Subarray
@@ -48,6 +49,7 @@ class RobustFit(NamedTuple):
     minima: Minima
     alternatives: Sequence[Fit] = ()
     fault: str = ''
+    turn_stddev: float = 0.0
 
     @property
     def freedom(self) -> int:

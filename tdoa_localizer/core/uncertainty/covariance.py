@@ -40,6 +40,12 @@ class Uncertainty(NamedTuple):
     far: float
     profile: list[Fit]
 
+    def turned(self, stddev: float, level: bool) -> Uncertainty:
+        """Return this with a further error of so many radians, sideways and upward."""
+        a, b, c, sideways, e, upward = self.covariance
+        upward += 0.0 if level else stddev**2
+        return self._replace(covariance=(a, b, c, sideways + stddev**2, e, upward))
+
 
 def fit_uncertainty(
     likelihood: Likelihood, fit: Fit, region: Region, factor: float, is_consistent: bool

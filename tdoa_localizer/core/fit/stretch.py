@@ -1,0 +1,77 @@
+"""A model of delays that are stretched: by a body, or because the array's stated size is wrong.
+
+Round a body, delays are up to 1.5 times those of a free field (Kuhn, 1977), and the microphones in
+its shadow are later still. So the model is that of a free field, with two changes: the common scale
+of the paths has a wide prior, and each microphone has a model error. Lengths are in array radii.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..types import FloatArray
+from .likelihood import Likelihood
+from .subarray import THIN
+
+# The scales that are believed. A stated size gives 0.8 to 1.25 and a body up to 1.5, and noise adds
+# a tenth to either end.
+MIN_STRETCH, MAX_STRETCH = 0.7, 1.6
+# The prior on the scale, which puts the greatest stretch at three standard deviations.
+_SCALE_STDDEV = (MAX_STRETCH - 1.0) / 3.0
+# Speech on rigid spheres of 4 to 15 cm radius is stretched by about this much. It then misses the
+# plane wave by the first stddev, and by the second at a microphone that faces away from the source.
+_USUAL_STRETCH, _LIT_STDDEV, _SHADOW_STDDEV = 1.2, 0.07, 0.3
+
+
+class PlaneWave(NamedTuple):
+    """The least-squares plane wave of any speed.
+
+    Attributes:
+        stretch: its paths over those of a free field.
+        is_flat: whether the array is flat or a line. Then `stretch` is the true one times the
+            cosine of the source's angle to the array.
+        paths: (count,) at the microphones, with mean zero.
+    """
+
+    stretch: float
+    is_flat: bool
+    paths: FloatArray
+
+    @classmethod
+    def fitted(cls, positions: FloatArray, paths: FloatArray) -> PlaneWave:
+        """Fit the (count,) `paths` of microphones at these (count, n) `positions`."""
+        offsets = positions - positions.mean(axis=0)
+        slopes, _, rank, _ = np.linalg.lstsq(offsets, paths - paths.mean(), rcond=THIN)
+        return cls(float(np.linalg.norm(slopes)), bool(rank < 3), offsets @ slopes)
+
+    def model_variances(self) -> FloatArray:
+        """Return (count,) by how much a body makes each microphone miss this wave.
+
+        That error is of second order in the wave's paths, and of third in the shadow. So a source
+        high above a flat array, or a size that is stated too large, gets little of it.
+        """
+        lit = min(self.stretch / _USUAL_STRETCH, 1.0) ** 2
+        shadow = np.clip(self.paths / _USUAL_STRETCH, 0.0, 1.0) ** 3
+        variances: FloatArray = (_LIT_STDDEV * lit) ** 2 + (_SHADOW_STDDEV * shadow) ** 2
+        return variances
+
+    def turn_stddev(self) -> float:
+        """Return the radians by which a body may turn a bearing, however many microphones it has.
+
+        A body that is not round stretches more along one axis. If it does so along one alone, a
+        bearing at the angle a to that axis turns by (stretch - 1) sin(2 a) / 2. This is its RMS.
+        """
+        return (min(max(self.stretch, 1.0), MAX_STRETCH) - 1.0) / math.sqrt(8.0)
+
+
+def stretched(likelihood: Likelihood, wave: PlaneWave) -> Likelihood:
+    """Return the likelihood of the same measurements, if `wave` may be stretched."""
+    return replace(
+        likelihood,
+        weights=1.0 / (1.0 / likelihood.weights + wave.model_variances()),
+        scale_variance=likelihood.scale_variance + _SCALE_STDDEV**2,
+    )
