@@ -40,7 +40,7 @@ class RobustFit(NamedTuple):
     Attributes:
         alternatives: fits elsewhere, which leave out other microphones and are about as good.
         fault: why the frame is inconsistent; empty if it is not.
-        turn_stddev: radians; an error of the bearing that the residuals cannot show.
+        turn_stddev: radians; the least error of the bearing, which the residuals cannot show.
     """
 
     subarray: Subarray

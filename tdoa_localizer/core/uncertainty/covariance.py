@@ -41,10 +41,10 @@ class Uncertainty(NamedTuple):
     profile: list[Fit]
 
     def turned(self, stddev: float, level: bool) -> Uncertainty:
-        """Return this with a further error of so many radians, sideways and upward."""
+        """Return this with at least so many radians of error, sideways and upward."""
         a, b, c, sideways, e, upward = self.covariance
-        upward += 0.0 if level else stddev**2
-        return self._replace(covariance=(a, b, c, sideways + stddev**2, e, upward))
+        upward = upward if level else max(upward, stddev**2)
+        return self._replace(covariance=(a, b, c, max(sideways, stddev**2), e, upward))
 
 
 def fit_uncertainty(
