@@ -25,7 +25,7 @@ from .fit import (
 from .geometry import MicrophoneArray, Pose, check_is_array
 from .measurements import MeasurementModel, Measurements, paths_and_weights
 from .pair import PairLocator
-from .robust import RobustFit, RobustFitter, weigh_stretch
+from .robust import RobustFit, RobustFitter, StretchSelector
 from .settings import Settings
 from .types import ArrayLike
 from .uncertainty import (
@@ -132,9 +132,13 @@ class Localizer:
 
         cls = self._fitter.solve_cls(subarray, likelihood)
         whole = self._fitter.refine(subarray, likelihood, cls)
-        fit = self._fitter.reject_outliers(whole)
         if frame.may_stretch and self._fitter.far_field.is_compact:
-            fit = weigh_stretch(self._fitter, whole, likelihood, fit, self._model.is_rough(frame))
+            selector = StretchSelector(self._fitter, likelihood, whole)
+            fit = selector.select()
+            if self._model.is_rough(frame):
+                fit = selector.checked(fit)
+        else:
+            fit = self._fitter.reject_outliers(whole)
         return self._with_uncertainty(frame, likelihood, fit)
 
     def _normalize(self, frame: Measurements) -> tuple[Subarray, Likelihood]:

@@ -9,11 +9,12 @@ distant one, which adds 6 ln(R / r) to its chi-square.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 
 from .chi_square import AMBIGUITY_CHI_SQUARE, EXACT_CHI_SQUARE, chi_square_limit, variance_factor
-from .descent import Fit, covariance
+from .descent import Fit, covariance, descend
 from .likelihood import Likelihood
 from .minima import Minima, about_as_good, search
 from .normalization import Normalization
@@ -26,6 +27,9 @@ NOMINAL_RANGE = 2.0
 # In 2D, elevation scales all delays by its cosine. With this prior on the scale, an elevation of
 # 60 degrees adds 3 to chi-square.
 _FORESHORTENING_STDDEV = 0.3
+# A near fit is fair if it leaves this share of the distant one's chi-square, as it does where the
+# noise is understated.
+_FAIR_SHARE = 0.1
 
 
 class FarField:
@@ -60,12 +64,22 @@ class FarField:
         start = to_point([self._nominal * value for value in subarray.plane_wave(likelihood.paths)])
         if exact and self._is_probable(exact) and _distance(exact) < math.sqrt(INFINITY):
             start = exact
+        # Where the priors keep to one side of a flat array, the other holds only mirror images.
+        is_one_sided = any(map(subarray.is_mirror, self._region.planes))
+        if is_one_sided and not self._region.contains(start):
+            start = _at_range_of(start, subarray.images(start)[0])
         free = search(likelihood, [start], EVERYWHERE, [], pinned=True)
-        images = [_at_range_of(start, image) for image in subarray.images(free[0].point)]
-        free = search(likelihood, images, EVERYWHERE, free, pinned=True)
+        if is_one_sided and not self._region.contains(free[0].point):
+            image = _at_range_of(start, subarray.images(free[0].point)[0])
+            free = search(likelihood, [image], EVERYWHERE, [], pinned=True)
+        if not (is_one_sided and self._region.contains(free[0].point)):
+            images = [_at_range_of(start, image) for image in subarray.images(free[0].point)]
+            free = search(likelihood, images, EVERYWHERE, free, pinned=True)
         free = about_as_good(free, subarray.distant_freedom, False)
         fits = [fit for fit in free if self._region.contains(fit.point)]
-        prior_applied = len(fits) < len(free) or _distance(start) >= self._region.limit
+        prior_applied = (
+            is_one_sided or len(fits) < len(free) or _distance(start) >= self._region.limit
+        )
         if len(fits) < len(free):
             entries = [self._entry(fit, bool(fits)) for fit in free if fit not in fits]
             probable = [point for point in entries if point and self._is_probable(point)]
@@ -88,6 +102,20 @@ class FarField:
             return False
         most = min(AMBIGUITY_CHI_SQUARE, self._penalty(0.0) - AMBIGUITY_CHI_SQUARE)
         return distant.least.chi_square <= most
+
+    def has_near_rival(
+        self, likelihood: Likelihood, distant: Minima, starts: Sequence[Point], freedom: int
+    ) -> bool:
+        """Return whether a near fit is worth a full search, by a quick one from `starts`.
+
+        Where a source is measurably near, the CLS solution is close to it. So if that leads to no
+        fair fit, the misfit has another cause, such as a body or an outlier.
+        """
+        fair = max(
+            chi_square_limit(freedom) + AMBIGUITY_CHI_SQUARE, _FAIR_SHARE * distant.least.chi_square
+        )
+        fits = (descend(likelihood, start, EVERYWHERE, cutoff=fair) for start in starts)
+        return any(fit and fit.chi_square <= fair for fit in fits)
 
     def weigh(self, near: Minima, distant: Minima | None, freedom: int) -> Minima:
         """Return the candidates of both kinds, the distant first unless a near one clearly wins."""

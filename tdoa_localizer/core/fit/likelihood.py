@@ -122,14 +122,15 @@ class Likelihood:
         result: FloatArray = values - (values.dot(self.weights) / self.total_weight)[..., None]
         return result
 
-    def products(self, table: FloatArray, delta: FloatArray) -> FloatArray:
-        """Return the weighted products of (k, count) rows, less what offset and scale absorb."""
-        table = self.centred(np.vstack((table, delta)))
-        whole = (table * self.weights).dot(table.T)
-        shared = whole[-1, :-1]
-        result: FloatArray = whole[:-1, :-1] - shared[:, None] * (
-            shared / (whole[-1, -1] + self.scale_weight)
-        )
+    def products(self, table: FloatArray, row: FloatArray, delta: FloatArray) -> FloatArray:
+        """Return the weighted products of `row` with the k rows of `table`, and then with itself.
+
+        What the offset and the scale absorb is left out.
+        """
+        table = self.centred(np.concatenate((table, (row, delta))))
+        by_row, by_delta = (table[-2:] * self.weights).dot(table.T)
+        absorbed = by_row[-1] / (by_delta[-1] + self.scale_weight)
+        result: FloatArray = (by_row - absorbed * by_delta)[:-1]
         return result
 
     def derivatives(self, point: Point, axes: Axes) -> Derivatives:

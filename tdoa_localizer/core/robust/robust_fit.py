@@ -97,7 +97,10 @@ class RobustFitter(NamedTuple):
         exact_starts = [start for start in starts if _is_exact(likelihood, start)]
         exact = max(exact_starts, key=range_angle, default=None)
         distant = far_field.fit(likelihood, subarray, exact)
-        if distant and far_field.is_decisive(distant, subarray, exact):
+        if distant and (
+            far_field.is_decisive(distant, subarray, exact)
+            or not far_field.has_near_rival(likelihood, distant, starts, subarray.freedom)
+        ):
             minima = distant
         else:
             near = find_minima(likelihood, subarray, starts, self.region, unbounded)

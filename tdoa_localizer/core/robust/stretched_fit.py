@@ -1,7 +1,7 @@
 """Weighs a compact array's free-field fit against a distant source whose delays are stretched.
 
 This is Bayesian model selection, as in `FarField`. A cost is -2 ln of a probability: chi-square,
-plus the penalties for a near source, for outliers, and for a wider model.
+plus the penalties for a near source, for outliers, and for the wider model.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from ..fit import (
     is_implausibly_good,
     stretched,
 )
+from .outliers import largest_residual
 from .robust_fit import RobustFit, RobustFitter
 from .thresholds import outlier_penalty
 
@@ -29,52 +30,78 @@ _WRONG_FRAME_PENALTY = -2.0 * math.log(FALSE_ALARM)
 _UNCHECKED = 'only a source very near the array explains the delays, and wrong ones would do so too'
 
 
-def weigh_stretch(
-    fitter: RobustFitter, whole: RobustFit, likelihood: Likelihood, free: RobustFit, is_rough: bool
-) -> RobustFit:
-    """Return the more probable of `free` and the stretched fit.
+class StretchSelector:
+    """Chooses the model and the outliers of one frame.
 
     Args:
-        whole, likelihood: the free-field fit of all the microphones, and their likelihood.
-        free: that fit after outlier rejection.
-        is_rough: whether the stated errors leave room for wrong delays, as those from sound do.
+        likelihood, whole: of all the microphones in a free field, and their fit.
     """
-    count = len(likelihood.paths)
-    penalty = outlier_penalty(count, whole.subarray.freedom)
 
-    def cost(robust: RobustFit) -> float:
-        best, left_out = robust.minima.fits[0], count - len(robust.likelihood.paths)
-        if robust.fault:
-            return math.inf
-        return best.chi_square + fitter.far_field.range_penalty(best) + penalty * left_out
+    def __init__(self, fitter: RobustFitter, likelihood: Likelihood, whole: RobustFit) -> None:
+        self._fitter, self._likelihood, self._whole = fitter, likelihood, whole
+        self._penalty = outlier_penalty(len(likelihood.paths), whole.subarray.freedom)
 
-    to_beat, best = cost(free) - _STRETCH_PENALTY, free.minima.fits[0]
-    if to_beat <= 0.0 or (not free.fault and is_implausibly_good(best.chi_square, free.freedom)):
+    def select(self) -> RobustFit:
+        """Return the more probable of the two models' fits, each without its outliers."""
+        fitter, likelihood, whole = self._fitter, self._likelihood, self._whole
+        if self._cost(whole) <= _STRETCH_PENALTY or _is_clearly_right(whole):
+            return fitter.reject_outliers(whole)
+
+        wave = PlaneWave.fitted(likelihood.microphones[:3].T, likelihood.paths)
+        wider = stretched(likelihood, wave)
+        # The Occam factor: each check that a free-field fit passes is a stricter one, by this much.
+        strictness = float(np.log(likelihood.weights / wider.weights).mean())
+        distant = fitter._replace(far_field=fitter.far_field.without_near_sources())
+        rival_whole = distant.refine(whole.subarray, wider, whole.cls)
+
+        # The search for outliers is slow, so each model has it only if it could then win.
+        rival = self._trimmed(distant, rival_whole, 0.0)
+        handicap = _STRETCH_PENALTY + strictness * (whole.freedom - 1)
+        free = self._trimmed(fitter, whole, self._stretched_cost(rival) + handicap)
+        to_beat = self._cost(free) - _STRETCH_PENALTY - strictness * free.freedom
+        if to_beat > self._penalty:
+            rival = self._trimmed(distant, rival_whole, to_beat)
+        if self._stretched_cost(rival) < to_beat and not _is_clearly_right(free):
+            return rival._replace(turn_stddev=wave.turn_stddev())
         return free
 
-    wave = PlaneWave.fitted(likelihood.microphones[:3].T, likelihood.paths)
-    # The Occam factor: each check that the free-field fit has passed was a stricter one.
-    wider = stretched(likelihood, wave)
-    to_beat -= free.freedom * float(np.log(likelihood.weights / wider.weights).mean())
-    if to_beat > 0.0:
-        may_leave_out = fitter.may_leave_out and penalty < to_beat
-        rival = _fit_stretched(fitter._replace(may_leave_out=may_leave_out), whole, wider)
-        if rival and cost(rival) < to_beat:
-            return rival._replace(turn_stddev=wave.turn_stddev())
+    def checked(self, found: RobustFit) -> RobustFit:
+        """Return `found`, with a fault if it is so near that wrong delays are more probable.
 
-    # Wrong delays are spread over about a radius, and a near fit must be more probable than those.
-    if is_rough and not free.fault and not best.is_distant:
-        checks = free.freedom * max(float(np.log(likelihood.weights).mean()), 0.0)
-        if fitter.far_field.range_penalty(best) > _WRONG_FRAME_PENALTY + checks:
-            return free._replace(fault=_UNCHECKED)
-    return free
+        Those are spread over about an array radius, so each check that the fit has passed counts
+        against them by the precision of the delays.
+        """
+        best = found.minima.fits[0]
+        if found.fault or best.is_distant or _is_clearly_right(found):
+            return found
+        checks = found.freedom * max(float(np.log(found.likelihood.weights).mean()), 0.0)
+        is_probable = self._fitter.far_field.range_penalty(best) <= _WRONG_FRAME_PENALTY + checks
+        return found if is_probable else found._replace(fault=_UNCHECKED)
+
+    def _trimmed(self, fitter: RobustFitter, whole: RobustFit, to_beat: float) -> RobustFit:
+        """Test `whole`, and leave out outliers if that could bring its cost below `to_beat`."""
+        is_promising = self._penalty < to_beat
+        if is_promising and to_beat <= 2.0 * self._penalty:  # too little for a second outlier
+            least = whole.minima.least
+            rest = least.chi_square - largest_residual(whole.likelihood, least)
+            is_promising = self._penalty + rest < to_beat
+        may_leave_out = fitter.may_leave_out and is_promising
+        return fitter._replace(may_leave_out=may_leave_out).reject_outliers(whole)
+
+    def _cost(self, found: RobustFit) -> float:
+        if found.fault:
+            return math.inf
+        best = found.minima.fits[0]
+        left_out = len(self._likelihood.paths) - len(found.likelihood.paths)
+        near = self._fitter.far_field.range_penalty(best)
+        return best.chi_square + near + self._penalty * left_out
+
+    def _stretched_cost(self, found: RobustFit) -> float:
+        # In 2D, a source off the plane can shorten the delays by any factor.
+        least = 0.0 if self._fitter.normalization.dimension == 2 else MIN_STRETCH
+        is_believed = least <= found.minima.fits[0].derivatives.scale <= MAX_STRETCH
+        return self._cost(found) if is_believed else math.inf
 
 
-def _fit_stretched(fitter: RobustFitter, whole: RobustFit, wider: Likelihood) -> RobustFit | None:
-    """Return the fit of the stretched model, or None if its scale is not to be believed."""
-    fitter = fitter._replace(far_field=fitter.far_field.without_near_sources())
-    found = fitter.reject_outliers(fitter.refine(whole.subarray, wider, whole.cls))
-    scale = found.minima.fits[0].derivatives.scale
-    # In 2D, a source off the plane can shorten the delays by any factor.
-    least = 0.0 if fitter.normalization.dimension == 2 else MIN_STRETCH
-    return found if least <= scale <= MAX_STRETCH else None
+def _is_clearly_right(found: RobustFit) -> bool:
+    return not found.fault and is_implausibly_good(found.minima.fits[0].chi_square, found.freedom)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import lapack  # on matrices this small, numpy.linalg is mostly overhead
 
 from ..fit import (
     AMBIGUITY_CHI_SQUARE,
@@ -23,7 +24,8 @@ from ..fit import (
 
 # The weakest direction is followed for this many standard deviations, and no more radians.
 _STDDEVS, _MAX_ANGLE = 4.5, 1.2
-_GRID = np.linspace(-1.0, 1.0, 61)
+_GRID, _GRID_STEP = np.linspace(-1.0, 1.0, 61, retstep=True)
+_GRID_POWERS = np.array((_GRID**2, _GRID**3, _GRID**4))
 # The cap on any standard deviation, in radians: from the centre to infinity is only pi / 2.
 MAX_STDDEV = 1.0
 # The range is probed at this spacing, in radians: eight steps from the centre to infinity.
@@ -42,41 +44,41 @@ def valley_covariance(likelihood: Likelihood, fit: Fit, region: Region, factor: 
     size = 2 if likelihood.level else 3
     information = np.array(rows(fit.derivatives.information))[:size, :size] / factor
     information[0, 0] += fit.range_stddev**-2
-    strengths, size_directions = np.linalg.eigh(information)
     directions = np.zeros((3, size))
-    directions[:size] = size_directions
-    second = max(float(strengths[0]), 0.0)
-    strengths = np.maximum(strengths, MAX_STDDEV**-2)
+    eigenvalues, directions[:size], _ = lapack.dsyev(information)
+    second = max(float(eigenvalues[0]), 0.0)
+    strengths = np.maximum(eigenvalues, MAX_STDDEV**-2)
+    stddevs = (strengths**-0.5).tolist()
     weak, firm = directions[:, 0], directions[:, 1:]
 
     n, delta, slopes = likelihood.terms(fit.point, fit.axes)
     rates = directions.T.dot(slopes)
-    w, w_rate = fit.point[3], -math.hypot(*fit.point[:3]) * weak[0]
+    w, w_rate = fit.point[3], -math.hypot(*fit.point[:3]) * float(weak[0])
     # Clamp the distance: the second derivative diverges at a microphone.
-    n = np.maximum(n, _STDDEVS * strengths[-1] ** -0.5 * w)
-    curves = (delta * (1.0 + 2.0 * w_rate * rates[0]) + w * rates[0] * rates[0]) / -n
-    products = likelihood.products(np.vstack((rates, curves)), delta)[-1]
-    products *= fit.derivatives.scale**2 / factor
+    n = np.maximum(n, _STDDEVS * stddevs[-1] * w)
+    curves = (delta + rates[0] * (2.0 * w_rate * delta + w * rates[0])) / -n
+    products = likelihood.products(rates, curves, delta) * (fit.derivatives.scale**2 / factor)
     absorbed = products[1:size] / strengths[1:]
     drift = -0.5 * firm.dot(absorbed)
     third = float(products[0])
     fourth = max(float(products[-1] - absorbed.dot(products[1:size])), 0.0) / 4.0
 
     # At t weak + t^2 drift, chi-square is up by second t^2 + third t^3 + fourth t^4.
-    extent = min(_STDDEVS * strengths[0] ** -0.5, _MAX_ANGLE)
+    extent = min(_STDDEVS * stddevs[0], _MAX_ANGLE)
     twin = -0.5 * third / fourth if fourth else math.inf  # where a mirror image would be
     if fourth * extent**4 > _STDDEVS**2:
         extent = min(extent, (_STDDEVS**2 / fourth) ** 0.25 + abs(twin))
-    t = extent * _GRID
-    square = t * t
-    density = np.exp(-0.5 * square * np.maximum(second + third * t + fourth * square, 0.0))
+    powers = np.array((extent**2, extent**3, extent**4))[:, None] * _GRID_POWERS
+    density = np.exp(-0.5 * np.maximum(np.dot((second, third, fourth), powers), 0.0))
     if region.planes and abs(twin) < 2.0 * extent:
         image = moved(fit.point, fit.axes, (twin * weak + twin**2 * drift).tolist(), region.limit)
         if not region.contains(image):
-            density[t * twin > 0.5 * twin * twin] = 0.0
-    offsets = weak[:, None] * t + drift[:, None] * square
-    matrix = (offsets * density).dot(offsets.T) / density.sum()
-    matrix += (firm / strengths[1:]).dot(firm.T) + np.outer(weak, weak) * (t[1] - t[0]) ** 2 / 12.0
+            density[_GRID * (extent * twin) > 0.5 * twin * twin] = 0.0
+    squares, cubes, fourths = (powers.dot(density) / density.sum()).tolist()
+    squares += (extent * _GRID_STEP) ** 2 / 12.0
+    valley = np.array((weak, drift))
+    matrix = valley.T.dot(((squares, cubes), (cubes, fourths))).dot(valley)
+    matrix += (firm / strengths[1:]).dot(firm.T)
     (a, b, c), (_, d, e), (_, _, f) = matrix.tolist()
     return a, b, c, d, e, f
 
