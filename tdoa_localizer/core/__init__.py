@@ -4,7 +4,7 @@ from .cls import Case, ClsBatch, ClsSolution, ClsSolver, Uniqueness
 from .errors import ConfigurationError, FrameError
 from .estimate import Estimate, Status
 from .geometry import MicrophoneArray, Pose, preset
-from .localizer import Localizer, measure, posed_localizer
+from .localizer import Localizer, locate_measured, measure, posed_localizer
 from .measurements import per_microphone
 from .schema import Declared, Setting, check_names, setting
 from .settings import DEFAULT_SPEED_OF_SOUND, MAX_DELAY_STDDEV, Settings

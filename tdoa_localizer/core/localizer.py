@@ -18,6 +18,7 @@ from .fit import (
     Likelihood,
     Normalization,
     Subarray,
+    is_compact,
     prior_planes,
     prior_region,
     variance_factor,
@@ -75,7 +76,7 @@ class Localizer:
             raise ConfigurationError('prior.source_height needs dimension 3')
         if np.ptp(positions, axis=0).max() < _MIN_RADIUS:
             raise ConfigurationError('all microphones are at the same position')
-        self._normalization = normalization = Normalization(positions, self.array.centroid, height)
+        self._normalization = normalization = Normalization(self.array, height)
         self._region = prior_region(self.settings, self.array.centroid, normalization)
         far_field = FarField(normalization, self._region)
         self.min_microphones = 3 if normalization.level or far_field.applies else 4
@@ -125,18 +126,18 @@ class Localizer:
         """
         if pose is not None:
             return posed_localizer(*self._given, pose).locate(delays, stddevs, speed_of_sound)
-        frame = self._model.measure(delays, stddevs, speed_of_sound)
+        return self._locate(self._model.measure(delays, stddevs, speed_of_sound))
+
+    def _locate(self, frame: Measurements) -> Estimate:
         if self._pair:
             return self._pair.locate(frame)
         subarray, likelihood = self._normalize(frame)
 
         cls = self._fitter.solve_cls(subarray, likelihood)
         whole = self._fitter.refine(subarray, likelihood, cls)
-        if frame.may_stretch and self._fitter.far_field.is_compact:
-            selector = StretchSelector(self._fitter, likelihood, whole)
-            fit = selector.select()
-            if self._model.is_rough(frame):
-                fit = selector.checked(fit)
+        if frame.may_stretch and is_compact(self._normalization.radius):
+            is_precise = self._model.is_precise(frame)
+            fit = StretchSelector(self._fitter, likelihood, whole, is_precise).select()
         else:
             fit = self._fitter.reject_outliers(whole)
         return self._with_uncertainty(frame, likelihood, fit)
@@ -167,7 +168,7 @@ class Localizer:
     ) -> Estimate:
         """Return the estimate. `whole` is the likelihood of all that was heard, outliers too."""
         best, result = self._in_metres(solution)
-        status, reason = classify(result, solution.fault)
+        status, reason = classify(result, solution.fault, solution.stretched_wave is not None)
         heard, used = frame.heard, solution.subarray.indices
         residuals = whole.errors(best.point, best.derivatives.scale)
         if len(heard) < len(self.array):
@@ -202,7 +203,8 @@ class Localizer:
             fit_uncertainty(solution.likelihood, fit, region, factor, not solution.fault)
             for fit in fits
         ]
-        if turn := solution.turn_stddev:
+        if solution.stretched_wave:
+            turn = solution.stretched_wave.turn_stddev()
             uncertainties = [item.turned(turn, normalization.level) for item in uncertainties]
         cls_range = math.dist(cls.position.tolist(), self.array.centroid.tolist())
         unbounded = cls.uniqueness is Uniqueness.UNBOUNDED
@@ -254,6 +256,11 @@ def measure(
 ) -> Measurements:
     """Return a frame as `localizer` takes it: offsets taken off, and all errors counted."""
     return localizer._model.measure(delays, stddevs, speed)
+
+
+def locate_measured(localizer: Localizer, frame: Measurements) -> Estimate:
+    """Return the estimate for what `measure` gave, which the caller may have changed."""
+    return localizer._locate(frame)
 
 
 def posed_localizer(array: MicrophoneArray, settings: dict[str, Any], pose: Pose) -> Localizer:

@@ -93,9 +93,9 @@ class MeasurementModel:
         may_stretch = stddevs is not None or not self._states_noise
         return Measurements(heard, times, noise, *sound, may_stretch)
 
-    def is_rough(self, frame: Measurements) -> bool:
-        """Return whether the frame claims to be no better than positions usually are."""
-        return max(frame.stddevs) * frame.speed >= self._typical_placement
+    def is_precise(self, frame: Measurements) -> bool:
+        """Return whether the frame's errors are under half of what positions alone usually have."""
+        return 2.0 * max(frame.stddevs) * frame.speed < self._typical_placement
 
 
 def per_microphone(values: tuple[float, ...], count: int, name: str) -> tuple[float, ...]:

@@ -12,6 +12,7 @@ from .finding import Finding, Level
 from .noise import find_noise_mismatch
 from .observation import Observation, Search, evenly_sampled, is_troubled
 from .setup_errors import find_scale_mistake
+from .stretch import find_stretch
 from .systematic import find_systematic_error
 
 # Findings are about this many of the latest frames.
@@ -67,8 +68,8 @@ class HealthMonitor:
         """Return how the latest frames stand, the worst news first; nothing before any frame.
 
         The topics rejections, consistency, uniqueness and conditioning are there whenever there
-        are frames to judge by. The topics sign, units, speed, offset, priors, noise, missing and
-        outliers are there only when they name a likely cause of trouble.
+        are frames to judge by. The topics sign, units, size, speed, offset, priors, noise, missing
+        and outliers are there only when they name a likely cause of trouble.
 
         Finding those causes takes many solves. Without `search`, that is left to `search_step`, and
         the causes are those of the last search that has finished.
@@ -112,6 +113,10 @@ class HealthMonitor:
     def _search(
         self, frames: list[Observation], estimates: list[Estimate]
     ) -> Search[list[Finding]]:
+        # Stretched delays would otherwise pass for a wrong speed, a late channel or a wrong sign.
+        if size := (yield from find_stretch(self.localizer, frames)):
+            excluded = _excluded(estimates, self.localizer)
+            return [size, excluded] if excluded else [size]
         mistake = yield from find_scale_mistake(self.localizer, frames)
         if mistake is not None:  # A wrong unit or sign explains every other symptom.
             return [mistake]

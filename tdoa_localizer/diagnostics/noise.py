@@ -15,6 +15,7 @@ from .observation import (
     Search,
     evenly_sampled,
     faults,
+    is_stretched,
     solved_again,
     total_stddevs,
 )
@@ -42,6 +43,8 @@ _MAX_NOISE_SHARE = 0.2
 def find_noise_mismatch(localizer: Localizer, frames: list[Observation]) -> Search[Finding | None]:
     """Return a finding if the residuals of `frames` are far from what the stddevs promise."""
     checked = [frame for frame in frames if frame.estimate and frame.estimate.degrees_of_freedom]
+    # The residuals of a stretched fit are measured against its own, wider errors.
+    checked = [frame for frame in checked if not is_stretched(frame.estimate)]
     if len(checked) < _NOISE_FRAMES:
         return None
     ratio = _residual_ratio([frame.estimate for frame in checked])

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core import Estimate, FloatArray, FrameError, Localizer, Status, measure
+from ..core import Estimate, FloatArray, FrameError, Localizer, Status, locate_measured, measure
+from ..core.uncertainty import STRETCHED
 
 _Item = TypeVar('_Item')
 # A search yields after each frame that it works on, so that a node can serve frames in between.
@@ -40,6 +41,11 @@ def faults(estimate: Estimate | None) -> float:
     return len(estimate.outliers)
 
 
+def is_stretched(estimate: Estimate | None) -> bool:
+    """Return whether the frame fits only with the wider errors of a body or a wrong size."""
+    return estimate is not None and estimate.reason == STRETCHED
+
+
 def is_troubled(frames: list[Observation]) -> bool:
     """Return whether at least half of `frames` do not fit as they are."""
     return 2 * sum(faults(frame.estimate) > 0 for frame in frames) >= len(frames)
@@ -65,11 +71,11 @@ def solved_again(
     """Solve `frame` with its delays multiplied by `factor`, and with these total `stddevs`."""
     assert frame.delays is not None
     yield
-    speed = frame.speed_of_sound or localizer.settings.speed
-    placement = np.array(localizer.settings.microphone_stddev or 0.0) / speed  # `locate` adds it
     with np.errstate(over='ignore'):  # the localizer rejects what overflows
-        delays, own = frame.delays * factor, np.sqrt(np.maximum(stddevs**2 - placement**2, 0.0))
+        delays = frame.delays * factor
     try:
-        return localizer.locate(delays, own, frame.speed_of_sound)
+        measured = measure(localizer, delays, frame.stddevs, frame.speed_of_sound)
+        chosen = stddevs[list(measured.heard)].tolist()
+        return locate_measured(localizer, measured._replace(stddevs=chosen))
     except FrameError:
         return None

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ..core import Localizer
+from ..core import Estimate, Localizer
+from ..core.fit import is_compact
+from ..core.robust import EXCLUDED_BY_PRIORS
 from .cramer_rao import unknowns
 from .finding import Finding, Level
 from .observation import (
@@ -16,6 +19,7 @@ from .observation import (
     delay_stddevs,
     evenly_sampled,
     faults,
+    is_stretched,
     is_troubled,
     solved_again,
     total_stddevs,
@@ -34,6 +38,9 @@ _WAVE_SPREAD, _SIGNIFICANT = 0.15, 3.0
 _PINPOINT = 2e-3
 # Metres. No one builds a narrower array, so no correction may lead to one.
 _NARROWEST_ARRAY = 0.015
+# Reversed, the delays round a body are those of a source within about this many array radii.
+# On a body of a head's size or somewhat more, that is within these metres.
+_BODY_RADII, _BODY_REACH = 3.0, 0.5
 
 # What the delays may be given in, and how many of that make a second.
 _DELAY_UNITS = {
@@ -81,12 +88,35 @@ def find_scale_mistake(localizer: Localizer, frames: list[Observation]) -> Searc
             ):
                 return _units(f'The microphone positions look like {unit}: give them in metres.')
 
-    if misfits and (yield from _fits_better(localizer, sample, -1.0)):
+    if (yield from _is_reversed(localizer, sample)):
         message = 'The delays fit with their sign reversed. Negate them: later must be larger.'
         if localizer.settings.half_space or localizer.settings.bounding_box:
             message += ' Priors on the wrong side of a small array look the same.'
         return Finding('sign', Level.ERROR, message)
     return None
+
+
+def _is_reversed(localizer: Localizer, sample: list[Observation]) -> Search[bool]:
+    """Return whether the frames fit a free field only with their sign reversed.
+
+    On a compact array, a reversed sign shows only in the priors, or in a wavefront that is bent
+    backwards. A body bends it too, but much more: reversed, it looks like a source at the array.
+    """
+    estimates = [frame.estimate for frame in sample if frame.estimate]
+    if 2 * sum(faults(one) > 0 or is_stretched(one) for one in estimates) < len(sample):
+        return False
+    is_excluded = 2 * sum(one.reason == EXCLUDED_BY_PRIORS for one in estimates) >= len(sample)
+    radius = localizer.array.radius
+    if is_excluded or not is_compact(radius):
+        return (yield from _fits_better(localizer, sample, -1.0))
+    nearest = min(_BODY_RADII * radius, _BODY_REACH)
+
+    def misfit(estimate: Estimate | None) -> float:
+        if estimate is None or faults(estimate) or is_stretched(estimate):
+            return math.inf
+        return 0.0 if estimate.range_interval[0] >= nearest else math.inf
+
+    return (yield from _fits_better(localizer, sample, -1.0, count_faults=misfit))
 
 
 def _units(message: str, sign: int = 1) -> Finding:
@@ -124,15 +154,16 @@ def _fits_better(
     factor: float,
     noise_factor: float = 1.0,
     or_as_well: bool = False,
+    count_faults: Callable[[Estimate | None], float] = faults,
 ) -> Search[bool]:
     """Return whether scaling improves at least half of the frames, and worsens hardly any."""
     spoiled = unmended = 0
     for frame in sample:
-        before = faults(frame.estimate)
+        before = count_faults(frame.estimate)
         # The error of the positions is in their own unit, so only that of the delays is scaled.
         added = (noise_factor**2 - 1.0) * delay_stddevs(localizer, frame) ** 2
         stddevs = np.sqrt(total_stddevs(localizer, frame) ** 2 + added)
-        after = faults((yield from solved_again(localizer, frame, factor, stddevs)))
+        after = count_faults((yield from solved_again(localizer, frame, factor, stddevs)))
         spoiled += after > before
         unmended += not (after < before or (or_as_well and after == before < math.inf))
         if spoiled > _MAX_SPOILED or 2 * unmended > len(sample):

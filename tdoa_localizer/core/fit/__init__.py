@@ -10,7 +10,7 @@ from .chi_square import (
     variance_factor,
 )
 from .descent import Fit, covariance, descend
-from .far_field import NOMINAL_RANGE, FarField, has_bearing_of
+from .far_field import NOMINAL_RANGE, FarField, has_bearing_of, is_compact
 from .likelihood import Likelihood
 from .minima import Minima, find_minima
 from .normalization import Normalization

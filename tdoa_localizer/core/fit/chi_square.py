@@ -31,7 +31,7 @@ def chi_square_limit(freedom: int) -> float:
 
 def is_implausibly_good(chi_square: float, freedom: int) -> bool:
     """Return whether the delays are clearly better than stated, as exact ones are."""
-    return freedom > 0 and chi_square < float(chdtri(freedom, 1.0 - FALSE_ALARM))
+    return chi_square < float(chdtri(freedom, 1.0 - FALSE_ALARM))
 
 
 def variance_factor(chi_square: float, freedom: int) -> float:

@@ -36,7 +36,6 @@ class FarField:
     """Fits a distant source, and weighs it against near ones. Lengths are in array radii.
 
     Attributes:
-        is_compact: whether the array is small enough to be a board, or to sit on one body.
         applies: whether the array is so small that a source within it is improbable.
     """
 
@@ -47,7 +46,6 @@ class FarField:
         # A known height off the array gives range from elevation, and excludes the nearest points.
         is_beside = abs(normalization.height) < 1.0
         self.applies = is_beside and self._penalty(0.0) > AMBIGUITY_CHI_SQUARE
-        self.is_compact = _occam(NOMINAL_RANGE / normalization.radius) > AMBIGUITY_CHI_SQUARE
         self._allows_near = True
 
     def without_near_sources(self) -> FarField:
@@ -114,6 +112,7 @@ class FarField:
         fair = max(
             chi_square_limit(freedom) + AMBIGUITY_CHI_SQUARE, _FAIR_SHARE * distant.least.chi_square
         )
+        starts = [distant.least.point, *starts]
         fits = (descend(likelihood, start, EVERYWHERE, cutoff=fair) for start in starts)
         return any(fit and fit.chi_square <= fair for fit in fits)
 
@@ -181,6 +180,11 @@ class FarField:
 
     def _is_probable(self, point: Point) -> bool:
         return self._penalty(_distance(point)) <= AMBIGUITY_CHI_SQUARE
+
+
+def is_compact(radius: float) -> bool:
+    """Return whether an array of this radius in metres is a board, or small enough for one body."""
+    return _occam(NOMINAL_RANGE / radius) > AMBIGUITY_CHI_SQUARE
 
 
 def has_bearing_of(distant: Fit, other: Fit, factor: float) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..geometry import MicrophoneArray
 from ..types import FloatArray
 from .projective import Point, Vector, to_point
 
@@ -20,10 +21,11 @@ class Normalization:
         level: whether the source is confined to the height of `centre`.
     """
 
-    def __init__(self, positions: FloatArray, centroid: FloatArray, source_z: float | None) -> None:
+    def __init__(self, array: MicrophoneArray, source_z: float | None) -> None:
+        centroid = array.centroid
         self.dimension = len(centroid)
         self.level = self.dimension == 2 or source_z is not None
-        self.radius = float(np.sqrt(((positions - centroid) ** 2).sum(axis=1).mean()))
+        self.radius = array.radius
         self.centre: FloatArray = np.append(centroid, 0.0)[:3]
         self.height = 0.0
         if source_z is not None:

@@ -61,6 +61,11 @@ class MicrophoneArray:
         """Twice the distance from the centroid to the farthest microphone, in metres."""
         return 2.0 * float(np.linalg.norm(self.positions - self.centroid, axis=1).max())
 
+    @property
+    def radius(self) -> float:
+        """The root mean square distance of the microphones from the centroid, in metres."""
+        return math.sqrt(((self.positions - self.centroid) ** 2).sum(axis=1).mean())
+
     def transformed(
         self, translation: ArrayLike = (0, 0, 0), rpy: ArrayLike = (0, 0, 0)
     ) -> MicrophoneArray:

@@ -14,6 +14,7 @@ from ..fit import (
     Likelihood,
     Minima,
     Normalization,
+    PlaneWave,
     Point,
     Region,
     Subarray,
@@ -40,7 +41,7 @@ class RobustFit(NamedTuple):
     Attributes:
         alternatives: fits elsewhere, which leave out other microphones and are about as good.
         fault: why the frame is inconsistent; empty if it is not.
-        turn_stddev: radians; the least error of the bearing, which the residuals cannot show.
+        stretched_wave: the frame's plane wave, if the fit is that of the stretched model.
     """
 
     subarray: Subarray
@@ -49,7 +50,7 @@ class RobustFit(NamedTuple):
     minima: Minima
     alternatives: Sequence[Fit] = ()
     fault: str = ''
-    turn_stddev: float = 0.0
+    stretched_wave: PlaneWave | None = None
 
     @property
     def freedom(self) -> int:

@@ -35,16 +35,20 @@ class StretchSelector:
 
     Args:
         likelihood, whole: of all the microphones in a free field, and their fit.
+        is_precise: whether the frame states errors that leave no room for a guessed geometry.
     """
 
-    def __init__(self, fitter: RobustFitter, likelihood: Likelihood, whole: RobustFit) -> None:
+    def __init__(
+        self, fitter: RobustFitter, likelihood: Likelihood, whole: RobustFit, is_precise: bool
+    ) -> None:
+        self._is_precise = is_precise
         self._fitter, self._likelihood, self._whole = fitter, likelihood, whole
         self._penalty = outlier_penalty(len(likelihood.paths), whole.subarray.freedom)
 
     def select(self) -> RobustFit:
         """Return the more probable of the two models' fits, each without its outliers."""
         fitter, likelihood, whole = self._fitter, self._likelihood, self._whole
-        if self._cost(whole) <= _STRETCH_PENALTY or _is_clearly_right(whole):
+        if self._cost(whole) <= _STRETCH_PENALTY or self._is_clearly_right(whole):
             return fitter.reject_outliers(whole)
 
         wave = PlaneWave.fitted(likelihood.microphones[:3].T, likelihood.paths)
@@ -61,18 +65,29 @@ class StretchSelector:
         to_beat = self._cost(free) - _STRETCH_PENALTY - strictness * free.freedom
         if to_beat > self._penalty:
             rival = self._trimmed(distant, rival_whole, to_beat)
-        if self._stretched_cost(rival) < to_beat and not _is_clearly_right(free):
-            return rival._replace(turn_stddev=wave.turn_stddev())
-        return free
+        if self._is_clearly_right(free):
+            return free
+        if self._stretched_cost(rival) < to_beat:
+            return rival._replace(stretched_wave=wave)
+        return self._checked(free)
 
-    def checked(self, found: RobustFit) -> RobustFit:
+    def _is_clearly_right(self, free: RobustFit) -> bool:
+        """Return whether delays that are exact, or stated to be precise, confirm this fit."""
+        chi_square = free.minima.fits[0].chi_square
+        if free.fault or not free.freedom:
+            return False
+        if self._is_precise and chi_square <= self._penalty:
+            return True
+        return is_implausibly_good(chi_square, free.freedom)
+
+    def _checked(self, found: RobustFit) -> RobustFit:
         """Return `found`, with a fault if it is so near that wrong delays are more probable.
 
         Those are spread over about an array radius, so each check that the fit has passed counts
         against them by the precision of the delays.
         """
         best = found.minima.fits[0]
-        if found.fault or best.is_distant or _is_clearly_right(found):
+        if found.fault or best.is_distant or self._is_precise:
             return found
         checks = found.freedom * max(float(np.log(found.likelihood.weights).mean()), 0.0)
         is_probable = self._fitter.far_field.range_penalty(best) <= _WRONG_FRAME_PENALTY + checks
@@ -101,7 +116,3 @@ class StretchSelector:
         least = 0.0 if self._fitter.normalization.dimension == 2 else MIN_STRETCH
         is_believed = least <= found.minima.fits[0].derivatives.scale <= MAX_STRETCH
         return self._cost(found) if is_believed else math.inf
-
-
-def _is_clearly_right(found: RobustFit) -> bool:
-    return not found.fault and is_implausibly_good(found.minima.fits[0].chi_square, found.freedom)
