@@ -4,6 +4,11 @@ Each source, and clutter, gives frames as a Poisson process at its recent rate. 
 source with the highest intensity at its place. If clutter's is higher, the frame is outside every
 gate and starts a tentative source. That is confirmed by Page's test against clutter: a sequential
 probability ratio test whose score restarts where it would fall below zero.
+
+A talker who moves also gives stray frames: as the head turns, echoes pull some bearings ten or more
+standard deviations off. Strays are clutter that is densest round the track, so they neither drag it
+nor confirm a second one. If they go on while the track gets no frame, it is the track that is off,
+and its id passes to the tentative source that has followed them.
 """
 
 from __future__ import annotations
@@ -11,10 +16,9 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from .arrays import SECOND, Array
-from .belief import STANDING
 from .events import Event
 from .measurement import Measurement
 from .source import Activity, TrackedSource
@@ -35,9 +39,9 @@ _MAX_TENTATIVE = 16
 _SAME_WINDOW, _REPEAT_SHARE = SECOND // 200, 0.02
 # Nanoseconds after an array's last frame of a source for which it still counts as hearing it.
 _HEARING = SECOND
-# New sources are about this much rarer than clutter. So a new source is more likely a track that
-# has turned sharply, if that track's intensity there was above this share of clutter's.
-_BIRTH_SHARE = 0.01
+# The share of a moving talker's frames that stray, and their standard deviation about the track, in
+# radians. Of the AV16.3 walker's bearings, a tenth are 7 to 30 degrees off in azimuth.
+_STRAY_SHARE, _STRAY_STDDEV = 0.1, 0.3
 # The variance of a frame that fits two tracks equally, over the stated one. Such tracks are up to
 # about three standard deviations apart.
 _CONTESTED = 10.0
@@ -69,16 +73,18 @@ class Associator:
         `densities` has the likelihood of the measurement under each source that could have made it.
         """
         stamp, array = measurement.stamp, measurement.array
+        strays = {track: _stray_density(track, measurement) for track in densities if track.id}
         clutter = measurement.clutter_density * (_IDLE_CLUTTER + self._clutter.at(stamp))
+        for track, density in strays.items():
+            if len(track.arrays) == 1:  # A second array soon undoes the pull of a stray.
+                clutter += _STRAY_SHARE * density * (_IDLE_SOURCE + track.activity.at(stamp))
         odds = {
             source: density * _rate(source, array, stamp) / clutter
             for source, density in densities.items()
         }
-        ranked = sorted(odds, key=lambda source: -odds[source])
-        gated = list(itertools.takewhile(lambda source: odds[source] > 1.0, ranked))
+        gated = sorted((item for item in odds if odds[item] > 1.0), key=lambda item: -odds[item])
         if not gated:
-            near = [source for source in ranked if odds[source] > _BIRTH_SHARE]
-            return self._start(measurement, near), Event.UNCONFIRMED
+            return self._start(measurement), Event.UNCONFIRMED
         source = gated[0]
         if duplicate := next(
             (item for item in gated[1:] if _is_duplicate(source, item, array, stamp)), None
@@ -87,14 +93,19 @@ class Associator:
             source = duplicate
         if source.id:
             return source, Event.USED
-        explained = sum(density for item, density in densities.items() if item.id)
+        for track in sorted(strays, key=lambda track: -strays[track]):
+            is_second_in_a_row = track.stamp < source.stamp - _SAME_WINDOW
+            if is_second_in_a_row and strays[track] > measurement.clutter_density:
+                self._merge(track, source)
+                return source, Event.USED
+        explained = sum(densities[track] + density for track, density in strays.items())
         ratio = densities[source] / (measurement.clutter_density + explained)
         wait = max(stamp - source.stamp, 0) / _BURST
         evidence = math.log(ratio / (1.0 + wait)) + _log_prior(source)
         source.score = max(source.score + evidence, 0.0)
         return source, self._confirm(source, stamp)
 
-    def _start(self, measurement: Measurement, near: Sequence[TrackedSource]) -> TrackedSource:
+    def _start(self, measurement: Measurement) -> TrackedSource:
         self._clutter = self._clutter.counted(measurement.stamp)
         if all(abs(measurement.stamp - item.first_stamp) >= _SAME_WINDOW for item in self.all):
             self._starts = self._starts.counted(measurement.stamp)
@@ -105,9 +116,6 @@ class Associator:
             if rank >= _MAX_TENTATIVE or prospects[source] < _DISMISSED_SCORE:
                 self.all.remove(source)
         source = TrackedSource(measurement)
-        # Only a moving track passes its id on. A new sound beside a standing one is someone else.
-        moving = (item.id for item in near if item.belief.weights[:, STANDING].sum() < 0.5)
-        source.predecessor = next(filter(None, moving), 0)
         self.all.append(source)
         return source
 
@@ -115,15 +123,10 @@ class Associator:
         needed = _CONFIRMED_SCORE + math.log1p(self._starts.at(stamp))
         if source.score < needed:
             return Event.UNCONFIRMED
-        tracks = {item.id: item for item in self.all if item.id}
-        lost = tracks.get(source.predecessor)
-        if lost and lost.stamp <= source.first_stamp:
-            self._merge(lost, source)
-        elif len(tracks) < self._max_tracks:
-            source.issued_id[:] = source.issued_id or [next(self._ids)]
-            (source.id,) = source.issued_id
-        else:
+        if sum(bool(item.id) for item in self.all) >= self._max_tracks:
             return Event.NO_ROOM
+        source.issued_id[:] = source.issued_id or [next(self._ids)]
+        (source.id,) = source.issued_id
         return Event.USED
 
     def _merge(self, source: TrackedSource, survivor: TrackedSource) -> None:
@@ -131,6 +134,7 @@ class Associator:
         self.all.remove(source)
         survivor.id = min(filter(None, (source.id, survivor.id)), default=0)
         survivor.first_stamp = min(source.first_stamp, survivor.first_stamp)
+        survivor.mobility = max(source.mobility, survivor.mobility)
 
 
 def contested_variance(source: TrackedSource, densities: dict[TrackedSource, float]) -> float:
@@ -140,6 +144,18 @@ def contested_variance(source: TrackedSource, densities: dict[TrackedSource, flo
     """
     rivals = [density for other, density in densities.items() if other.id and other is not source]
     return _CONTESTED * min(max(rivals, default=0.0) / densities[source], 1.0)
+
+
+def _stray_density(source: TrackedSource, measurement: Measurement) -> float:
+    """Return the likelihood of a frame as a stray of this track, times the track's mobility.
+
+    It is centred where the track was last heard, since one stray can ruin a predicted velocity.
+    """
+    if not (source.has_range or measurement.array in source.arrays):
+        return 0.0  # Where it lies as seen from this array is not known.
+    miss = measurement.miss(source.track.position) / _STRAY_STDDEV
+    peak = (math.sqrt(math.tau) * _STRAY_STDDEV * measurement.reach) ** -len(measurement.variances)
+    return source.mobility * peak * math.exp(-0.5 * miss * miss)
 
 
 def _rate(source: TrackedSource, array: Array, stamp: int) -> float:

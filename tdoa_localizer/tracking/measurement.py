@@ -40,7 +40,7 @@ class Measurement(NamedTuple):
         variances: (k,) of that noise, in metres or radians squared.
         chi_square, freedom: of the frame's own fit.
         inverse_range: the prior mean for a new source, in 1/m.
-        clutter_density: the likelihood of this frame if it is clutter, in the units of the noise.
+        reach: metres out to which clutter lies, for a position; 1 for a bearing.
     """
 
     stamp: int
@@ -54,7 +54,7 @@ class Measurement(NamedTuple):
     chi_square: float
     freedom: int
     inverse_range: float
-    clutter_density: float
+    reach: float
 
     @property
     def dimension(self) -> int:
@@ -63,6 +63,20 @@ class Measurement(NamedTuple):
     @property
     def is_position(self) -> bool:
         return len(self.variances) == self.dimension
+
+    @property
+    def clutter_density(self) -> float:
+        """The likelihood of this frame if it is clutter, which is uniform over a half space."""
+        return 1.0 / (math.tau * self.reach ** len(self.variances))
+
+    def miss(self, point: FloatArray) -> float:
+        """Return how far the nearest candidate is from `point`, in radians or in `reach`es."""
+        place, anchors = point[: self.dimension].tolist(), self.anchors.tolist()
+        if self.is_position:
+            return min(math.dist(place, anchor) for anchor in anchors) / self.reach
+        sight = _unit([x - origin for x, origin in zip(place, anchors[0])])
+        chord = min(math.dist(sight, direction) for direction in self.directions.tolist())
+        return 2.0 * math.asin(min(0.5 * chord, 1.0))
 
 
 def measure(observation: Observation, arrays: Arrays) -> Measurement:
@@ -101,8 +115,6 @@ def measure(observation: Observation, arrays: Arrays) -> Measurement:
     else:
         variances, axes = np.linalg.eigh(covariance[:size, :size])
 
-    # Clutter is uniform over the directions of a half space, out to about this frame's distance.
-    density = 1.0 / math.tau / (max(distance, NOMINAL_RANGE) ** size if is_position else 1.0)
     anchors = candidates if is_position else centroid[None].repeat(len(candidates), 0)
     return Measurement(
         stamp=int(observation.stamp),
@@ -116,7 +128,7 @@ def measure(observation: Observation, arrays: Arrays) -> Measurement:
         chi_square=min(observation.chi_square, _MAX_CHI_SQUARE * freedom),
         freedom=freedom,
         inverse_range=1.0 / max(min(max(NOMINAL_RANGE, 2.0 * near), far), _MIN_STDDEV),
-        clutter_density=density,
+        reach=max(distance, NOMINAL_RANGE) if is_position else 1.0,
     )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..core import FloatArray, Status
 from .arrays import Array, recalled
-from .belief import Belief
+from .belief import STANDING, Belief
 from .measurement import Measurement
 from .noise import Noise, NoiseModel
 from .placement import Placement, place
@@ -24,6 +24,8 @@ _MIN_PARALLAX = math.radians(15.0)
 _RANGE_FRAMES = 3
 # Seconds over which frames count towards a rate: about a phrase.
 _ACTIVITY_TIME = 1.5
+# The weight of each frame in the mobility. Whether a source stands shows in about ten frames.
+_MOBILITY_WEIGHT = 0.1
 
 MIRRORED = 'several positions explain the estimates about equally well'
 _NO_RANGE = (
@@ -63,14 +65,14 @@ class TrackedSource:
         arrays: the noise model of each array that has heard it.
         score: the log likelihood ratio of a source against clutter, until it is confirmed.
         misses: how many frames have fitted no source since its last one.
-        predecessor: the id of a moving track whose gate its first frame just missed, or 0.
+        mobility: the running mean, from 0, of the probability that it moves.
         track: what was last reported of it.
     """
 
     def __init__(self, first: Measurement) -> None:
-        self.id = self.count = self.misses = self.predecessor = 0
+        self.id = self.count = self.misses = 0
         self.issued_id: list[int] = []
-        self.score = 0.0
+        self.score = self.mobility = 0.0
         self.stamp = self.first_stamp = first.stamp
         self.dimension = first.dimension
         self.activity = Activity()
@@ -95,6 +97,8 @@ class TrackedSource:
         self.stamp = max(self.stamp, measurement.stamp)
         self.count, self.misses = self.count + 1, 0
         self.activity = self.activity.counted(measurement.stamp)
+        moving = 1.0 - sum(belief.weights[:, STANDING].tolist())
+        self.mobility += _MOBILITY_WEIGHT * (moving - self.mobility)
         placement, range_error, is_ambiguous = place(belief, measurement)
         has_position = self._observe_range(placement, range_error, measurement.is_position)
         reason = MIRRORED if is_ambiguous else '' if has_position else _NO_RANGE
