@@ -132,6 +132,9 @@ class Arrays:
         return array
 
     def _advance(self, array: Array, stamp: int, place: list[float]) -> None:
+        if place == array.place and not any(array.velocity):  # It stands, as most arrays do.
+            array.stamp, array.arrival = stamp, 0.0
+            return
         step, miss, reach = array.misses(stamp, place)
         if min(step, miss) > JITTER:
             self._departures.append((array.stamp, array.place, array))

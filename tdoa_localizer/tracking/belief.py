@@ -21,6 +21,7 @@ from ..core import FloatArray
 STANDING = 0
 # The columns of `Belief.states`.
 MEAN, HEADING_DRIFT, POSITION_DRIFT, BIASES = 0, 1, 2, slice(3, None)
+_ADJUGATE_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
 class Belief(NamedTuple):
@@ -55,6 +56,16 @@ def identity(size: int) -> FloatArray:
     matrix = np.eye(size)
     matrix.flags.writeable = False
     return matrix
+
+
+def inverted(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the inverse and the determinant of each symmetric matrix of a stack."""
+    if matrices.shape[-1] != 2:
+        return np.linalg.inv(matrices), np.linalg.det(matrices)
+    # A bearing's are 2 x 2, for which the adjugate is several times quicker than NumPy's solver.
+    adjugates = matrices[..., ::-1, ::-1] * _ADJUGATE_SIGNS
+    determinants = matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] ** 2
+    return adjugates / determinants[..., None, None], determinants
 
 
 def transposed(matrices: FloatArray) -> FloatArray:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..core import FloatArray
-from .belief import BIASES, MEAN, Belief, identity, transposed
+from .belief import BIASES, MEAN, Belief, identity, inverted, transposed
 from .measurement import MAX_CANDIDATES, Measurement
 from .motion import Motion
 from .noise import Noise
@@ -90,16 +90,16 @@ class Innovation:
         if lags.any():
             noise += (squares[..., -1] * motion.retrodiction_variance(lags))[..., None]
         self._noise = noise[..., None] * identity(k)
-        total = projected[..., :k, :k] + self._noise
+        inverses, determinants = inverted(projected[..., :k, :k] + self._noise)
         # One product gives the Mahalanobis distance, and the updates of depth and scale.
         sides = np.concatenate([means[..., :k, None], projected[..., :k, k:]], axis=-1)
-        products = transposed(sides) @ np.linalg.solve(total, sides)
+        products = transposed(sides) @ inverses @ sides
         self._distances = np.abs(products[..., 0, 0])
         depths, scales = means[..., k] - products[..., 0, 1], means[..., -1] - products[..., 0, 2]
         # Depth and scale must be positive: a source is ahead on the ray, at a finite range.
         deviations = np.abs([variances[..., -1], variances[..., -1] - products[..., 2, 2]]) + _TINY
         before, after = log_ndtr([means[..., -1], scales] / np.sqrt(deviations))
-        logs = np.minimum(after - before, 1.0) - 0.5 * np.linalg.slogdet(total)[1]
+        logs = np.minimum(after - before, 1.0) - 0.5 * np.log(np.abs(determinants))
         logs -= 0.5 * (_FREEDOM + k) * np.log1p(self._distances / _FREEDOM)
         constant = math.gamma(0.5 * (_FREEDOM + k)) / math.gamma(0.5 * _FREEDOM)
         constant /= (_FREEDOM * math.pi) ** (0.5 * k) * count
@@ -121,7 +121,7 @@ class Innovation:
         cross, depths = self._cross[pairs][..., :k, :], self._depths[pairs][..., None, None]
         inflation = np.maximum(self._distances[pairs] / _OUTLYING, 1.0)[..., None, None]
         total = self._projected[pairs][..., :k, :k] + inflation * noise.white * self._noise[pairs]
-        gains = transposed(cross) @ np.linalg.inv(total)
+        gains = transposed(cross) @ inverted(total)[0]
         errors = self._values[pairs][..., :k, :].copy()
         errors[..., BIASES] -= depths * (noise.repeated[:, None] * measurement.axes)[pairs[0], None]
         states = belief.states[chosen] - gains @ errors

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..core import ArrayLike, FloatArray, FrameError, Status
 from ..core.fit import NOMINAL_RANGE
@@ -108,12 +109,12 @@ def measure(observation: Observation, arrays: Arrays) -> Measurement:
         bool(others) and observation.range_observable and far <= MAX_COORDINATE
     )
     if not is_position:
-        variances, axes = np.linalg.eigh(angular - along)
+        variances, axes = _principal_axes(angular - along)
         variances, axes = variances[1:], axes[:, 1:]
     elif others:  # `covariance` spans all candidates, so that of one is built from its parts
-        variances, axes = np.linalg.eigh(distance**2 * angular + (0.25 * (far - near)) ** 2 * along)
+        variances, axes = _principal_axes(distance**2 * angular + (0.25 * (far - near)) ** 2 * along)
     else:
-        variances, axes = np.linalg.eigh(covariance[:size, :size])
+        variances, axes = _principal_axes(covariance[:size, :size])
 
     anchors = candidates if is_position else centroid[None].repeat(len(candidates), 0)
     return Measurement(
@@ -130,6 +131,12 @@ def measure(observation: Observation, arrays: Arrays) -> Measurement:
         inverse_range=1.0 / max(min(max(NOMINAL_RANGE, 2.0 * near), far), _MIN_STDDEV),
         reach=max(distance, NOMINAL_RANGE) if is_position else 1.0,
     )
+
+
+def _principal_axes(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the variances in ascending order, and their axes as columns."""
+    variances, axes, _ = lapack.dsyevd(covariance, lower=1)  # `numpy.linalg` is mostly overhead
+    return variances, axes
 
 
 def _reflections(directions: FloatArray) -> FloatArray:
