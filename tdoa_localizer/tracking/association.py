@@ -14,7 +14,6 @@ and its id passes to the tentative source that has followed them.
 from __future__ import annotations
 
 import copy
-import itertools
 import math
 from collections.abc import Iterator
 

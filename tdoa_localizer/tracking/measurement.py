@@ -112,7 +112,9 @@ def measure(observation: Observation, arrays: Arrays) -> Measurement:
         variances, axes = _principal_axes(angular - along)
         variances, axes = variances[1:], axes[:, 1:]
     elif others:  # `covariance` spans all candidates, so that of one is built from its parts
-        variances, axes = _principal_axes(distance**2 * angular + (0.25 * (far - near)) ** 2 * along)
+        variances, axes = _principal_axes(
+            distance**2 * angular + (0.25 * (far - near)) ** 2 * along
+        )
     else:
         variances, axes = _principal_axes(covariance[:size, :size])
 

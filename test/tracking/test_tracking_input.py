@@ -13,7 +13,7 @@ from tdoa_localizer.audio import AudioSettings
 from tdoa_localizer.core import ConfigurationError, Localizer, Settings, Status, preset
 from tdoa_localizer.io import OutputSettings, estimate_fields
 from tdoa_localizer.simulation import SimulationSettings, Simulator
-from tdoa_localizer.tracking import Observation, Tracker, TrackerSettings
+from tdoa_localizer.tracking import Observation, Tracker, TrackerSettings, belief, correction
 
 
 @pytest.mark.parametrize('dimension', [2, 3])
@@ -101,7 +101,7 @@ def test_a_failure_of_arithmetic_is_reported_and_tracking_goes_on(monkeypatch):
     tracker = Tracker()
     rows([bearing(t, around(0)) for t in times(1)], tracker)
     with monkeypatch.context() as patch:
-        patch.setattr(np.linalg, 'solve', lambda matrices, _: np.linalg.inv(0 * matrices))
+        patch.setattr(correction, 'inverted', lambda matrices: belief.inverted(0 * matrices))
         assert tracker.update(bearing(1, around(0))) is None
     assert ids(rows([bearing(t, around(0)) for t in times(1, 2)], tracker)) == {2}
     assert 'ended all tracks' in warnings(tracker)['overflow']
