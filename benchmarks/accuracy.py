@@ -20,7 +20,7 @@ from tdoa_localizer.diagnostics import cramer_rao_bounds
 
 from .examples import EXAMPLES, root_mean_square
 from .figure import Figure, percent
-from .hardware import boards, low_sources, setup_errors
+from .hardware import boards, low_sources, setup_errors, spheres
 from .recordings import (
     LUND,
     PYRAMIC,
@@ -131,7 +131,16 @@ def pyramic(root: Path) -> Iterator[Figure]:
     yield Figure(PYRAMIC.name, 'worst bearing error, degrees', percentile(errors, 100), highest=4)
 
 
-SIMULATED = (paper_examples, small_cube, coverage, one_outlier, boards, low_sources, setup_errors)
+SIMULATED = (
+    paper_examples,
+    small_cube,
+    coverage,
+    one_outlier,
+    boards,
+    low_sources,
+    setup_errors,
+    spheres,
+)
 RECORDED = (lund, shotspotter, pyramic)
 
 

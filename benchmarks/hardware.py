@@ -13,10 +13,30 @@ from tdoa_localizer.core.geometry import PRESETS
 from .examples import root_mean_square
 from .figure import Figure, percent
 from .recordings import angle_between
-from .scenes import ROOM, ellipsoid_holds, surrounded
+from .scenes import CORNERS, ROOM, ellipsoid_holds, surrounded
 
 SPEED, BOARD_NOISE = 343.0, 1e-5
 FLAT_PRESETS = [name for name in PRESETS if np.linalg.matrix_rank(preset(name).positions) == 2]
+# Seconds: what a frame from clear speech states, most of it for the microphones' placement.
+SOUND_STDDEV = 7e-6
+
+
+def _ring(count: int, latitude: float = 0.0) -> FloatArray:
+    turns = np.exp(2j * np.pi * np.arange(count) / count) * np.cos(latitude)
+    return np.column_stack([turns.real, turns.imag, np.full(count, np.sin(latitude))])
+
+
+_CUBE = (2 * CORNERS - 1) / np.sqrt(3)
+# Layouts on the unit sphere.
+ON_A_SPHERE = {
+    'A tetrahedron': _CUBE[_CUBE.prod(axis=1) > 0],
+    'An octahedron': np.vstack([np.eye(3), -np.eye(3)]),
+    'A cube': _CUBE,
+    'A ring of 3': _ring(3),
+    'A ring of 4': _ring(4),
+    'A ring of 6': _ring(6),
+    'A crown of 4': _ring(4, np.radians(35)),
+}
 
 
 def talker(random: Generator, elevations: tuple[float, float] = (10.0, 60.0)) -> FloatArray:
@@ -96,3 +116,37 @@ def setup_errors(trials: int, seed: int = 0) -> Iterator[Figure]:
         yield Figure(case, 'consistent, %', percent(consistent), lowest=97)
         yield Figure(case, 'OK, %', 100 * len(held) / trials)
         yield Figure(case, '95 % ellipsoid holds the truth, % of OK', percent(held), 92, 98)
+
+
+def round_a_sphere(positions: FloatArray, direction: FloatArray, is_low: bool) -> FloatArray:
+    """Return the times of a distant sound at `positions` on a rigid sphere about the origin.
+
+    These are the two limits: 1.5 times the free field for low frequencies (Kuhn, 1977), and for
+    high ones a ray that creeps along the surface into the shadow (Woodworth, 1938).
+    """
+    radius = np.linalg.norm(positions[0])
+    cosines = np.clip(positions @ direction / radius, -1.0, 1.0)
+    paths = -1.5 * cosines if is_low else np.where(cosines > 0, -cosines, -np.arcsin(cosines))
+    times: FloatArray = radius * paths / SPEED
+    return times
+
+
+def spheres(trials: int, seed: int = 0) -> Iterator[Figure]:
+    """Spheres of 4 to 15 cm radius, with default settings and the stddevs of frames from sound."""
+    random = np.random.default_rng(seed)
+    for name, layout in ON_A_SPHERE.items():
+        prior = {} if np.ptp(layout[:, 2]) else {'half_space': (0, 0, 1)}
+        consistent, held, close = [], [], []
+        for trial in range(trials):
+            array = MicrophoneArray(random.uniform(0.04, 0.15) * layout)
+            source = talker(random, (0.0, 30.0))
+            delays = round_a_sphere(array.positions, source / np.linalg.norm(source), trial % 2 > 0)
+            delays += random.normal(0.0, SOUND_STDDEV / 2, len(array))
+            estimate = Localizer(array, **prior).locate(delays, SOUND_STDDEV)
+            consistent.append(estimate.status is not Status.INCONSISTENT)
+            held.append(angle_between(estimate.bearing, source) <= 3 * estimate.bearing_stddev)
+            close.append(estimate.status is Status.OK and np.linalg.norm(estimate.position) < 0.5)
+        case = f'{name} on a sphere'
+        yield Figure(case, 'consistent, %', percent(consistent), lowest=95)
+        yield Figure(case, 'bearing within 3 stddevs, %', percent(held), lowest=90)
+        yield Figure(case, 'OK within 0.5 m, %', percent(close), highest=0)

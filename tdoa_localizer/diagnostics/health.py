@@ -54,7 +54,7 @@ class HealthMonitor:
         speed_of_sound: float | None = None,
     ) -> None:
         """Note the `estimate` that `Localizer.locate` gave for the other arguments."""
-        given = None if stddevs is None else np.array(stddevs, dtype=float)
+        given = None if stddevs is None else np.full(np.shape(delays), stddevs, dtype=float)
         self._add(Observation(np.array(delays, dtype=float), given, speed_of_sound, estimate))
 
     def observe_rejection(self, reason: str, delays: ArrayLike | None = None) -> None:

@@ -67,7 +67,9 @@ def _plane_wave(localizer: Localizer, frame: Observation, radius: float) -> Plan
         return None
     paths = (np.array(times) - times[0]) * rate
     wave = PlaneWave.fitted(localizer.array.positions[list(measured.heard)] / radius, paths)
-    weights = 1.0 / (stddevs**2 + wave.model_variances() + _CURVATURE**2)
+    # No body shortens the delays of a solid array. A near source does, and must not fit.
+    body = wave.model_variances() if wave.is_flat or wave.stretch > 1.0 else 0.0
+    weights = 1.0 / (stddevs**2 + body + _CURVATURE**2)
     errors = paths - wave.paths
     errors -= np.average(errors, weights=weights)
     return wave if weights @ errors**2 <= chi_square_limit(len(paths) - 3) else None
@@ -84,7 +86,7 @@ def _message(localizer: Localizer, latest: Observation, stretch: float, is_flat:
     else:
         message = (
             f'The delays are {amount} shorter than the microphone positions give. A wrong size '
-            'does that: measure the array again.'
+            'does that: measure the array again, unless the sources are right beside it.'
         )
     assert latest.delays is not None
     if measure(localizer, latest.delays, latest.stddevs).may_stretch:
