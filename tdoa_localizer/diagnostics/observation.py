@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..core import Estimate, FloatArray, FrameError, Localizer, Status, locate_measured, measure
+from ..core.fit import is_compact
 from ..core.uncertainty import STRETCHED
 
 _Item = TypeVar('_Item')
@@ -44,6 +45,13 @@ def faults(estimate: Estimate | None) -> float:
 def is_stretched(estimate: Estimate | None) -> bool:
     """Return whether the frame fits only with the wider errors of a body or a wrong size."""
     return estimate is not None and estimate.reason == STRETCHED
+
+
+def may_be_stretched(localizer: Localizer, frame: Observation) -> bool:
+    """Return whether the localizer allows for a body or a wrong size in this frame."""
+    assert frame.delays is not None
+    measured = measure(localizer, frame.delays, frame.stddevs)
+    return measured.may_stretch and is_compact(localizer.array.radius)
 
 
 def is_troubled(frames: list[Observation]) -> bool:

@@ -38,9 +38,8 @@ _WAVE_SPREAD, _SIGNIFICANT = 0.15, 3.0
 _PINPOINT = 2e-3
 # Metres. No one builds a narrower array, so no correction may lead to one.
 _NARROWEST_ARRAY = 0.015
-# Reversed, the delays round a body are those of a source within about this many array radii.
-# On a body of a head's size or somewhat more, that is within these metres.
-_BODY_RADII, _BODY_REACH = 3.0, 0.5
+# Metres. Reversed, the delays round a body look like those of a source within this range.
+_BODY_REACH = 0.5
 
 # What the delays may be given in, and how many of that make a second.
 _DELAY_UNITS = {
@@ -106,15 +105,13 @@ def _is_reversed(localizer: Localizer, sample: list[Observation]) -> Search[bool
     if 2 * sum(faults(one) > 0 or is_stretched(one) for one in estimates) < len(sample):
         return False
     is_excluded = 2 * sum(one.reason == EXCLUDED_BY_PRIORS for one in estimates) >= len(sample)
-    radius = localizer.array.radius
-    if is_excluded or not is_compact(radius):
+    if is_excluded or not is_compact(localizer.array.radius):
         return (yield from _fits_better(localizer, sample, -1.0))
-    nearest = min(_BODY_RADII * radius, _BODY_REACH)
 
     def misfit(estimate: Estimate | None) -> float:
         if estimate is None or faults(estimate) or is_stretched(estimate):
             return math.inf
-        return 0.0 if estimate.range_interval[0] >= nearest else math.inf
+        return 0.0 if estimate.range_interval[0] >= _BODY_REACH else math.inf
 
     return (yield from _fits_better(localizer, sample, -1.0, count_faults=misfit))
 

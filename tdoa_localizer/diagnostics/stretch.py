@@ -13,7 +13,7 @@ import numpy as np
 from ..core import Localizer, Status, measure
 from ..core.fit import MAX_STRETCH, MIN_STRETCH, PlaneWave, chi_square_limit, is_compact
 from .finding import Finding, Level
-from .observation import Observation, Search, evenly_sampled
+from .observation import Observation, Search, evenly_sampled, may_be_stretched
 
 # The most and the fewest frames used. The fewest are those of about a second of speech.
 _SAMPLE, _MIN_FRAMES = 48, 8
@@ -88,7 +88,6 @@ def _message(localizer: Localizer, latest: Observation, stretch: float, is_flat:
             f'The delays are {amount} shorter than the microphone positions give. A wrong size '
             'does that: measure the array again, unless the sources are right beside it.'
         )
-    assert latest.delays is not None
-    if measure(localizer, latest.delays, latest.stddevs).may_stretch:
+    if may_be_stretched(localizer, latest):
         return message + ' Bearings allow for it, with wider errors.'
     return message + ' Bearings allow for it only if delay_stddev is unset.'

@@ -16,7 +16,7 @@ from ..core import FloatArray, Localizer, measure
 from ..core.fit import AMBIGUITY_CHI_SQUARE, chi_square_limit
 from .cramer_rao import unknowns
 from .finding import Finding, Level
-from .observation import Observation, Search, evenly_sampled
+from .observation import Observation, Search, evenly_sampled, may_be_stretched
 
 # The most and the fewest frames used. With the fewest, an error of twice the noise is significant.
 _SAMPLE, _MIN_FRAMES = 48, 16
@@ -34,6 +34,9 @@ _KEPT = 0.8
 _GROSS_SHARE, _GROSS_STDDEVS = 0.1, 15.0
 # The weight of a prior of 5 % on the speed, for arrays on which speed looks like elevation.
 _SPEED_WEIGHT = 0.05**-2
+# In array radii. A body's shadow makes a microphone up to this late where no stretch shows,
+# as on a ring with the source 20 degrees above it.
+_SHADOW = 0.3
 
 
 class _Frame(NamedTuple):
@@ -90,7 +93,10 @@ def find_systematic_error(
     second, best = np.argsort(gains)[-2:].tolist()
     is_distinct = gains[best] - gains[second] > AMBIGUITY_CHI_SQUARE * variance
     if gains[best] > least and is_distinct and explains_all(speed_gain + gains[best]):
-        return _late_channel(localizer, best, matches[best] / norms[best])
+        lateness = matches[best] / norms[best]
+        if _may_be_shadow(localizer, checked, best, lateness):
+            return None
+        return _late_channel(localizer, best, lateness)
     is_distinct = (
         speed_gain - (right[:-1] ** 2 / normal.diagonal()[:-1]).max()
         > AMBIGUITY_CHI_SQUARE * variance
@@ -148,6 +154,18 @@ def _regression(frames: list[_Frame]) -> Search[tuple[FloatArray, FloatArray, Fl
     ridge = 1e-6 * max(frame.weights.max() for frame in frames) ** 2
     normal += np.diag(np.append(np.full(count, ridge), _SPEED_WEIGHT))
     return normal, right, np.linalg.solve(normal, right)
+
+
+def _may_be_shadow(
+    localizer: Localizer, observations: list[Observation], index: int, lateness: float
+) -> bool:
+    """Return whether a body could make this microphone late, as it is mostly the first or last."""
+    is_slight = 0.0 < lateness * localizer.settings.speed < _SHADOW * localizer.array.radius
+    if not (is_slight and may_be_stretched(localizer, observations[-1])):
+        return False
+    delays = np.array([item.delays for item in observations])
+    ends = np.nanargmin(delays, axis=1), np.nanargmax(delays, axis=1)
+    return any(np.mean(end == index) > 0.5 for end in ends)
 
 
 def _wrong_speed(localizer: Localizer, latest: Observation, slower: float) -> Finding | None:

@@ -119,6 +119,13 @@ def test_a_point_inside_the_array_that_nothing_checks_is_not_ok():
     assert locate(TETRAHEDRON, delays, 1e-6).status is Status.OK
 
 
+def test_a_point_inside_the_array_is_not_ok_if_two_delays_had_to_go():
+    delays = in_the_open(CUBE, np.array([0.01, 0.02, 0.03]))
+    assert locate(CUBE, delays).status is Status.OK
+    delays[[0, 3]] += 2e-4, -3e-4
+    assert locate(CUBE, delays).status is Status.INCONSISTENT
+
+
 def test_a_stated_delay_stddev_is_kept_unless_the_frame_brings_its_own():
     delays = on_sphere(CUBE, sources(1)[0], is_low=True)
     assert locate(CUBE, delays, None, delay_stddev=SOUND_STDDEV).status is Status.INCONSISTENT

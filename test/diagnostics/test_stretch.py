@@ -58,6 +58,18 @@ def test_a_body_is_named_and_nothing_else(positions, is_low):
     assert 'body' in found['size']
 
 
+def test_the_shadow_of_a_high_source_is_no_late_channel():
+    delays = round_a_sphere(RING, np.array([0.8, 0.0, 0.6]), is_low=False)
+    noise = np.random.default_rng(0).normal(0, SOUND_STDDEV / 4, (24, len(RING)))
+    assert not alarms(RING, [(row, SOUND_STDDEV) for row in delays + noise])
+
+
+def test_a_channel_that_is_as_late_from_all_sides_is_named():
+    late = 3.2e-5 * np.eye(len(RING))[3]
+    frames = [(delays + late, stddevs) for delays, stddevs in in_the_open(RING)]
+    assert "'m3'" in alarms(RING, frames)['offset']
+
+
 def test_a_stated_delay_stddev_is_named_as_what_forbids_the_stretch():
     found = alarms(RING, in_the_open(1.3 * RING, None), delay_stddev=SOUND_STDDEV)
     assert set(found) == {'size', 'consistency'}

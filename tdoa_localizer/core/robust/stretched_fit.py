@@ -86,11 +86,11 @@ class StretchSelector:
         Those are spread over about an array radius, so each check that the fit has passed counts
         against them by the precision of the delays.
         """
-        best = found.minima.fits[0]
-        if found.fault or best.is_distant or self._is_precise:
+        is_near = self._fitter.far_field.range_penalty(found.minima.fits[0]) > _STRETCH_PENALTY
+        if found.fault or self._is_precise or not is_near:
             return found
         checks = found.freedom * max(float(np.log(found.likelihood.weights).mean()), 0.0)
-        is_probable = self._fitter.far_field.range_penalty(best) <= _WRONG_FRAME_PENALTY + checks
+        is_probable = self._cost(found) <= _WRONG_FRAME_PENALTY + checks
         return found if is_probable else found._replace(fault=_UNCHECKED)
 
     def _trimmed(self, fitter: RobustFitter, whole: RobustFit, to_beat: float) -> RobustFit:
