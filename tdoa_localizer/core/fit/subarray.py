@@ -9,7 +9,7 @@ import numpy as np
 from ..cls import ClsSolver, spherical_intersections
 from ..types import FloatArray
 from .likelihood import Likelihood
-from .projective import INFINITY, Point, Vector, dot, to_point, to_position
+from .projective import INFINITY, Point, Vector, to_point, to_position
 from .qp import Inequality
 
 # An axis shorter than this share of the longest says little about the direction along it.
@@ -52,10 +52,10 @@ class Subarray:
         self.solver = ClsSolver(positions[indices])
         self.microphones = microphones[:, indices]
         self.places = len(set(map(tuple, positions[indices].tolist())))
+        self._resolution = resolution
         self._dimension = dimension = 2 if level else 3
         points = self.microphones[:3].T.copy()
         self._middle = points.mean(axis=0) * (1.0, 1.0, 0.0 if level else 1.0)
-        self._points, self._resolution = points.tolist(), resolution
         points -= self._middle
         u, s, axes = np.linalg.svd(points[:, :dimension], full_matrices=False)
         spanned = s > resolution * math.sqrt(len(points))
@@ -98,8 +98,8 @@ class Subarray:
     def is_mirror(self, plane: Inequality) -> bool:
         """Return whether the array is flat, and lies in this boundary of the priors."""
         normal, slack = plane
-        heights = [abs(dot(normal, point) + slack) for point in self._points]
-        return self._thin == 1 and max(heights) <= self._resolution
+        heights = (np.dot(normal, self.microphones[:3]) + slack).tolist()
+        return self._thin == 1 and max(map(abs, heights)) <= self._resolution
 
     def plane_wave(self, paths: FloatArray) -> Vector:
         """Return the unit vector towards the source of the least-squares plane wave."""
