@@ -25,8 +25,8 @@ class ChannelWatch:
     def __init__(self, front_end: FrontEnd) -> None:
         self._channels = channels = front_end.channels
         self._names = [f'{name} (channel {at})' for name, at in zip(front_end.array.ids, channels)]
-        self._recent = np.zeros((0, len(channels)))
-        self._muted_for = 0  # samples
+        self._chunks = deque([np.zeros((0, len(channels)))])  # the latest that are not silent
+        self._held = self._muted_for = 0  # samples
         self._missing: deque[Mask] = deque(maxlen=_FRAMES_TO_JUDGE)
 
     def observe(self, samples: FloatArray, frames: Sequence[DelayFrame]) -> None:
@@ -34,21 +34,25 @@ class ChannelWatch:
         latest = samples[-_SAMPLES_TO_JUDGE:, self._channels]
         # Recordings often end in digital silence, which says nothing about their channels.
         self._muted_for = 0 if latest.any() else self._muted_for + len(samples)
-        if not self._muted_for:
-            self._recent = np.concatenate([self._recent, latest])[-_SAMPLES_TO_JUDGE:]
+        if len(latest) and not self._muted_for:
+            self._chunks.append(latest)
+            self._held += len(latest)
+            while self._held - len(self._chunks[0]) >= _SAMPLES_TO_JUDGE:
+                self._held -= len(self._chunks.popleft())
         self._missing.extend(np.isnan(frame.delays) for frame in frames)
 
     def findings(self) -> list[Finding]:
         """Return what is wrong with the channels in the recent sound."""
-        flat = (self._recent == self._recent[:1]).all(axis=0)
-        is_judged = len(self._recent) == _SAMPLES_TO_JUDGE
+        recent = np.concatenate(self._chunks)[-_SAMPLES_TO_JUDGE:]
+        flat = (recent == recent[:1]).all(axis=0)
+        is_judged = len(recent) == _SAMPLES_TO_JUDGE
         findings = []
         if self._muted_for >= _SAMPLES_TO_JUDGE or (is_judged and flat.all()):
             text = 'Every channel is digitally silent: check that the input is not muted.'
             findings.append(Finding('muted', Level.WARNING, text))
         if not is_judged or flat.all():
             return findings
-        _, groups, sizes = np.unique(self._recent, axis=1, return_inverse=True, return_counts=True)
+        _, groups, sizes = np.unique(recent, axis=1, return_inverse=True, return_counts=True)
         copies = (sizes[groups.ravel()] > 1) & ~flat
         missing = np.sum(self._missing, axis=0) >= _FRAMES_TO_JUDGE - 1
         faults = (
