@@ -6,30 +6,26 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ...core import FloatArray, IndexArray
 from ..arrivals import Mask
 from ..drops import Drop
-from ..plan import TINY, Plan
+from ..plan import FALSE_ALARM_RATE, TINY, Plan
 from . import source_fit
 from .loop_closure import PairScores, peak_heights
 
 # Peaks kept for each pair, without and with echoes. A board's lags have room for only a few.
 _FEW_PEAKS, _MANY_PEAKS = 3, 8
-# A peak may lie this many stddevs from its predicted lag, limited to this range of table steps.
-# The fitted position absorbs the rest of the error, and a wider gate only lets echoes in.
-_TOLERANCE, _TOLERANCE_STEPS = 0.5, (1, 200)
-# The best of n independent normal scores is near sqrt(2 ln n). A peak must beat that by this much.
-_MARGIN = 2.0
-# Neighbouring steps of a table are correlated: this many count as one independent trial.
-_STEPS_PER_TRIAL = 2.5
+# A peak may lie this many stddevs from its predicted lag. The fitted position absorbs the rest of
+# the error, and a wider gate only lets echoes in.
+_TOLERANCE = 0.5
 # Accept a source only if runner-up / best is below this, with 5, 6, and 7 or more channels.
 _RIVAL_SOURCE = (0.8, 0.86, 0.9)
 # It must also be below best / unconstrained + this slack. The unconstrained score is that of the
-# best times, whether or not any position fits them.
+# best times, whether or not any position fits them. With 7 or more channels, a source within the
+# slack of that score is accepted despite a runner-up, which is then a second source.
 _LEAD_SLACK = 0.04
-# With 7 or more channels, accept it despite a runner-up if best / unconstrained is above this.
-_UNRIVALLED = 0.95
 # If best / unconstrained is below this, the configured geometry does not describe what is heard.
 _MISFIT = 0.55
 # A channel is unusable if it has a rival peak with this share of the chosen peak's height.
@@ -73,18 +69,21 @@ class PeakGate:
         free = scores.best_times(sets)
         if len(free) < source_fit.MIN_CHANNELS:
             return self._judged(free)
-        tolerance = int(np.clip(np.ceil(_TOLERANCE * plan.model_stddev * rate), *_TOLERANCE_STEPS))
+        tolerance = min(int(_TOLERANCE * plan.model_stddev * rate) + 1, scores.reach)
         times, total, rival = source_fit.best_source(scores, sets, positions * rate, tolerance)
         usable = self._significant(times, 2 * tolerance)
-        checks, best = int(usable.sum()) - source_fit.MIN_CHANNELS, float(scores.total(free))
-        if checks < 0 or not 0 < _MISFIT * best < total:
+        # Four channels fit some position whatever their times are. Each further one checks it.
+        checks = int(usable.sum()) - (source_fit.MIN_CHANNELS - 1)
+        best = float(scores.total(free))
+        if checks < 1 or not 0 < _MISFIT * best < total:
             return self._judged(free)
-        most = len(_RIVAL_SOURCE) - 1
-        limit = min(_RIVAL_SOURCE[min(checks, most)], total / best + _LEAD_SLACK)
-        if not (rival < limit * total or (checks >= most and total > _UNRIVALLED * best)):
+        limit, most = total / best + _LEAD_SLACK, len(_RIVAL_SOURCE)
+        if limit < 1 or checks < most:
+            limit = min(limit, _RIVAL_SOURCE[min(checks, most) - 1])
+        if rival >= limit * total:
             return Drop.AMBIGUOUS
         # The search has covered three coordinates, and the tolerance of each further channel.
-        trials = 3 * _log_trials(2 * scores.reach) + (checks + 1) * _log_trials(2 * tolerance)
+        trials = 3 * self._log_trials(2 * scores.reach) + checks * self._log_trials(2 * tolerance)
         return Selection(times / rate, usable, np.zeros(len(free)), trials)
 
     def _judged(self, times: IndexArray) -> Selection | Drop:
@@ -114,7 +113,7 @@ class PeakGate:
             self._plan.min_channels, 0 if precedence else _UNMIXED * len(channels)
         ):
             return Drop.AMBIGUOUS
-        trials = (len(scores.anchors) - 1) * _log_trials(2 * scores.reach)
+        trials = (len(scores.anchors) - 1) * self._log_trials(2 * scores.reach)
         return Selection(times / self._rate, usable, doubts * (1 / self._rate), trials)
 
     def _earlier(self, channel: int, times: IndexArray, partners: IndexArray) -> FloatArray:
@@ -131,7 +130,12 @@ class PeakGate:
         return shares / max(profile[here], chance)
 
     def _needed(self, steps: int) -> float:
-        return false_alarm_threshold(_log_trials(steps), self._plan.threshold)
+        return false_alarm_threshold(self._plan, self._log_trials(steps))
+
+    def _log_trials(self, steps: int) -> float:
+        """Return the logarithm of the number of independent scores among so many steps."""
+        # There are at most two in each period of the highest frequency (Nyquist).
+        return math.log1p(steps * min(2 * self._plan.frequencies[-1] / self._rate, 1.0))
 
     def _significant(self, times: IndexArray, steps: int) -> Mask:
         """Drop the weakest channel until each one's score passes the false-alarm threshold."""
@@ -152,11 +156,10 @@ class PeakGate:
         return np.zeros(pairs.count, bool)
 
 
-def false_alarm_threshold(log_trials: float, threshold: float) -> float:
-    """Return the score, in standard deviations, that noise hardly reaches in so many trials."""
-    return threshold * (math.sqrt(2 * max(log_trials, 0.0)) + _MARGIN)
+def false_alarm_threshold(plan: Plan, log_trials: float) -> float:
+    """Return the score, in stddevs, that noise reaches at the false-alarm rate.
 
-
-def _log_trials(steps: int) -> float:
-    """Return the logarithm of the number of independent scores among so many steps."""
-    return math.log(1 + steps / _STEPS_PER_TRIAL)
+    Each hop's search makes exp(`log_trials`) trials, which share its chance (Bonferroni's bound).
+    """
+    chance = FALSE_ALARM_RATE * plan.hop / plan.rate
+    return -plan.threshold * float(special.ndtri(chance * math.exp(-log_trials)))

@@ -15,18 +15,15 @@ from scipy.spatial.distance import cdist
 
 from ...core import FloatArray, IndexArray
 from ...core.cls import spherical_intersections
+from ..plan import TINY
 from .loop_closure import ClosedSets, PairScores
 
 # Four times fit some position whatever they are. A fifth channel is needed to check it.
 MIN_CHANNELS = 5
-# Bounds on the work: how many sets of four channels give positions, how many of those positions are
-# compared for duplicates, and how many are refined.
-_QUARTETS, _SEMIFINALISTS, _FINALISTS = 200, 128, 16
+# Bounds on the work: how many sets of four channels give positions, and how many are refined.
+_QUARTETS, _FINALISTS = 200, 16
 # Sets whose times differ by more than this many tolerances are different sources.
 _DISTINCT = 8
-# Keeps a refit from moving along a direction that the times do not constrain.
-_DAMPING = 1e-4
-_SINGULAR = 1e-12
 
 
 def best_source(
@@ -62,7 +59,7 @@ def _arrivals(points: FloatArray, positions: FloatArray) -> IndexArray:
 
 def _finalists(scores: PairScores, times: IndexArray, tolerance: int) -> list[int]:
     """Return the rows of `times` that score best, without near duplicates of a better row."""
-    order = np.argsort(-scores.total(times), kind='stable')[:_SEMIFINALISTS]
+    order = np.argsort(-scores.total(times), kind='stable')
     columns = np.ascontiguousarray(times[order].T)
     left = np.ones(len(order), bool)
     chosen: list[int] = []
@@ -94,11 +91,11 @@ def _refitted(
     """Take one Gauss-Newton step from all points at once, with most weight on high peaks."""
     offsets = points[:, None] - positions
     ranges = np.linalg.norm(offsets, axis=2)
-    weights = np.maximum(support, 0)[..., None] ** 2 + _SINGULAR
+    weights = np.maximum(support, 0)[..., None] ** 2 + TINY
     weights /= weights.sum(axis=1, keepdims=True)
-    slopes = offsets / (ranges[..., None] + _SINGULAR)
+    slopes = offsets / (ranges[..., None] + TINY)
     slopes -= (weights * slopes).sum(axis=1, keepdims=True)
-    weighted = (weights * slopes).swapaxes(1, 2)
-    errors = times - (ranges - ranges[:, :1])
-    steps = np.linalg.solve(weighted @ slopes + _DAMPING * np.eye(3), weighted @ errors[..., None])
+    errors, scales = times - (ranges - ranges[:, :1]), np.sqrt(weights)
+    # The pseudo-inverse does not move a point along a direction that the times leave free.
+    steps = np.linalg.pinv(scales * slopes) @ (scales * errors[..., None])
     return points + steps[..., 0]

@@ -137,20 +137,20 @@ class Search:
         This second test needs the times: without them, the direct sound cannot be told from a
         diffuse field, and it is not known which cells are correlated with which.
         """
-        pairs, threshold = self._pairs, self._plan.threshold
+        plan, pairs = self._plan, self._pairs
         live = pairs.among(chosen.usable)
         spectra.refit(chosen.times, live)
         heights = spectra.heights(chosen.times, live) * live
         scores = heights / aligned.noise_stddevs(spectra.weights)
         whole, *direct = heights.sum(axis=1)
         diffuse = float(1 - min(direct) / max(whole, TINY))
-        needed = false_alarm_threshold(max(chosen.log_trials, _MIN_LOG_TRIALS), threshold)
+        needed = false_alarm_threshold(plan, max(chosen.log_trials, _MIN_LOG_TRIALS))
         needed *= margin * np.sqrt(live.sum())
         needed *= 1 + max(diffuse, 0.0)  # in a diffuse field, the pairs' noise is correlated
         if scores[1:].sum(axis=1).min() < needed:
             return np.zeros(pairs.count, bool), diffuse
         each = pairs.totals(scores[0]) / np.maximum(pairs.totals(live.astype(float)), 1)
-        least = min(_DEAF_SHARE * each.max(), false_alarm_threshold(1.0, threshold))
+        least = min(_DEAF_SHARE * each.max(), false_alarm_threshold(plan, 0.0))
         return chosen.usable & (each > least), diffuse
 
 
