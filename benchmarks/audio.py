@@ -269,6 +269,8 @@ def tones(options: argparse.Namespace) -> Iterator[str]:
     yield f'| Beeps, RT60 0.3 s | {_listed(audio_tones.beeps(seeds, 0.3, options.cache))} |'
     for snr in (20.0, 10.0):
         yield f'| Pings at {snr:g} dB | {_listed(audio_tones.pings(seeds, snr))} |'
+    many = range(seeds.start, seeds.start + 4 * len(seeds))
+    yield f'| Extra frames in ping scenes | {_listed(audio_tones.extra_frames(many))} |'
     yield f'| Calls 70 ms apart | {_listed(audio_tones.calls(seeds[:10]))} |'
 
 

@@ -15,6 +15,7 @@ from .audio_rooms import board_scene
 from .audio_signals import SPEED_OF_SOUND, delayed
 
 WATER, ULTRASOUND_RATE = 1480.0, 192000
+PING_BAND = 25e3, 40e3  # hertz
 HYDROPHONES = MicrophoneArray(np.vstack([np.zeros(3), 0.25 * np.eye(3)]))
 STAR = MicrophoneArray([[0, 0, 2], [-0.95, 0, 1.45], [0.95, 0, 1.45], [0, 0, 3.1]])
 
@@ -75,8 +76,10 @@ def beeps(seeds: Sequence[int], seconds: float, cache: Path | None = None) -> di
     }
 
 
-def ping_scene(seed: int, snr: float, rate: int = ULTRASOUND_RATE) -> tuple[FloatArray, FloatArray]:
-    """Return a 4 ms ping at 25 to 40 kHz in a pool 5 m deep, and where it came from."""
+def ping_scene(
+    seed: int, snr: float, rate: int = ULTRASOUND_RATE, band: tuple[float, float] = PING_BAND
+) -> tuple[FloatArray, FloatArray]:
+    """Return a 4 ms ping at a frequency in `band`, in a pool 5 m deep, and where it came from."""
     random = np.random.default_rng([seed, 12])
     azimuth, distance = random.uniform(0, 2 * np.pi), random.uniform(3, 12)
     source = np.array(
@@ -85,7 +88,7 @@ def ping_scene(seed: int, snr: float, rate: int = ULTRASOUND_RATE) -> tuple[Floa
     # The surface is 2 m above the hydrophones and the floor 3 m below; a wall is 30 m away.
     images = source * [[1, 1, 1], [1, 1, -1], [1, 1, -1], [-1, 1, 1]]
     images += [[0, 0, 0], [0, 0, 4], [0, 0, -6], [60, 0, 0]]
-    ping = burst(random.uniform(25e3, 40e3), 0.004, 1.5e-4, rate)
+    ping = burst(random.uniform(*band), 0.004, 1.5e-4, rate)
     sound = repeated(ping, [random.uniform(0.08, 0.15)], 0.25, rate)
     heard = by_paths(sound, HYDROPHONES, images, WATER, rate) * random.uniform(0.8, 1.2, 4)
     return heard + 10 ** (-snr / 20) * random.standard_normal(heard.shape), source
@@ -109,6 +112,18 @@ def pings(seeds: Sequence[int], snr: float) -> dict[str, float]:
         'median error, degrees': float(np.degrees(np.median(errors or [np.pi]))),
         'over 3 degrees': int(np.sum(np.degrees(errors) > 3)),
     }
+
+
+def extra_frames(seeds: Sequence[int]) -> dict[str, float]:
+    """Frames beyond one a scene, from pings at 20 dB. The target is at most 1 in 200 scenes."""
+    figures: dict[str, float] = {'scenes': len(seeds)}
+    for name, band in (('at 25 to 40 kHz', PING_BAND), ('at 27 kHz', (27e3, 27e3))):
+        sounds = (ping_scene(seed, 20.0, band=band)[0] for seed in seeds)
+        figures[name] = sum(
+            len(frames_of(HYDROPHONES, heard, ULTRASOUND_RATE, speed_of_sound=WATER)[1:])
+            for heard in sounds
+        )
+    return figures
 
 
 def calls(seeds: Sequence[int], count: int = 6) -> dict[str, float]:

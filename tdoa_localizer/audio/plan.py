@@ -54,6 +54,7 @@ class Plan:
         positions: (count, 3) in seconds of travel, from the centroid.
         travel: (count, count) seconds that sound needs from one microphone to another.
         max_lags: (count, count) seconds within which each pair's delay is searched.
+        body_lags: the same, but long enough for a compact array that sits on a body.
         model_stddev: seconds by which an arrival may miss what the source's position predicts.
         min_stddevs: (count,) seconds that are added to the stddevs of frames.
         offsets: (count,) seconds by which each channel is later than the earliest.
@@ -81,6 +82,8 @@ class Plan:
         self._set_errors(array, physics, settings)
         several_sources = self.max_sources > 1 or bool(len(self.ignored))
         self.profile = choose_profile(self.crossing, self.max_lags.max(), several_sources)
+        stretch = BODY_STRETCH if self.profile.plane_waves else 1.0
+        self.body_lags: FloatArray = np.maximum(self.max_lags, stretch * self.travel)
         self._set_lengths(settings)
         self._set_band(settings)
         self._set_offsets(physics)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from audio_cases import ARRAYS, RATE, ROOM, arrivals, errors, frames_of
 
+from tdoa_localizer.audio import pick_onsets
 from tdoa_localizer.core import MicrophoneArray
 
 FIELD = MicrophoneArray(ARRAYS['field'].positions[:6])
@@ -33,6 +34,16 @@ def test_recorders_that_come_back_from_a_dropout_still_time_a_bang(seed):
     samples[int(0.3 * RATE) : int(0.55 * RATE), :2] = 0.0
     (frame,) = frames_of(FIELD, samples)
     assert np.abs(errors(frame, FIELD)).max() < 0.002
+
+
+def test_a_pick_is_the_mean_time_at_which_an_envelope_passes_its_levels():
+    # An exponential rise passes levels that are even in decibels at times that are even too.
+    envelope = np.minimum(np.exp((np.arange(2000) - 1500) / 100), 1.0)
+    foot, shoulder = 1500 - 100 * np.log([5, 3])
+    (pick,), (stddev,), (is_clear,) = pick_onsets(envelope[None], np.array([1 / 5]))
+    assert is_clear
+    assert pick == pytest.approx((foot + shoulder) / 2, abs=1)
+    assert stddev == pytest.approx((shoulder - foot) / np.sqrt(12), abs=1.1)
 
 
 @pytest.mark.parametrize('array', [ROOM, FIELD], ids=['room', 'field'])

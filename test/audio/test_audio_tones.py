@@ -5,7 +5,8 @@ import pytest
 from audio_cases import ARRAYS, RATE, errors, frames_of, heard, hiss
 from scipy import signal
 
-from benchmarks import audio_tones
+from benchmarks import audio_sphere, audio_tones
+from benchmarks.audio_signals import clap, with_noise
 from benchmarks.audio_tones import HYDROPHONES, WATER, burst, ping_scene
 from tdoa_localizer.audio import Drop, FrontEnd
 from tdoa_localizer.core import MicrophoneArray
@@ -42,11 +43,64 @@ def test_a_tone_with_an_echo_has_a_stddev_that_covers_it():
     assert all((np.abs(errors(frame, array)) < 3 * frame.stddevs).all() for frame in frames)
 
 
-@pytest.mark.parametrize(('frequency', 'is_a_source'), [(300, False), (480, True)])
+@pytest.mark.parametrize(('frequency', 'is_a_source'), [(300, False), (345, False), (480, True)])
 def test_a_low_tone_that_all_channels_share_is_mains_hum(frequency, is_a_source):
     array, above = ARRAYS['respeaker_4mic'], np.array([0, 0, 2])
     samples = heard(array, tone(frequency), source=above)
     assert bool(frames_of(array, samples)) == is_a_source
+
+
+def sweep(_, seconds, rate):
+    time = np.arange(seconds * rate) / rate
+    return signal.chirp(time, 1000, 1.0, 1030)
+
+
+@pytest.mark.parametrize(('echo', 'is_timed'), [(0.0, True), (0.7, False)])
+def test_a_tone_that_sweeps_is_timed_in_the_open_but_not_among_echoes(echo, is_timed):
+    array = ARRAYS['respeaker_4mic']
+    late = np.roll(heard(array, sweep, 2.0, source=np.array([1, -3, 0]), seed=1), 100, axis=0)
+    frames = frames_of(array, heard(array, sweep, 2.0) + echo * late)
+    later = [frame for frame in frames if frame.stamp > 0.5e9]  # once the sweep can be seen
+    assert (len(later) >= 8) == is_timed
+    assert all(np.abs(errors(frame, array)).max() < 2e-5 for frame in later)
+
+
+def on_a_head(normals, sound, seed):
+    """Return an array on a rigid sphere, what it hears, and the times of rays that go round it."""
+    random, radius = np.random.default_rng(seed), 0.0875
+    normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    direction = random.normal(size=3)
+    cosines = normals @ direction / np.linalg.norm(direction)
+    gains = audio_sphere.response(radius, 2.0, np.fft.rfftfreq(256, 1 / RATE)[1:], cosines)
+    responses = np.roll(np.fft.irfft(np.pad(gains, ((1, 0), (0, 0))), axis=0), 100, axis=0)
+    samples = with_noise(random, signal.fftconvolve(sound(random)[:, None], responses, axes=0), 20)
+    paths = radius * np.where(cosines > 0, -cosines, -np.arcsin(cosines))
+    return MicrophoneArray(radius * normals), samples, paths / 343.0
+
+
+def beep(random):
+    return np.pad(burst(random.uniform(1400, 3600), 0.05, 0.002, RATE), (RATE // 5, RATE // 20))
+
+
+@pytest.mark.parametrize(
+    ('sound', 'least'),
+    [(beep, 6), (lambda random: clap(random, 0.3, RATE), 10)],
+    ids=['beep', 'clap'],
+)
+@pytest.mark.parametrize(
+    'normals',
+    [[[0, 1, 0], [0, -1, 0]], [[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]],
+    ids=['ears', 'tetrahedron'],
+)
+def test_an_abrupt_sound_that_goes_round_a_head_is_not_a_period_off(normals, sound, least):
+    timed = 0
+    for seed in range(10):
+        array, samples, times = on_a_head(np.array(normals), sound, seed)
+        for frame in frames_of(array, samples)[:1]:
+            misses = frame.delays - times
+            assert np.nanmax(misses) - np.nanmin(misses) < 1.4e-4  # half of the shortest period
+            timed += 1
+    assert timed >= least
 
 
 def test_the_rest_of_a_beep_gives_no_second_frame():

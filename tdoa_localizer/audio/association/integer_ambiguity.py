@@ -19,8 +19,8 @@ from .plane_wave import misfits
 # Chi-square by which the best set must lead, which makes it a hundred times as likely.
 _LEAD = 2 * math.log(100)
 # The plane-wave misfit adds at most this chi-square, since the geometry may be wrong or the source
-# near. A set that is worse than the best so far by the second value is pruned.
-_MAX_MISFIT, _HOPELESS = 3 * _LEAD, 6 * _LEAD
+# near. A set that is worse than the best so far by as much is pruned.
+_MAX_MISFIT = 3 * _LEAD
 # With more candidate sets than this, none will clearly lead. Giving up there bounds the work.
 _MAX_SETS = 4096
 # Share of the crossing by which a wave from six widths away departs from a plane.
@@ -35,13 +35,22 @@ class Options:
     misses: FloatArray  # from the envelope's time, in stddevs of one channel; zero with no envelope
 
 
+def scattering(amplitudes: FloatArray) -> float:
+    """Return the stddev, in radians, by which a body or echoes have turned a tone's phases.
+
+    Whatever scatters a wave disturbs its amplitudes too, and their spread can be measured. The
+    phases are given twice that spread, since a few channels may well understate it.
+    """
+    return 2 * float(np.log(amplitudes).std(ddof=1))
+
+
 def resolve(
     plan: Plan, channels: IndexArray, options: list[Options], stddev: float
 ) -> FloatArray | None:
     """Return one time for each of `channels`, or None if no set of their `options` clearly leads.
 
     Args:
-        stddev: seconds, of the time that a phase gives.
+        stddev: seconds, by which the time that a phase gives may differ from that in the open.
     """
     tolerance = math.hypot(stddev, plan.model_stddev, _CURVATURE * plan.crossing)
     # Add the nearest channels first, since they allow the fewest numbers of periods.
@@ -51,7 +60,7 @@ def resolve(
         new, taken = options[index], channels[order[:count]]
         if len(times) * len(new.times) * count > _MAX_SETS**2:
             return None
-        limits = plan.max_lags[taken[-1], taken[:-1]] + 2 * stddev
+        limits = plan.body_lags[taken[-1], taken[:-1]] + 2 * stddev
         rows, picks = np.nonzero(
             (np.abs(times[:, None] - new.times[:, None]) <= limits).all(axis=2)
         )
@@ -62,7 +71,7 @@ def resolve(
         costs = count * misses.var(axis=1)
         if len(times) > 1 and plan.profile.plane_waves:
             costs += np.minimum(misfits(plan.positions[taken], times, tolerance), _MAX_MISFIT)
-        kept = costs < costs.min() + (_HOPELESS if misses.any() else _MAX_MISFIT)
+        kept = costs < costs.min() + _MAX_MISFIT
         times, misses, costs = times[kept], misses[kept], costs[kept]
         if len(times) > _MAX_SETS:
             return None

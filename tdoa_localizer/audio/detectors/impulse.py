@@ -15,9 +15,9 @@ from ..plan import STEPS_PER_SLICE, Plan
 from ..stft import Slices
 from .base import Detection, Detector, Kind, Snapshot
 
-# An impulse is an echo of the last one if it is weaker by this many decibels, plus this many for
-# each second between them. A reflection loses more than that, and a repeated call loses less.
-_ECHO_LOSS, _ECHO_LOSS_RATE = 3.0, 60.0
+# An impulse is an echo of the last one if it is weaker by this many decibels for each second
+# between them, as in a room with an RT60 of 0.6 s. A repeated call loses less.
+_ECHO_LOSS_RATE = 100.0
 # Hertz. A broadband onset centred below this is usually a voice, which the search times better.
 _LOWEST_CENTRE = 2000.0
 
@@ -56,7 +56,7 @@ class ImpulseDetector(Detector):
             return Detection(step, Kind.ONSET)
         cycles = self._cut_out(onset, band, snapshot)
         seconds = (step - self._last_step) * plan.step / plan.rate
-        if cycles.level < self._last_level - _ECHO_LOSS - _ECHO_LOSS_RATE * seconds:
+        if cycles.level < self._last_level - _ECHO_LOSS_RATE * seconds:
             return Detection(step, Kind.ECHO)
         # With long delays, one pitch pulse of a voice is easily matched with the next.
         has_cycles &= band.is_narrow or not profile.long_delays or cycles.is_bang
@@ -79,7 +79,7 @@ class ImpulseDetector(Detector):
         """Return three slices of each channel around its onset."""
         plan, held = self._plan, snapshot.spectrogram
         has_own_step = onset.usable & plan.profile.long_delays
-        steps = np.where(has_own_step, onset.times, np.nanmedian(onset.times))
+        steps = np.where(has_own_step, onset.times, np.median(onset.times[onset.usable]))
         length = min(3 * plan.slice, held.samples.shape[1])
         starts = np.rint((steps - held.start - 3) * plan.step).astype(np.intp)
         starts = np.clip(starts, 0, held.samples.shape[1] - length)

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...core import FloatArray
 from ..arrivals import Arrivals
-from ..association import Options, resolve
+from ..association import Options, resolve, scattering
 from ..drops import Drop
+from ..dsp import ComplexArray
 from ..noise_model import TONE_PROMINENCE, NoiseModel
-from ..plan import Plan
+from ..plan import TINY, Plan
 from ..stft import Slices
 from .base import Detection, Detector, Kind, Snapshot
 
-# A channel is used if one sinusoid explains this share of its power near the line.
+# A channel is used if the line that all share explains this much of its power nearby. Noise has
+# about 30 independent values there. Its chance of that is 0.2**30, far below the false-alarm rate.
 _PURITY = 0.8
 
 
@@ -33,9 +35,11 @@ class ToneDetector(Detector):
         plan, noise = self._plan, snapshot.noise
         if self._now < self._due:
             return []
-        prominence, tone = noise.prominence(np.median(noise.floor, axis=0)), None
+        floor, tone = np.sort(noise.floor, axis=0)[plan.count // 2], None
+        # Hum leaks into the bins above it, so a line counts only in the bin of its peak.
+        prominence = noise.prominence(floor) * (floor == ndimage.maximum_filter1d(floor, 3))
         if prominence.max() >= TONE_PROMINENCE * plan.threshold:
-            samples = snapshot.spectrogram.samples[:, -plan.window // 2 :]
+            samples = snapshot.spectrogram.samples[:, -plan.window :]
             tone = self._timed(samples, plan.frequencies[prominence.argmax()])
         # An ambiguous tone is counted as dropped only once a window.
         self._due = self._now + plan.window_steps // (1 if tone and tone.drop else 4)
@@ -50,12 +54,14 @@ class ToneDetector(Detector):
 
     def _timed(self, samples: FloatArray, line_frequency: float) -> Detection | None:
         plan = self._plan
-        frequencies = fft.rfftfreq(samples.shape[1], 1 / plan.rate)
+        length = min(plan.window // 2, samples.shape[1])
+        frequencies = fft.rfftfreq(length, 1 / plan.rate)
         near = np.abs(frequencies - line_frequency) < 2 * plan.rate / plan.slice
-        centred = samples - samples.mean(axis=1, keepdims=True)
-        line = fft.rfft(centred * np.hanning(samples.shape[1]))[:, near]
+        halves = np.array([samples[:, :length], samples[:, -length:]])
+        halves -= halves.mean(axis=2, keepdims=True)
+        earlier, line = fft.rfft(halves * np.hanning(length))[..., near]
         # The channels share one line shape, their first singular vector, each with a complex gain.
-        power = (np.abs(line) ** 2).sum(axis=1) + 1e-300
+        power = (np.abs(line) ** 2).sum(axis=1) + TINY
         wave = np.linalg.svd(line / np.sqrt(power)[:, None], full_matrices=False)[2][0]
         gains = line @ wave.conj()
         purity = np.abs(gains) ** 2 / power
@@ -64,10 +70,12 @@ class ToneDetector(Detector):
             return None
         frequency = float(np.abs(wave) ** 2 @ frequencies[near])
         omega = 2 * np.pi * frequency
-        # Echoes disturb the phases about as much as the amplitudes, whose spread can be measured.
-        unevenness = np.log(np.abs(gains[heard])).std(ddof=1)
+        scatter = scattering(np.abs(gains[heard])) / omega
+        # Among echoes, the phases of a tone that sweeps point to another direction at each moment.
+        if scatter > plan.model_stddev and _sweeps(earlier[heard], line[heard]):
+            return None
         noise = math.sqrt(abs(1 / purity[heard].min() - 1) / near.sum())
-        stddev = math.hypot(2 * unevenness, noise) / omega
+        stddev = math.hypot(scatter, noise / omega)
         first, options = heard[0], []
         delays = -np.angle(gains / gains[first]) / omega - plan.fractions + plan.fractions[first]
         for channel in heard:
@@ -75,6 +83,14 @@ class ToneDetector(Detector):
             periods = np.arange(-reach, reach + 1)
             options.append(Options(delays[channel] + 2 * np.pi / omega * periods, 0.0 * periods))
         times = resolve(plan, heard, options, stddev)
-        step = self._now - 1 + (plan.slice - samples.shape[1]) / 2 / plan.step
+        step = self._now - 1 + (plan.slice - length) / 2 / plan.step
         arrivals = None if times is None else Arrivals.of(plan.count, heard, times, stddev)
         return Detection(step, Kind.TONE, arrivals, None if arrivals else Drop.TONE, frequency)
+
+
+def _sweeps(earlier: ComplexArray, later: ComplexArray) -> bool:
+    """Return whether a line moves between two (channels, bins) spectra, enough to gain a radian."""
+    # Squaring the power keeps the noise beside the line from pulling at its centre.
+    weights = ((np.abs([earlier, later]) ** 2).sum(axis=1) + TINY) ** 2
+    centres = weights @ np.arange(weights.shape[1]) / weights.sum(axis=1)
+    return bool(2 * np.pi * np.ptp(centres) > 1)

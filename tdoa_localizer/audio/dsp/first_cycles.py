@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 from scipy import fft
 
-from ...core import FloatArray
+from ...core import FloatArray, IndexArray
 from ..arrivals import Arrivals, Mask
-from ..association import Options, resolve
-from ..plan import Plan
+from ..association import Options, resolve, scattering
+from ..plan import FALSE_ALARM_RATE, TINY, Plan
 
 Analytic = npt.NDArray[np.complex128]
 
@@ -23,20 +24,15 @@ _TAIL = 0.05
 _CHANCE_RISE = 3.0
 # Half the least width of the band, as a share of its centre. It passes a rise of three periods.
 _MIN_HALF_WIDTH = 0.15
-# A pick is the mean time at which the envelope passes this many levels between these shares of its
-# peak. One level alone would depend on a single cycle. The spread of the times gives the stddev.
-_FOOT, _SHOULDER, _LEVELS = 1 / 12, 0.4, 8
-# Noise hardly exceeds this many times its root mean square in so short a stretch.
-_NOISE_PEAK = 3.5
+# A pick is the mean time at which the envelope passes the levels between these shares of its peak.
+# One level alone would depend on a single cycle. The spread of the times gives the stddev.
+_FOOT, _SHOULDER = 1 / 10, 1 / 3
 # A Rayleigh envelope stays under this share of its root mean square for a fifth of the time.
 _RAYLEIGH_QUINTILE = 0.472
-# A bang peaks this many decibels above the noise, so that the foot of its rise is clear of it.
-_CONTRAST = 30.0
 # Periods that are compared at first. The first echo in a room comes about that late at 3 kHz.
 _FIRST_PERIODS = 6
 # Squared coherence of two channels that hear the same waveform; a room's echoes leave less.
 _ALIKE = 0.8
-_ROUNDING, _TINY = 1e-12, 1e-300
 
 
 @dataclass(frozen=True)
@@ -66,6 +62,14 @@ def _quantiles(plan: Plan, weights: FloatArray) -> list[float]:
     return list(map(float, np.interp(shares, mass, plan.frequencies)))
 
 
+class _Phases(NamedTuple):
+    """What the phases of one stretch of sound say about each channel's time, in seconds."""
+
+    options: list[Options]
+    stddevs: FloatArray  # from noise
+    scatter: float  # the stddev by which a body or echoes may have moved the times
+
+
 class FirstCycles:
     """The few slices of sound round an onset, in the band that the sound is in.
 
@@ -85,15 +89,17 @@ class FirstCycles:
         envelope = np.abs(self._sound)
         fifth = envelope.shape[1] // 5
         self._noise = np.partition(envelope, fifth)[:, fifth] / _RAYLEIGH_QUINTILE
-        self.level = 20 * math.log10(np.median(envelope.max(axis=1)) + _TINY)
-        starts, spans, is_clear = pick_onsets(envelope, _NOISE_PEAK * self._noise)
+        self._peaks = envelope.max(axis=1)
+        self.level = 20 * math.log10(np.median(self._peaks) + TINY)
+        self._noise_peaks = _crest_factor(plan, band, samples.shape[1]) * self._noise
+        starts, spans, is_clear = pick_onsets(envelope, self._noise_peaks)
         self._starts, self._spans = np.where(is_clear, [starts, spans], np.nan)
         self.picks = Arrivals(origins + self._starts / plan.rate, self._spans / plan.rate)
 
     @cached_property
     def is_bang(self) -> bool:
         """Whether the sound comes out of quiet and is loudest at first, unlike a voice."""
-        if self.level - 20 * math.log10(np.median(self._noise) + _TINY) < _CONTRAST:
+        if _FOOT * np.median(self._peaks) < np.median(self._noise_peaks):
             return False
         step = self._plan.step
         steps = self._sound.shape[1] // step
@@ -104,58 +110,88 @@ class FirstCycles:
         return bool(2 * (early > energy[heard, -2:].sum(axis=1)).sum() >= len(heard))
 
     def arrivals(self) -> Arrivals | None:
-        """Return the times at which the waveforms match, from the shortest stretch that works."""
+        """Return the times at which the waveforms match, from the shortest unambiguous stretch."""
         if self.picks.channels < self._plan.min_channels:
             return None
-        found, length = None, _FIRST_PERIODS * self._period
-        while found is None and length < self._plan.slice:
-            found = self._matched(math.ceil(length))
+        heard = np.flatnonzero(self.picks.usable)
+        heard = heard[np.argsort(self._spans[heard], kind='stable')]  # the sharpest rise first
+        length = _FIRST_PERIODS * self._period
+        while length < self._plan.slice:
+            phases = self._phases(heard, math.ceil(length))
+            if not phases:  # a longer stretch holds more echoes, and would match still less
+                return None
+            options, stddevs, scatter = phases
+            times = resolve(self._plan, heard, options, math.hypot(np.median(stddevs), scatter))
+            if times is not None:
+                return Arrivals.of(len(self._sound), heard, times, stddevs)
             length *= 2
-        return found
+        return None
 
-    def _matched(self, length: int) -> Arrivals | None:
-        plan, heard = self._plan, np.flatnonzero(self.picks.usable)
-        heard = heard[np.argsort(self._spans[heard], kind='stable')]
-        reference = heard[0]
+    def _phases(self, heard: IndexArray, length: int) -> _Phases | None:
+        """Match the first of the `heard` channels with the others, unless one is unlike it."""
+        plan, reference = self._plan, heard[0]
         lead = 2 * self._spans[reference] + self._period
         start = max(int(self._starts[reference] - lead), 0)
         template = self._sound[reference, start : int(self._starts[reference]) + length]
         matches, energies = _normalized_correlation(template, self._sound[heard])
-        values = len(template) * self._share  # how many of its samples are independent
-        options, stddevs = [Options(np.zeros(1), np.zeros(1))], np.zeros(len(heard))
         lags = (np.arange(matches.shape[1]) - start) / plan.rate
-        for row, channel in enumerate(heard[1:], 1):
-            delays = lags + (self._origins[channel] - self._origins[reference])
-            picked = self.picks.times[channel] - self.picks.times[reference]
-            doubt = 4 * math.hypot(*self.picks.stddevs[[channel, reference]])
-            near = np.abs(delays - picked) < doubt + 2 * self._period / plan.rate
-            near &= np.abs(delays) < plan.max_lags[reference, channel] + 3 / plan.rate
-            match = matches[row, near]
-            likeness = np.abs(match) ** 2
-            if likeness.max(initial=0) < _ALIKE:
-                return None
-            alike = np.flatnonzero(likeness >= _ALIKE)
-            if likeness[alike[0] : alike[-1] + 1].min() < _ALIKE / 2:  # it repeats, as a voice does
-                return None
-            top = likeness.argmax()
-            noise = self._noise[[channel, reference]] ** 2 @ (
-                len(template) / np.array([energies[row, near][top], energies[0, start]])
-            )
-            unlike = max(1 - likeness[top], min(noise, 1.0), _ROUNDING)
-            # The phase passes through zero, upwards, once in each period.
-            phases = np.angle(match)
-            at = np.flatnonzero((phases[:-1] <= 0) & (phases[1:] > 0) & (np.diff(phases) < np.pi))
-            places = at + phases[at] / (phases[at] - phases[at + 1])
-            index = np.arange(len(match))
-            places = places[np.interp(places, index, likeness) > _ALIKE / 2]
-            loss = likeness[top] - np.interp(places, index, likeness)
-            # A squared miss is twice the log-likelihood ratio, doubled as two channels share it.
-            misses = np.sign(places - top) * np.sqrt(4 * values * np.maximum(loss, 0) / unlike)
-            options.append(Options(np.interp(places, index, delays[near]), misses))
-            stddevs[row] = math.sqrt(unlike / (2 * values)) * self._period / (2 * np.pi * plan.rate)
+        delays = lags + (self._origins[heard, None] - self._origins[reference])
+        likeness = np.abs(matches) ** 2 * self._is_possible(heard, delays)
+        if not all(map(_is_one_match, likeness[1:])):
+            return None
+        rows, tops = np.arange(len(heard)), np.append(start, likeness[1:].argmax(axis=1))
+        powers = energies[rows, tops] / len(template)
+        noise = self._noise[heard] ** 2 / powers
+        unlike = np.maximum(1 - likeness[rows, tops], np.clip(noise + noise[0], TINY, 1.0))
+        values = len(template) * self._share  # how many of its samples are independent
+        others = map(_in_phase, matches[1:], likeness[1:], delays[1:], values / unlike[1:])
+        options = [Options(np.zeros(1), np.zeros(1)), *others]
+        radian = self._period / (2 * np.pi * plan.rate)
+        stddevs = np.sqrt(unlike / (2 * values)) * radian
         stddevs[0] = stddevs[1:].min()
-        times = resolve(plan, heard, options, float(np.median(stddevs)))
-        return None if times is None else Arrivals.of(len(self._sound), heard, times, stddevs)
+        return _Phases(options, stddevs, scattering(np.sqrt(powers)) * radian)
+
+    def _is_possible(self, heard: IndexArray, delays: FloatArray) -> Mask:
+        """Return which `delays` from the first channel fit both the picks and the geometry."""
+        plan = self._plan
+        times, stddevs = self.picks.times[heard, None], self.picks.stddevs[heard, None]
+        doubts = 4 * np.hypot(stddevs, stddevs[0]) + 2 * self._period / plan.rate
+        limits = plan.body_lags[heard[0], heard, None] + 3 / plan.rate
+        return (np.abs(delays - (times - times[0])) < doubts) & (np.abs(delays) < limits)
+
+
+def _is_one_match(likeness: FloatArray) -> bool:
+    """Return whether a waveform matches at one range of lags. A voice does at each pitch period."""
+    alike = np.flatnonzero(likeness >= _ALIKE)
+    return bool(len(alike) and likeness[alike[0] : alike[-1] + 1].min() >= _ALIKE / 2)
+
+
+def _in_phase(match: Analytic, likeness: FloatArray, delays: FloatArray, weight: float) -> Options:
+    """Return the `delays` at which a channel is in phase, and how far each is from the best match.
+
+    Args:
+        weight: the log-likelihood that a loss of all `likeness` would cost.
+    """
+    near = np.flatnonzero(np.minimum(likeness[:-1], likeness[1:]) > _ALIKE / 2)
+    # The phase passes through zero, upwards, once in each period.
+    before, after = np.angle(match[near]), np.angle(match[near + 1])
+    crosses = (before <= 0) & (after > 0) & (after - before < np.pi)
+    places = near[crosses] + before[crosses] / (before - after)[crosses]
+    index, top = np.arange(len(match)), likeness.argmax()
+    loss = np.maximum(likeness[top] - np.interp(places, index, likeness), 0)
+    # A squared miss is twice the log-likelihood ratio, doubled as two channels share it.
+    misses = np.sign(places - top) * np.sqrt(4 * weight * loss)
+    return Options(np.interp(places, index, delays), misses)
+
+
+def _crest_factor(plan: Plan, band: Band, length: int) -> float:
+    """Return the multiple of its RMS that noise passes in enough channels at the false-alarm rate.
+
+    Each independent value of a Rayleigh envelope exceeds k times its RMS with chance exp(-k**2).
+    """
+    seconds = length / plan.rate
+    chance = (FALSE_ALARM_RATE * seconds) ** (1 / plan.min_channels)
+    return math.sqrt(math.log((1 + (band.high - band.low) * seconds) / chance))
 
 
 def _band_passed(plan: Plan, samples: FloatArray, low: float, high: float) -> Analytic:
@@ -180,12 +216,17 @@ def pick_onsets(
 ) -> tuple[FloatArray, FloatArray, Mask]:
     """Return the sample at which each row rises, its stddev, and whether it rises out of quiet."""
     climb = np.maximum.accumulate(envelope, axis=1)
-    foot = np.maximum(_FOOT * climb[:, -1], noise_peak) + _TINY
-    levels = np.geomspace(foot, np.maximum(_SHOULDER * climb[:, -1], foot), _LEVELS)
-    passed = (climb < levels[..., None]).sum(axis=2)
+    foot = np.maximum(_FOOT * climb[:, -1:], noise_peak[:, None]) + TINY
+    shoulder = np.maximum(_SHOULDER * climb[:, -1:], foot)
+    # The share of the levels, spaced evenly in decibels, that each sample has yet to reach.
+    ahead = np.log(shoulder / np.clip(climb, foot, shoulder)) / (np.log(shoulder / foot) + TINY)
+    ahead[climb < foot] = 1.0
+    # That share is the survival function of the times, whose sums give their first two moments.
+    picks = ahead.sum(axis=1)
+    variances = ahead @ (2.0 * np.arange(climb.shape[1]) + 1) - picks**2
     # An onset needs enough quiet samples before it to estimate the noise from.
-    is_clear = (passed[0] > climb.shape[1] // 10) & (climb[:, -1] > 1.5 * foot)
-    return passed.mean(axis=0), passed.std(axis=0) + 1, is_clear
+    is_clear = (climb[:, climb.shape[1] // 10] < foot[:, 0]) & (climb[:, -1] > 1.5 * foot[:, 0])
+    return picks, np.sqrt(np.maximum(variances, 0)) + 1, is_clear
 
 
 def _normalized_correlation(template: Analytic, sound: Analytic) -> tuple[Analytic, FloatArray]:
@@ -193,6 +234,7 @@ def _normalized_correlation(template: Analytic, sound: Analytic) -> tuple[Analyt
     size, length = fft.next_fast_len(sound.shape[1]), len(template)
     products = fft.ifft(fft.fft(sound, size) * fft.fft(template, size).conj())
     sums = np.cumsum(np.pad(np.abs(sound) ** 2, ((0, 0), (1, 0))), axis=1)
-    energies = sums[:, length:] - sums[:, :-length] + _ROUNDING * sums[:, -1:] + _TINY
-    scale = np.sqrt(energies) * (np.linalg.norm(template) + _TINY)
+    rounding = size * np.spacing(sums[:, -1:])
+    energies = sums[:, length:] - sums[:, :-length] + rounding + TINY
+    scale = np.sqrt(energies) * (np.linalg.norm(template) + TINY)
     return products[:, : energies.shape[1]] / scale, energies

@@ -9,25 +9,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from ...core import FloatArray, IndexArray
-from ..arrivals import Arrivals
+from ..arrivals import Arrivals, Mask
 from ..association import Pairs, PairScores
-from ..plan import STEPS_PER_SLICE, Plan
+from ..plan import FALSE_ALARM_RATE, STEPS_PER_SLICE, Plan
 
 # Rises are measured on a peak hold of the level. It decays by this many decibels per crossing, or
 # per half slice if that is longer, so that echoes do not count as onsets.
 _DECAY = 10.0
-# An onset rises within one slice by this many decibels, plus this many times the lower quartile of
-# the changes over a slice, which is small in hiss and large in wind and traffic.
-_MIN_RISE, _RESTLESSNESS = 3.5, 6.0
-# A rise of this many decibels is always an onset. Rapid calls inflate that quartile.
-_SURE_RISE = 12.0
+# Decibels within one slice. A smaller rise is never an onset: the noise floor is not known so well.
+# The larger one always is, since rapid calls make the background seem more restless than it is.
+_MIN_RISE, _SURE_RISE = 5.0, 12.0
 # Separate recorders are given this many steps to start up. Their first rises are not onsets.
 _SETTLING = 3 * STEPS_PER_SLICE
-# How many peaks of each pair's correlation are tried, enough for a bang and its loudest echoes.
-_PEAKS = 6
 
 
 def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterator[Arrivals]:
@@ -42,15 +38,14 @@ def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> It
     fading = _DECAY / max(crossing, STEPS_PER_SLICE / 2) * steps
     loudest = np.maximum.accumulate(levels + fading, axis=1) - fading
     rises = _over_a_slice(loudest)
-    changes = np.sort(np.abs(_over_a_slice(levels))[:, STEPS_PER_SLICE:])
-    still = np.minimum((changes == 0).sum(axis=1), changes.shape[1] - 1)
-    usual = changes[np.arange(len(changes)), (3 * still + changes.shape[1]) // 4]
-    needed = np.minimum(_MIN_RISE + _RESTLESSNESS * usual, _SURE_RISE)
+    if not _has_risen(plan, rises[:, max(first, 0) :] >= plan.threshold * _MIN_RISE):
+        return  # as on most hops, which saves measuring the background
+    needed = np.clip(_chance_rises(plan, levels), _MIN_RISE, _SURE_RISE)
     rises[rises < plan.threshold * needed[:, None]] = 0.0
     if plan.profile.separate_recorders:
         rises[:, : max(_SETTLING - start, 0)] = 0.0
     # Take the strongest set of coinciding rises, remove it, and repeat.
-    while np.count_nonzero(rises[:, max(first, 0) :].any(axis=1)) >= plan.min_channels:
+    while _has_risen(plan, rises[:, max(first, 0) :] > 0):
         near = np.abs(steps - _coinciding(plan, rises)[:, None])
         found = rises * (near <= STEPS_PER_SLICE)
         ends, heard = found.argmax(axis=1), found.any(axis=1)
@@ -66,6 +61,26 @@ def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> It
             times[channel] = np.interp(edge, climb, steps[rising])
             stddevs[channel] = 0.5 + 2 * needed[channel] / rise
         yield Arrivals(start + times, stddevs)
+
+
+def _has_risen(plan: Plan, rising: Mask) -> bool:
+    """Return whether enough channels for a frame rise at some step."""
+    return bool(np.count_nonzero(rising.any(axis=1)) >= plan.min_channels)
+
+
+def _chance_rises(plan: Plan, levels: FloatArray) -> FloatArray:
+    """Return (count,) the rise that each channel's background makes at the false-alarm rate.
+
+    Its changes over a slice are taken to be normal. Their stddev, which is small in hiss and large
+    in wind and traffic, is estimated from the smallest quarter, so that onsets do not inflate it.
+    """
+    changes = np.sort(np.abs(_over_a_slice(levels))[:, STEPS_PER_SLICE:])
+    still = np.minimum((changes == 0).sum(axis=1), changes.shape[1] - 1)
+    quartiles = changes[np.arange(len(changes)), (3 * still + changes.shape[1]) // 4]
+    stddevs = quartiles / (np.sqrt(2) * special.erfinv(1 / 4))
+    # Each channel must keep to the rate by itself, since close microphones hear the same noise.
+    rises: FloatArray = -special.ndtri(FALSE_ALARM_RATE * plan.step / plan.rate) * stddevs
+    return rises
 
 
 def _over_a_slice(levels: FloatArray) -> FloatArray:
@@ -94,4 +109,5 @@ def _aligned(plan: Plan, rises: FloatArray) -> IndexArray:
     spectra = fft.rfft(rises, size)
     lags = fft.irfft(spectra[first].conj() * spectra[second], size)
     scores = PairScores(pairs, lags[:, np.arange(-reach, reach + 1)], limits)
-    return scores.best_times(scores.closed_sets(_PEAKS))[np.argsort(order)]
+    # The peak hold has removed the echoes, so each pair's highest peak is enough to start from.
+    return scores.best_times(scores.closed_sets(peaks=1))[np.argsort(order)]
