@@ -6,6 +6,7 @@ from .estimate import Estimate, Status
 from .geometry import MicrophoneArray, Pose, preset
 from .localizer import Localizer, locate_measured, measure, posed_localizer
 from .measurements import per_microphone
+from .pair import delay_cone
 from .schema import Declared, Setting, check_names, setting
 from .settings import DEFAULT_SPEED_OF_SOUND, MAX_DELAY_STDDEV, Settings
 from .types import ArrayLike, FloatArray, IndexArray

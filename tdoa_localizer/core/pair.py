@@ -25,15 +25,15 @@ from .fit import (
     Normalization,
     Region,
     chi_square_limit,
+    is_compact,
     to_point,
 )
 from .geometry import MicrophoneArray
 from .measurements import Measurements
+from .robust import EXCLUDED_BY_PRIORS
 from .types import FloatArray
 from .uncertainty import MAX_BEARING_STDDEV, UNBOUNDED_STDDEV
 
-# Metres. Microphones farther apart than this are not taken to be on one head or shell.
-_MAX_HEAD_WIDTH = 0.5
 # Round a rigid sphere, low frequencies take this many times as long as in the open (Kuhn, 1977).
 _HEAD_STRETCH = 1.5
 # That stretch is the extreme, so it counts as this many standard deviations.
@@ -69,7 +69,7 @@ class Cone(NamedTuple):
 def delay_cone(frame: Measurements, spacing: float) -> Cone:
     """Return the cone of two microphones that are `spacing` metres apart."""
     travel, delay = spacing / frame.speed, frame.times[1] - frame.times[0]
-    stretch = _HEAD_STRETCH if spacing <= _MAX_HEAD_WIDTH else 1.0
+    stretch = _HEAD_STRETCH if frame.may_stretch and is_compact(0.5 * spacing) else 1.0
     ratio = min(abs(delay) / travel, 1.0 / _ROUNDING)
     possible = min(ratio, stretch)
     noise = math.hypot(*frame.stddevs) / travel
@@ -262,7 +262,7 @@ class PairLocator:
         if cone.chi_square > chi_square_limit(1):
             return Status.INCONSISTENT, 'the delay is too long for the spacing of the microphones'
         if chi_square > chi_square_limit(1):
-            return Status.INCONSISTENT, 'no position within the priors explains the delay'
+            return Status.INCONSISTENT, EXCLUDED_BY_PRIORS
         # An error of the cone's angle alone, in two directions, gives up to this variance.
         is_narrow = angular.trace() <= 2.0 * (INTERVAL_STDDEVS * cone.stddev) ** 2
         if not self._normalization.level and (len(sides) > 1 or not is_narrow):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import numpy.typing as npt
 from scipy.spatial.distance import pdist, squareform
 
-from ..core import ArrayLike, FloatArray, Localizer
-from ..core.fit import INTERVAL_STDDEVS, prior_planes
+from ..core import ArrayLike, FloatArray, Localizer, delay_cone, measure
+from ..core.fit import INTERVAL_STDDEVS, is_compact, prior_planes
 from ..core.uncertainty import OBSERVABLE_RANGE_SHARE
 from .cramer_rao import cramer_rao_bounds, path_stddevs, unknowns
 from .finding import Finding, Level
@@ -39,6 +40,8 @@ def describe_array(localizer: Localizer) -> list[Finding]:
     The topics are geometry, ambiguity, redundancy, range, bearing and, if any, duplicates.
     """
     distances = squareform(pdist(localizer.array.positions))
+    if len(distances) == 2:
+        return _describe_pair(localizer, distances.max())
     duplicates = _duplicate_pairs(distances)
     places = len(distances) - len({second for _, second in duplicates})
     findings = [
@@ -62,6 +65,40 @@ def describe_array(localizer: Localizer) -> list[Finding]:
         )
         findings.append(Finding('duplicates', Level.WARNING, message))
     return findings
+
+
+def _describe_pair(localizer: Localizer, spacing: float) -> list[Finding]:
+    ambiguity = _ambiguity(localizer, 2)
+    if unknowns(localizer) == 3:
+        message = (
+            'Two microphones give the angle from their axis: a cone of directions. For a bearing, '
+            'set dimension 2 or prior.source_height, and a side with prior.half_space.'
+        )
+        ambiguity = Finding('ambiguity', Level.WARNING, message)
+    elif ambiguity.level is not Level.OK:
+        turn = ' If the pair turns, and its pose is known, the tracker finds the side.'
+        ambiguity = replace(ambiguity, message=ambiguity.message + turn)
+
+    frame = measure(localizer, (0.0, 0.0))
+    delays = spacing / frame.speed * np.sin(np.radians([0.0, 45.0, 90.0]))
+    ahead, aside, on_axis = (
+        f'{math.degrees(delay_cone(frame._replace(times=[0.0, delay]), spacing).stddev):.2g}'
+        for delay in delays
+    )
+    bearing = (
+        f'The angle from the axis is good to {ahead} degrees at right angles to it, {aside} at 45 '
+        f'degrees, and {on_axis} along it.'
+    )
+    if frame.may_stretch and is_compact(0.5 * spacing):
+        bearing += ' That allows for a head between the microphones, unless delay_stddev is set.'
+    no_range = 'One delay gives no range. The tracker finds one from a drive or a second array.'
+    return [
+        _geometry(localizer, spacing),
+        ambiguity,
+        _redundancy(localizer),
+        Finding('range', Level.OK, no_range),
+        Finding('bearing', Level.OK, bearing),
+    ]
 
 
 def range_limits(localizer: Localizer) -> FloatArray:

@@ -88,8 +88,9 @@ class Events:
             findings.append(Finding('time', Level.WARNING if jumps > 1 else Level.OK, message))
         if mirrored := [str(track.id) for track in tracks if track.reason == MIRRORED]:
             message = (
-                f'Track {", ".join(mirrored)} cannot be told from its mirror image, and no motion '
-                "within the array's plane will settle that. Set the localizer's prior.half_space."
+                f'Track {", ".join(mirrored)} cannot be told from its mirror image. A turn settles '
+                "that for microphones on a line, but no motion within a board's plane does. Set "
+                "the localizer's prior.half_space."
             )
             findings.append(Finding('mirror', Level.WARNING, message))
         return findings

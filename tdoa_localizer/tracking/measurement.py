@@ -42,6 +42,7 @@ class Measurement(NamedTuple):
         chi_square, freedom: of the frame's own fit.
         inverse_range: the prior mean for a new source, in 1/m.
         reach: metres out to which clutter lies, for a position; 1 for a bearing.
+        clutter_density: the likelihood of this frame if it is clutter, in the units of the noise.
     """
 
     stamp: int
@@ -56,6 +57,7 @@ class Measurement(NamedTuple):
     freedom: int
     inverse_range: float
     reach: float
+    clutter_density: float
 
     @property
     def dimension(self) -> int:
@@ -64,11 +66,6 @@ class Measurement(NamedTuple):
     @property
     def is_position(self) -> bool:
         return len(self.variances) == self.dimension
-
-    @property
-    def clutter_density(self) -> float:
-        """The likelihood of this frame if it is clutter, which is uniform over a half space."""
-        return 1.0 / (math.tau * self.reach ** len(self.variances))
 
     def miss(self, point: FloatArray) -> float:
         """Return how far the nearest candidate is from `point`, in radians or in `reach`es."""
@@ -118,6 +115,11 @@ def measure(observation: Observation, arrays: Arrays) -> Measurement:
     else:
         variances, axes = _principal_axes(covariance[:size, :size])
 
+    # Clutter is uniform over the directions of a half space, out to about this frame's distance.
+    # Where a bearing's error is wider than that, as round a pair's cone, clutter is as wide.
+    variances = np.maximum(variances, _MIN_STDDEV**2)
+    reach = max(distance, NOMINAL_RANGE) if is_position else 1.0
+    volume = reach**size if is_position else max(math.sqrt(2.0 * math.tau * variances[-1]), 1.0)
     anchors = candidates if is_position else centroid[None].repeat(len(candidates), 0)
     return Measurement(
         stamp=int(observation.stamp),
@@ -127,11 +129,12 @@ def measure(observation: Observation, arrays: Arrays) -> Measurement:
         anchors=anchors[:, :size],
         axes=axes.T @ _reflections(directions) if others else axes.T[None],
         directions=0.0 * directions if is_position else directions,
-        variances=np.maximum(variances, _MIN_STDDEV**2),
+        variances=variances,
         chi_square=min(observation.chi_square, _MAX_CHI_SQUARE * freedom),
         freedom=freedom,
         inverse_range=1.0 / max(min(max(NOMINAL_RANGE, 2.0 * near), far), _MIN_STDDEV),
-        reach=max(distance, NOMINAL_RANGE) if is_position else 1.0,
+        reach=reach,
+        clutter_density=1.0 / (math.tau * volume),
     )
 
 

@@ -66,6 +66,8 @@ class NoiseModel(NamedTuple):
         chi_square = self.chi_square + (measurement.chi_square - _NEWEST**2 * self.chi_square)
         freedom = self.freedom + (measurement.freedom - _NEWEST**2 * self.freedom)
         share = max(1.0 - chi_square / freedom / _LOW_CHI_SQUARE, _MIN_BEARING_SHARE)
+        if len(variances) == 1 and not measurement.freedom:
+            share = 1.0  # This is one delay, whose error is mostly the allowance for a head.
         # The geometry that makes one axis worse also magnifies echoes and a wrong speed of sound
         # along it. So all of its excess variance counts as repeating.
         excess = (variances - variances[0]) * (1.0 + _ECHO_EXCESS * share)

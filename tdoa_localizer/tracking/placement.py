@@ -37,7 +37,7 @@ def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, b
     """Place the best branch, as seen by the array of `measurement`. The others widen its errors.
 
     Also return the relative standard deviation of its scale, which after a bearing is that of the
-    range, and whether the other branches more than double its covariance.
+    range, and whether the other branches more than double its variance, in place or in bearing.
     """
     size, centroid = measurement.dimension, measurement.centroid
     mean, own, range_error = _merged_modes(belief, 0)
@@ -51,8 +51,7 @@ def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, b
         offsets = [
             _point(*_merged_modes(belief, k)[:2], belief.anchors[k])[0] for k in rivals
         ] - point
-        between = offsets.T @ offsets / (1 + len(rivals))
-        is_ambiguous = bool(between[:size, :size].trace() > joint[:size, :size].trace())
+        between, is_ambiguous = _spread_of_rivals(offsets, point[:size] - centroid[:size], joint)
         joint += between
     if size == 2:
         point = np.insert(point, [2, 4], [measurement.height, 0.0])
@@ -70,6 +69,26 @@ def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, b
     velocity = point[3:], joint[3:, 3:]
     placement = Placement(point[:3], covariance, *velocity, centroid, bearing, interval)
     return placement, range_error, is_ambiguous
+
+
+def _spread_of_rivals(
+    offsets: FloatArray, sight: FloatArray, joint: FloatArray
+) -> tuple[FloatArray, bool]:
+    """Return the covariance that other branches add, and whether it more than doubles `joint`.
+
+    Args:
+        offsets: (rivals, 2 n) of their positions and velocities from the best branch's.
+        sight: (n,) from the array to the best branch.
+    """
+    size, square = len(sight), max(sight @ sight, _TINY)
+    across = identity(size) - np.outer(sight, sight) / square
+    between = offsets.T @ offsets
+    # A rival behind the array lies almost on the line of sight, yet it is far off in bearing.
+    behind = np.count_nonzero((offsets[:, :size] + sight) @ sight < 0.0)
+    between[:size, :size] += behind * (0.5 * math.pi) ** 2 * square * across
+    between /= 1 + len(offsets)
+    gain = between[:size, :size] - joint[:size, :size]
+    return between, bool(gain.trace() > 0.0 or (across @ gain).trace() > 0.0)
 
 
 def _merged_modes(belief: Belief, branch: int) -> tuple[FloatArray, FloatArray, float]:

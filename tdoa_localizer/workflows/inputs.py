@@ -96,7 +96,7 @@ def _inputs_of(given: Sequence[str], reading: ReadingOptions) -> list[Input]:
     inputs = [Input(name, _kinds(name, reading)) for name in names]
     if len(names) < 2 or not all(Path(name).is_file() and is_sound_file(name) for name in names):
         return inputs
-    # Recorders write one channel or two. Fewer than three microphones are no array.
+    # Recorders write one channel or two. Two files are a pair only if both are mono.
     for name in names:
         with SoundFile(name) as sound:
             if sound.channel_count > (2 if len(names) > 2 else 1):

@@ -110,7 +110,8 @@ def update_from(outcome: Outcome, tracker: Tracker, array: str) -> Update | None
 
 def row_of(update: Update) -> Track | None:
     """Return the track that an estimate updated, if any, with that estimate's stamp."""
-    return update.track and replace(update.track, stamp=update.observation.stamp)
+    track, stamp = update.track, update.observation.stamp
+    return replace(track, stamp=stamp) if track and track.stamp != stamp else track
 
 
 class _Estimates(Run):

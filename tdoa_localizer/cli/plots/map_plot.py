@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +89,8 @@ def draw_map(
     points = plane.grid(_BOUND_CELLS)[..., : localizer.dimension]
     coarse = plane.grid(_AMBIGUITY_CELLS)[..., : localizer.dimension]
     bounds, is_allowed = cramer_rao_bounds(localizer, points), allowed_by_priors(localizer, points)
+    if len(localizer.array) == 2:  # A pair has no range, so its bearing is for one that is assumed.
+        bounds = replace(bounds, bearing=cramer_rao_bounds(localizer, points, True).bearing)
     is_ambiguous = ambiguous_regions(localizer, coarse)
     left, right, bottom, top = plane.extent
     with new_figure(path, (14.5, 5.2)) as figure:

@@ -109,8 +109,8 @@ class TrackTable:
     def write(self, stamp: int, track: Track) -> None:
         """Add the row for a track that the estimate with this stamp has updated."""
         numbers = [
-            *(*track.position, *track.bearing, track.position_stddev),
-            *track.covariance.take(_UPPER_TRIANGLE),
+            *(*track.position.tolist(), *track.bearing.tolist(), track.position_stddev),
+            *track.covariance.take(_UPPER_TRIANGLE).tolist(),
             *(track.bearing_stddev, *track.range_interval, *track_angles(track).values()),
             *(*track.velocity, max(track.velocity_covariance.trace(), 0.0) ** 0.5),
             *track.centroid,
