@@ -59,7 +59,7 @@ def finding_text(finding: Finding) -> str:
     """Return a finding as a paragraph."""
     label = '' if finding.level is Level.OK else f'{finding.level.name.lower()}: '
     message = printable(with_flags_beside(with_flags(finding.message)))
-    text = f'{finding.topic.capitalize() + ":":<13}{label}{message}'
+    text = f'{finding.topic.capitalize() + ":":<12} {label}{message}'
     return textwrap.fill(text, _WIDTH, subsequent_indent=' ' * 13, break_on_hyphens=False)
 
 

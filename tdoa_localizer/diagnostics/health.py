@@ -209,8 +209,10 @@ def _consistency(estimates: list[Estimate]) -> Finding:
     if level is not Level.OK:
         message += (
             ' Check the positions and order of the microphones, the speed of sound, delay_stddev '
-            'and the priors; echoes do this too. tdoa-localizer calibrate can measure the array.'
+            'and the priors; echoes do this too.'
         )
+        if len(estimates[0].residuals) > 2:
+            message += ' tdoa-localizer calibrate can measure the array.'
     return Finding('consistency', level, message)
 
 
@@ -244,7 +246,9 @@ def _conditioning(estimates: list[Estimate]) -> Finding:
     )
     if vague:
         message += f' In {vague} the direction was vague.'
-    if count + vague >= _OFTEN * len(estimates):
+    if len(estimates[0].residuals) == 2:  # However far apart they are, two give no position.
+        message += ' Set dimension 2 or prior.source_height, if neither is set.' * bool(vague)
+    elif count + vague >= _OFTEN * len(estimates):
         message += ' To get positions and not just bearings, spread the microphones farther.'
     return Finding('conditioning', _level(vague, len(estimates)), message)
 

@@ -18,6 +18,8 @@ _UNLIKELY = 0.05
 # A mirror image widens the covariance in full until its probability is below this. Weaker evidence
 # against it mostly comes from errors that repeat.
 _SETTLED = 1e-3
+# Beyond this relative standard deviation, the 95 % interval of a range reaches infinity.
+_NO_RANGE = 1.0 / INTERVAL_STDDEVS
 _TINY = 1e-12
 
 
@@ -37,7 +39,7 @@ def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, b
     """Place the best branch, as seen by the array of `measurement`. The others widen its errors.
 
     Also return the relative standard deviation of its scale, which after a bearing is that of the
-    range, and whether the other branches more than double its variance, in place or in bearing.
+    range, and whether the other branches more than double its covariance.
     """
     size, centroid = measurement.dimension, measurement.centroid
     mean, own, range_error = _merged_modes(belief, 0)
@@ -51,7 +53,12 @@ def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, b
         offsets = [
             _point(*_merged_modes(belief, k)[:2], belief.anchors[k])[0] for k in rivals
         ] - point
-        between, is_ambiguous = _spread_of_rivals(offsets, point[:size] - centroid[:size], joint)
+        sight = point[:size] - centroid[:size]
+        across = identity(size) - np.outer(sight, sight) / max(sight @ sight, _TINY)
+        between = _spread_of_rivals(offsets, sight, across)
+        gain = (between - joint)[:size, :size]
+        # The error of a range that is not known would hide any rival, so only the bearing counts.
+        is_ambiguous = bool((across @ gain if range_error > _NO_RANGE else gain).trace() > 0.0)
         joint += between
     if size == 2:
         point = np.insert(point, [2, 4], [measurement.height, 0.0])
@@ -71,24 +78,18 @@ def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, b
     return placement, range_error, is_ambiguous
 
 
-def _spread_of_rivals(
-    offsets: FloatArray, sight: FloatArray, joint: FloatArray
-) -> tuple[FloatArray, bool]:
-    """Return the covariance that other branches add, and whether it more than doubles `joint`.
+def _spread_of_rivals(offsets: FloatArray, sight: FloatArray, across: FloatArray) -> FloatArray:
+    """Return the covariance that the other branches add to the best one's.
 
     Args:
         offsets: (rivals, 2 n) of their positions and velocities from the best branch's.
-        sight: (n,) from the array to the best branch.
+        sight, across: (n,) from the array to the best branch, and the projection across that.
     """
-    size, square = len(sight), max(sight @ sight, _TINY)
-    across = identity(size) - np.outer(sight, sight) / square
-    between = offsets.T @ offsets
-    # A rival behind the array lies almost on the line of sight, yet it is far off in bearing.
+    size, between = len(sight), offsets.T @ offsets
+    # A rival behind the array may lie on the line of sight, yet it is over a right angle off.
     behind = np.count_nonzero((offsets[:, :size] + sight) @ sight < 0.0)
-    between[:size, :size] += behind * (0.5 * math.pi) ** 2 * square * across
-    between /= 1 + len(offsets)
-    gain = between[:size, :size] - joint[:size, :size]
-    return between, bool(gain.trace() > 0.0 or (across @ gain).trace() > 0.0)
+    between[:size, :size] += behind * (0.5 * math.pi) ** 2 * (sight @ sight) * across
+    return between / (1 + len(offsets))
 
 
 def _merged_modes(belief: Belief, branch: int) -> tuple[FloatArray, FloatArray, float]:

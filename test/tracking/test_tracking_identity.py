@@ -72,6 +72,33 @@ def test_a_walker_who_turns_round_unheard_keeps_the_id():
     assert tracks[-1].velocity == pytest.approx((-1.5, 0, 0), abs=0.1)
 
 
+def swaying(time):
+    """Return the azimuth in degrees of a talker who walks to and fro near the array."""
+    return 25 * np.sin(1.2 * time)
+
+
+def test_a_walker_whose_bearings_stray_keeps_one_id():
+    counts = []
+    for seed in range(6):
+        random, frames = np.random.default_rng(seed), []
+        for t in times(12, rate=7):
+            stray = random.normal(0, 0.25, 3) * (t > 2 and random.random() < 0.15)
+            frames.append(bearing(t, around(swaying(t)) + 2 * stray, random=random))
+        counts.append(len(ids(rows(frames))))
+    assert counts == [1] * 6
+
+
+def test_a_stray_bearing_does_not_drag_a_walker():
+    frames = [bearing(t, around(swaying(t))) for t in times(5, rate=7)]
+    assert rows([*frames, bearing(5, around(swaying(5) + 12))])[-1] is None
+
+
+def test_a_talker_who_begins_away_from_a_walker_gets_another_id():
+    frames = [bearing(t, around(swaying(t))) for t in times(5, rate=7)]
+    frames += [bearing(t, around(60)) for t in times(2, 5)]
+    assert ids(rows(frames)[-4:]) == {2}
+
+
 @pytest.mark.parametrize('rate', [1, 20])
 def test_clutter_makes_no_track(rate):
     random, tracker = np.random.default_rng(3), Tracker()
