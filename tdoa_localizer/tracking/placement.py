@@ -54,7 +54,7 @@ def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, b
             _point(*_merged_modes(belief, k)[:2], belief.anchors[k])[0] for k in rivals
         ] - point
         sight = point[:size] - centroid[:size]
-        across = identity(size) - np.outer(sight, sight) / max(sight @ sight, _TINY)
+        across = identity(size) - np.outer(sight, sight) / (sight @ sight + _TINY)
         between = _spread_of_rivals(offsets, sight, across)
         gain = (between - joint)[:size, :size]
         # The error of a range that is not known would hide any rival, so only the bearing counts.

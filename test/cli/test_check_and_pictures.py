@@ -55,8 +55,8 @@ def test_check_names_near_duplicates(command):
 
 
 def test_check_fails_for_too_few_microphones(command):
-    Path('two.csv').write_text('id,x,y\na,0,0\nb,1,0\n')
-    result = command('check --array two.csv')
+    Path('three.csv').write_text('id,x,y,z\na,0,0,0\nb,3,0,0\nc,0,3,0\n')
+    result = command('check --array three.csv')
     assert (result.status, 'microphones' in result.out + result.err) == (1, True)
 
 
