@@ -113,17 +113,26 @@ def test_exact_or_precise_delays_still_give_a_near_source(noise, stddevs):
         assert estimate.position == pytest.approx(source, abs=0.02 if noise else 1e-6)
 
 
-def test_a_point_inside_the_array_that_nothing_checks_is_not_ok():
-    delays = in_the_open(TETRAHEDRON, np.array([0.01, 0.02, 0.0]))
-    assert locate(TETRAHEDRON, delays).status is Status.INCONSISTENT
-    assert locate(TETRAHEDRON, delays, 1e-6).status is Status.OK
+@pytest.mark.parametrize('positions', [TETRAHEDRON, CUBE])
+def test_a_point_inside_a_head_is_ok_only_from_precise_delays(positions):
+    source = np.array([0.01, 0.02, 0.0])
+    assert locate(positions, in_the_open(positions, source, 4e-6)).status is Status.INCONSISTENT
+    assert locate(positions, in_the_open(positions, source), 1e-6).status is Status.OK
 
 
-def test_a_point_inside_the_array_is_not_ok_if_two_delays_had_to_go():
-    delays = in_the_open(CUBE, np.array([0.01, 0.02, 0.03]))
+def test_a_point_beside_the_array_is_not_believed_if_its_nearest_delays_are_wrong():
+    delays = in_the_open(CUBE, np.array([0.08, 0.05, 0.02]), 4e-6)
     assert locate(CUBE, delays).status is Status.OK
-    delays[[0, 3]] += 2e-4, -3e-4
+    delays[[6, 7]] += 2e-4, -3e-4
     assert locate(CUBE, delays).status is Status.INCONSISTENT
+
+
+def test_a_stretched_flat_array_states_the_error_of_elevation_that_its_model_implies():
+    estimate = locate(RING, in_the_open(1.3 * RING, np.array([2.0, 0.0, 0.0])))
+    elevations = np.radians(np.arange(0.5, 90))
+    density = np.exp(-0.5 * ((1.3 / np.cos(elevations) - 1.0) / 0.2) ** 2)
+    expected = np.sqrt(np.average(elevations**2, weights=density))
+    assert estimate.elevation_stddev == pytest.approx(expected, rel=0.1)
 
 
 def test_a_stated_delay_stddev_is_kept_unless_the_frame_brings_its_own():

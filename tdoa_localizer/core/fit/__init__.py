@@ -25,6 +25,7 @@ from .projective import (
     range_angle,
     rows,
     to_point,
+    to_position,
     trace,
     transformed,
 )

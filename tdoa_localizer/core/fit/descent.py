@@ -69,6 +69,16 @@ class Fit(NamedTuple):
     def is_distant(self) -> bool:
         return self.range_stddev < math.inf
 
+    def with_observed_information(self) -> Fit:
+        """Return this with the curvature that its residuals add across the bearing.
+
+        That matters where a prior on the scale holds the fit in the plane of a flat array.
+        """
+        a, b, c, sideways, e, upward = self.derivatives.information
+        added = max(self.derivatives.isotropic, 0.0)
+        information = a, b, c, sideways + added, e, upward + added
+        return self._replace(derivatives=self.derivatives._replace(information=information))
+
     def separation(self, point: Point) -> float:
         """Return the squared number of standard deviations to a nearby `point`."""
         offset = components(self.point, self.axes, point)

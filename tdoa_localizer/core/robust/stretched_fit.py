@@ -18,6 +18,7 @@ from ..fit import (
     PlaneWave,
     is_implausibly_good,
     stretched,
+    to_position,
 )
 from .outliers import largest_residual
 from .robust_fit import RobustFit, RobustFitter
@@ -27,7 +28,7 @@ from .thresholds import outlier_penalty
 _STRETCH_PENALTY = 2.0 * math.log(20.0)
 # The cost of a frame whose delays are simply wrong, which is taken to be as rare as a false alarm.
 _WRONG_FRAME_PENALTY = -2.0 * math.log(FALSE_ALARM)
-_UNCHECKED = 'only a source very near the array explains the delays, and wrong ones would do so too'
+_UNCHECKED = 'only a source very near the array fits, and wrong delays are more probable'
 
 
 class StretchSelector:
@@ -68,8 +69,9 @@ class StretchSelector:
         if self._is_clearly_right(free):
             return free
         if self._stretched_cost(rival) < to_beat:
-            return rival._replace(stretched_wave=wave)
-        return self._checked(free)
+            fits = [fit.with_observed_information() for fit in rival.minima.fits]
+            return rival._replace(minima=rival.minima._replace(fits=fits), stretched_wave=wave)
+        return self._checked(free, is_solid=not wave.is_flat)
 
     def _is_clearly_right(self, free: RobustFit) -> bool:
         """Return whether delays that are exact, or stated to be precise, confirm this fit."""
@@ -80,15 +82,20 @@ class StretchSelector:
             return True
         return is_implausibly_good(chi_square, free.freedom)
 
-    def _checked(self, found: RobustFit) -> RobustFit:
+    def _checked(self, found: RobustFit, is_solid: bool) -> RobustFit:
         """Return `found`, with a fault if it is so near that wrong delays are more probable.
 
         Those are spread over about an array radius, so each check that the fit has passed counts
-        against them by the precision of the delays.
+        against them by the precision of the delays. Inside a small solid array no check counts,
+        as there is usually a body there.
         """
-        is_near = self._fitter.far_field.range_penalty(found.minima.fits[0]) > _STRETCH_PENALTY
-        if found.fault or self._is_precise or not is_near:
+        best = found.minima.fits[0]
+        nearness = self._fitter.far_field.range_penalty(best)
+        if found.fault or self._is_precise or nearness <= _STRETCH_PENALTY:
             return found
+        is_inside = is_solid and math.hypot(*to_position(best.point)) < 1.0
+        if is_inside and nearness > _WRONG_FRAME_PENALTY:
+            return found._replace(fault=_UNCHECKED)
         checks = found.freedom * max(float(np.log(found.likelihood.weights).mean()), 0.0)
         is_probable = self._cost(found) <= _WRONG_FRAME_PENALTY + checks
         return found if is_probable else found._replace(fault=_UNCHECKED)
