@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from ...core import FloatArray
 from ..arrivals import Arrivals
@@ -35,12 +35,10 @@ class ToneDetector(Detector):
         plan, noise = self._plan, snapshot.noise
         if self._now < self._due:
             return []
-        floor, tone = np.sort(noise.floor, axis=0)[plan.count // 2], None
-        # Hum leaks into the bins above it, so a line counts only in the bin of its peak.
-        prominence = noise.prominence(floor) * (floor == ndimage.maximum_filter1d(floor, 3))
-        if prominence.max() >= TONE_PROMINENCE * plan.threshold:
+        line, tone = self._clearest_line(noise), None
+        if line is not None:
             samples = snapshot.spectrogram.samples[:, -plan.window :]
-            tone = self._timed(samples, plan.frequencies[prominence.argmax()])
+            tone = self._timed(samples, plan.frequencies[line])
         # An ambiguous tone is counted as dropped only once a window.
         self._due = self._now + plan.window_steps // (1 if tone and tone.drop else 4)
         return [tone] if tone else []
@@ -51,6 +49,15 @@ class ToneDetector(Detector):
         if detection.kind is not Kind.ECHO:
             wait = 2 * window if detection.kind is Kind.PING else window // 2
             self._due = max(self._due, self._now + wait)
+
+    def _clearest_line(self, noise: NoiseModel) -> int | None:
+        """Return the bin of the most prominent line in a typical channel's noise floor, if any."""
+        floor = np.sort(noise.floor, axis=0)[self._plan.count // 2]
+        prominence = noise.prominence(floor)
+        bins = np.flatnonzero(prominence >= TONE_PROMINENCE * self._plan.threshold).tolist()
+        # Hum leaks into the bins above it, so a line counts only in the bin of its peak.
+        peaks = [at for at in bins if floor[at] == floor[max(at - 1, 0) : at + 2].max()]
+        return max(peaks, key=lambda at: prominence[at], default=None)
 
     def _timed(self, samples: FloatArray, line_frequency: float) -> Detection | None:
         plan = self._plan

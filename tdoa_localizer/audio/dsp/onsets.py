@@ -33,13 +33,17 @@ def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> It
         levels: (count, steps) decibels above the noise floor, from step `start` on.
     """
     first, last = wanted.start - start, wanted.stop - start
+    least, recent = plan.threshold * _MIN_RISE, levels[:, max(first - STEPS_PER_SLICE, 0) :]
+    # Most hops end at one of two quick tests: no level has moved, or none has passed its peak hold.
+    if not recent.size or np.ptp(recent) < least:
+        return
     steps = np.arange(levels.shape[1])
     crossing = plan.crossing * plan.rate / plan.step
     fading = _DECAY / max(crossing, STEPS_PER_SLICE / 2) * steps
     loudest = np.maximum.accumulate(levels + fading, axis=1) - fading
     rises = _over_a_slice(loudest)
-    if not _has_risen(plan, rises[:, max(first, 0) :] >= plan.threshold * _MIN_RISE):
-        return  # as on most hops, which saves measuring the background
+    if not _has_risen(plan, rises[:, max(first, 0) :] >= least):
+        return
     needed = np.clip(_chance_rises(plan, levels), _MIN_RISE, _SURE_RISE)
     rises[rises < plan.threshold * needed[:, None]] = 0.0
     if plan.profile.separate_recorders:
