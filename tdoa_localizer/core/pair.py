@@ -44,7 +44,7 @@ _HEAD_DELAYS = 0.5 * (_HEAD_ANGLES + np.sin(_HEAD_ANGLES))
 # The range is log-normal about the nominal one. With this spread, 95 % are from 0.5 to 8 m.
 _LOG_RANGE_STDDEV = 0.7
 # The sampled ranges, in those standard deviations, and the turns about the axis on each side.
-_RANGE_STEPS, _ROLLS = np.linspace(-3.0, 3.0, 25), np.radians(np.arange(-85.0, 90.0, 5.0))
+_RANGE_STEPS, _ROLLS = np.linspace(-3.0, 3.0, 19), np.radians(np.linspace(-85.0, 85.0, 17))
 # Three-point Gauss-Hermite quadrature over the error of the cone's angle.
 _ERROR_STEPS, _ERROR_WEIGHTS = math.sqrt(3.0) * np.array([0, -1, 1]), np.array([4, 1, 1]) / 6.0
 # In half spacings or radians: what is smaller than this is rounding.
@@ -192,7 +192,9 @@ class PairLocator:
             points = np.concatenate((ahead, behind), axis=1)
             points = points[:, :: max(points.shape[1] // (2 * len(_RANGE_STEPS)), 1)]
             entered = np.array([self._region.entered(to_point(point)) for point in points[0]])
-            sides = [self._side(points - points[0] + entered[:, :3] / entered[:, 3:], cone)]
+            # The centre itself would have no bearing, so all are moved ahead by a hair.
+            inside = entered[:, :3] / entered[:, 3:] + _ROUNDING * self._ahead
+            sides = [self._side(points - points[0] + inside, cone)]
         misfits = [side.misfits[side.best] ** 2 for side in sides]
         limit = max(chi_square_limit(1), min(misfits))
         sides = [side for side, misfit in zip(sides, misfits) if misfit <= limit]

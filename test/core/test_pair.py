@@ -102,6 +102,19 @@ def test_a_box_picks_the_side_or_contradicts_the_delay():
     assert -5.001 < outside.position[0] < -2.999 and 1.999 < outside.position[1] < 4.001
 
 
+def test_a_delay_from_straight_behind_the_side_still_has_a_bearing():
+    estimate = Localizer(EARS, dimension=2, half_space=(0, -1, 0)).locate([0.0, TRAVEL])
+    assert estimate.status is Status.INCONSISTENT
+    assert np.linalg.norm(estimate.bearing) == pytest.approx(1.0)
+
+
+def test_a_stated_delay_stddev_leaves_no_allowance_for_a_head():
+    localizer = Localizer(EARS, delay_stddev=5e-6, speed_of_sound=343.0, **IN_FRONT)
+    expected = math.sqrt(2.0) * 5e-6 / TRAVEL / math.cos(math.radians(45))
+    assert localizer.locate(delays(at(45))).bearing_stddev == pytest.approx(expected, rel=0.05)
+    assert localizer.locate([0.0, 1.2 * TRAVEL]).status is Status.INCONSISTENT
+
+
 def test_a_pose_turns_the_side_with_the_head():
     pose = Pose((5, 1, 0), (0, 0, math.sin(1.0), math.cos(1.0)))
     localizer = pickle.loads(pickle.dumps(Localizer(EARS, **IN_FRONT)))
