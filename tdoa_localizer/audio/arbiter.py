@@ -14,7 +14,15 @@ import numpy as np
 
 from .arrivals import Arrivals
 from .association import is_ignored
-from .detectors import BroadbandDetector, Detection, ImpulseDetector, Kind, Snapshot, ToneDetector
+from .detectors import (
+    BroadbandDetector,
+    CompactDetector,
+    Detection,
+    ImpulseDetector,
+    Kind,
+    Snapshot,
+    ToneDetector,
+)
 from .drops import Drop, Drops
 from .noise_model import NoiseModel
 from .plan import STEPS_PER_SLICE, Plan
@@ -33,10 +41,17 @@ class Arbiter:
 
     def __init__(self, plan: Plan, drops: Drops) -> None:
         self._plan, self._drops, self._has_reported = plan, drops, False
-        self._impulse, self._broadband = ImpulseDetector(plan), BroadbandDetector(plan)
+        self._impulse, self._broadband = (
+            ImpulseDetector(plan),
+            (CompactDetector if plan.profile.adaptive_hop else BroadbandDetector)(plan),
+        )
         self._tone = ToneDetector(plan)
         self._detectors = self._impulse, self._broadband, self._tone
-        self.schedule = self._broadband.schedule  # says how long the next hop is to be
+
+    @property
+    def hop(self) -> int:
+        """How many samples the next hop is to have."""
+        return self._broadband.hop
 
     def observe(self, slices: Slices, noise: NoiseModel) -> None:
         """Give every detector the slices of a new hop."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -45,3 +46,10 @@ class Arrivals:
     def stddev(self) -> float:
         """The mean of the usable channels' stddevs."""
         return float(self.stddevs[self.usable].mean())
+
+
+class FoundSource(NamedTuple):
+    """A source that a search has found."""
+
+    step: float  # the middle of its sound at the earliest channel
+    arrivals: Arrivals

@@ -167,7 +167,7 @@ class FrontEnd:
     def _whole_hops(self, chunk: FloatArray) -> Iterator[FloatArray]:
         """Buffer the microphones' channels, and yield (count, length) samples for each full hop."""
         while len(chunk):
-            room = self._arbiter.schedule.hop + self._spare - self._filled
+            room = self._arbiter.hop + self._spare - self._filled
             part, chunk = chunk[:room], chunk[room:]
             self._block[:, self._filled : self._filled + len(part)] = part.T[self.channels]
             self.position += len(part)

@@ -11,7 +11,7 @@ from .plan import STEPS_PER_SLICE, TINY, Plan
 from .stft import Spectrogram
 
 # The noise floor is this quantile of a window's power. It is low, as calls may fill most slices.
-_QUANTILE = 0.2
+FLOOR_QUANTILE = 0.2
 # The noise floor is at most 80 dB below the loudest bin, so that digital silence has one too.
 _DYNAMIC_RANGE = 1e-8
 # The power of steady noise is this many times its noise floor. No level counts as lower.
@@ -73,5 +73,5 @@ class NoiseModel:
         silent = np.zeros(count, np.intp)
         if self._plan.profile.separate_recorders:  # digital silence is a recorder that was off
             silent = (ranked.max(axis=1) < least).sum(axis=1)
-        index = np.minimum(silent + _QUANTILE * (steps - silent), steps - 1).astype(np.intp)
+        index = np.minimum(silent + FLOOR_QUANTILE * (steps - silent), steps - 1).astype(np.intp)
         return ranked[np.arange(count), :, index] + least

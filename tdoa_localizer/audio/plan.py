@@ -17,11 +17,18 @@ from .settings import AudioSettings
 TINY = 1e-30
 # Frames per second that each detector may give from Gaussian noise alone: one an hour.
 FALSE_ALARM_RATE = 1 / 3600
+# Seconds between the searches of a compact array while nothing is heard.
+IDLE_HOP = 0.064
+# Bins 70 dB below a slice's strongest hold little but its leakage.
+LEAKAGE = 1e-7
 # The length of one STFT slice. It is short enough to separate an onset from its echoes.
 SLICE_SECONDS = 0.016
 STEPS_PER_SLICE = 4
 # An impulse shows in the slices of this many steps.
 IMPULSE_STEPS = 2 * STEPS_PER_SLICE
+# Steps of a table of correlations per period of the highest frequency. Between two, a peak loses
+# about 7 % at most.
+STEPS_PER_PERIOD = 5
 # At low sample rates a slice is lengthened to this, so that it has enough frequency bins.
 _MIN_SLICE_SAMPLES = 128
 # With fewer slices or bins than this, a correlation peak cannot be told from noise.

@@ -37,7 +37,7 @@ class Profile:
     # reaches 1.35 times the threshold a few times a minute.
     steady_margin: float = 1.4
     # A time-frequency cell with this coherence belongs wholly to one source.
-    own_coherence: float = 0.8
+    own_coherence: float = 0.6
     # The share by which wind changes travel times.
     wind_error: float = 0.0
 

@@ -14,10 +14,7 @@ from scipy import fft
 
 from ..core import FloatArray
 from .dsp import ComplexArray, squared
-from .plan import TINY, Plan
-
-# Bins 70 dB below a slice's strongest hold little but its leakage. This floor is added to all.
-_LEAKAGE = 1e-7
+from .plan import LEAKAGE, TINY, Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +77,7 @@ class Stft:
         slices = as_strided(samples, (steps, len(samples), plan.slice), strides, writeable=False)
         spectra = fft.rfft(np.einsum('sct,t->sct', slices, self._taper, order='C'))
         power = squared(spectra)
-        power = power[..., plan.bins] + (_LEAKAGE * power.max(axis=2, keepdims=True) + TINY)
+        power = power[..., plan.bins] + (LEAKAGE * power.max(axis=2, keepdims=True) + TINY)
         smooth = _with_neighbours(power)
         return Slices(spectra[..., plan.bins], np.sqrt(power, out=power), smooth)
 

@@ -242,7 +242,7 @@ def test_a_faint_earlier_peak_that_may_be_the_direct_sound_widens_the_stddev():
 def test_a_channel_whose_stddev_has_no_bound_is_unusable(monkeypatch):
     scatter = CrossSpectra.scatter
     monkeypatch.setattr(
-        CrossSpectra, 'scatter', lambda *given: scatter(*given) + 1e30 * (np.arange(7) == 2)
+        CrossSpectra, 'scatter', lambda *given: scatter(*given) + 1e30 * (np.arange(8) == 2)
     )
-    frames = frames_of(ARRAYS['uma8'], heard(ARRAYS['uma8']))
+    frames = frames_of(ROOM, heard(ROOM))
     assert {tuple(np.flatnonzero(np.isnan(frame.delays))) for frame in frames} == {(2,)}

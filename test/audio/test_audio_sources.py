@@ -85,9 +85,10 @@ def test_the_echoes_of_a_steady_source_are_no_second_source():
         assert np.abs(np.angle(np.exp(1j * (azimuths - scene.azimuth)))).max() < np.radians(15)
 
 
-def test_equal_steady_sources_take_turns_and_a_faint_one_gets_none():
+def test_equal_steady_sources_both_get_frames_and_a_faint_one_gets_none():
     first, second = heard(BOARD, seconds=2.0), heard(BOARD, seconds=2.0, source=OTHER, seed=1)
-    assert owners(frames_of(BOARD, first + second), BOARD, [SOURCE, OTHER], 6e-5).min() >= 3
+    both = frames_of(BOARD, first + second, max_sources=2)
+    assert owners(both, BOARD, [SOURCE, OTHER], 6e-5).min() >= 10
     assert owners(frames_of(BOARD, first + 0.3 * second), BOARD, [SOURCE, OTHER], 6e-5)[1] == 0
 
 
@@ -120,9 +121,8 @@ def test_a_clear_sound_has_a_frame_within_a_quarter_of_a_second(sound, quiet):
     assert FrontEnd(BOARD, RATE).push(heard(BOARD, late, seconds=0.25))
 
 
-def test_a_steady_source_that_stands_still_is_searched_for_less_often():
+def test_a_steady_source_gets_four_frames_a_window():
     stamps = [frame.stamp / 1e9 for frame in frames_of(BOARD, heard(BOARD, seconds=2.0))]
-    assert stamps[1] - stamps[0] < 0.08
     assert np.mean(np.diff(stamps[5:-1])) == pytest.approx(0.128, abs=0.01)
 
 

@@ -2,5 +2,5 @@
 
 from .gating import PeakGate, Selection, false_alarm_threshold
 from .integer_ambiguity import Options, resolve, scattering
-from .loop_closure import Pairs, PairScores
-from .plane_wave import is_ignored, is_one_wave
+from .loop_closure import Pairs, PairScores, closing_times
+from .plane_wave import is_ignored, is_one_wave, principal_axes

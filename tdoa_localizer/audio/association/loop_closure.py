@@ -21,6 +21,7 @@ from ..arrivals import Mask
 MAX_ANCHORS = 12
 # Each anchor starts this many sets of times, times the number of peaks kept for each pair.
 _SETS_PER_PEAK = 2
+_SEEDS = 12
 
 
 class Pairs:
@@ -156,6 +157,27 @@ class PairScores:
         triangles = np.column_stack([roots, owners[second], owners[third]])
         support[rows[:, None], triangles] = -np.inf
         return ClosedSets(options[roots[:, None], anchors, choices], triangles, support)
+
+
+def closing_times(table: FloatArray) -> IndexArray:
+    """Return (sets, count) times that close, from a (count, count, lags) table of few lags.
+
+    Each of the highest peaks fixes the lag between two channels. Every other channel then takes the
+    time that scores best with both of them.
+    """
+    count, _, width = table.shape
+    first, second = np.triu_indices(count, 1)
+    heights = peak_heights(table[first, second]).ravel()
+    seeds = np.argsort(-heights)[:_SEEDS]
+    pairs, lags = np.divmod(seeds, width)
+    first, second, lags = first[pairs], second[pairs], lags - width // 2
+    # The lags at both ends of the table are never allowed, and score zero.
+    shifted = np.clip(np.arange(width) - lags[:, None, None], 0, width - 1)
+    others = table[second[:, None, None], np.arange(count)[:, None], shifted]
+    times = (table[first] + others).argmax(axis=2) - width // 2
+    rows = np.arange(len(seeds))
+    times[rows, first], times[rows, second] = 0, lags
+    return times
 
 
 def peak_heights(scores: FloatArray) -> FloatArray:

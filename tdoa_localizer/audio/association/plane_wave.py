@@ -16,7 +16,7 @@ _NEAR_CURVATURE = 0.02
 _MAX_MISFIT = 2.0
 
 
-def _axes(positions: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+def principal_axes(positions: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the singular value decomposition of the centred positions, without the flat axes."""
     left, sizes, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
     kept = sizes > _FLAT * sizes[0]
@@ -25,7 +25,7 @@ def _axes(positions: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
 
 def misfits(positions: FloatArray, times: FloatArray, stddev: float) -> FloatArray:
     """Return the chi-square of a plane wave at the speed of sound, for each row of `times`."""
-    left, sizes, _ = _axes(positions)
+    left, sizes, _ = principal_axes(positions)
     centred = times - times.mean(axis=1, keepdims=True)
     parts = centred @ left
     direction = parts / sizes
@@ -53,7 +53,7 @@ def is_ignored(plan: Plan, arrivals: Arrivals) -> bool:
     """
     if not len(plan.ignored):
         return False
-    left, sizes, axes = _axes(plan.positions[arrivals.usable])
+    left, sizes, axes = principal_axes(plan.positions[arrivals.usable])
     seen = -(arrivals.times[arrivals.usable] @ left) / sizes
     length = np.linalg.norm(seen) + 1e-12
     seen /= length if len(sizes) == 3 else max(length, 1.0)

@@ -2,5 +2,6 @@
 
 from .base import Detection, Kind, Snapshot
 from .broadband import BroadbandDetector
+from .compact import CompactDetector
 from .impulse import ImpulseDetector
 from .tone import ToneDetector

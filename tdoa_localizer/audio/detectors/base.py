@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
-from ..arrivals import Arrivals
+import numpy as np
+
+from ..arrivals import Arrivals, Mask
 from ..drops import Drop
-from ..noise_model import NoiseModel
+from ..noise_model import TONE_FLANK, NoiseModel
+from ..plan import Plan
 from ..stft import Slices, Spectrogram
 
 
@@ -58,3 +61,9 @@ class Detector(Protocol):
 
     def exclude(self, detection: Detection) -> None:
         """Leave alone a sound that the arbiter has accepted, from whichever detector."""
+
+
+def ping_bins(plan: Plan, ping: Detection) -> Mask:
+    """Return the bins to mute after a ping, whose rest is mixed with its echoes."""
+    width = max((TONE_FLANK - 1) * plan.rate / plan.slice, ping.frequency / 4)
+    return np.abs(plan.frequencies - ping.frequency) < width

@@ -12,11 +12,10 @@ from ..arrivals import Arrivals, Mask
 from ..association import Pairs, is_ignored
 from ..drops import Drop
 from ..dsp import ComplexArray, OnsetPhat
-from ..noise_model import TONE_FLANK, TONE_STEPS, NoiseModel
+from ..noise_model import TONE_STEPS, NoiseModel
 from ..plan import IMPULSE_STEPS, Plan
 from ..stft import Slices
-from .base import Detection, Detector, Kind, Snapshot
-from .schedule import Schedule
+from .base import Detection, Detector, Kind, Snapshot, ping_bins
 from .search import FoundSource, Search
 
 # The search can place an impulse this many steps before the impulse detector does. It stays that
@@ -29,7 +28,7 @@ class BroadbandDetector(Detector):
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._pairs, self._phat = plan, Pairs(plan.count), OnsetPhat(plan)
-        self.schedule = Schedule(plan)
+        self.hop = plan.hop
         bins = len(plan.frequencies)
         # The (steps, count, bins) cells that no frame has used yet. They end at step `_now`.
         self._cells: ComplexArray = np.zeros((0, plan.count, bins), np.complex64)
@@ -52,14 +51,12 @@ class BroadbandDetector(Detector):
             if best := next(sources, None):
                 break
         found = self._wanted(chain([best], sources)) if best and best.step < horizon else []
-        found = [one for one in found if one.step < horizon]
-        due = self.schedule.select(self._now, found, snapshot.is_urgent)
+        due = [one for one in found if one.step < horizon]
         if due:
             self._turn += 1
             used = max(one.step for one in due) + 0.75 * IMPULSE_STEPS
-            # With a fixed hop, the sound after a frame's middle also serves the next frame.
-            used = max(used, horizon) if self._plan.profile.adaptive_hop else used
-            self._discard(used, found[0].arrivals)
+            # The sound after a frame's middle also serves the next frame.
+            self._discard(used, due[0].arrivals)
         detections = [Detection(one.step, Kind.BROADBAND, one.arrivals) for one in due]
         if best:
             detections.append(Detection(best.step, Kind.STRONGEST, best.arrivals))
@@ -74,9 +71,7 @@ class BroadbandDetector(Detector):
         elif detection.kind in (Kind.IMPULSE, Kind.PING, Kind.ECHO):
             self._discard(detection.step + IMPULSE_STEPS, detection.arrivals)
         if detection.kind is Kind.PING:
-            # The rest of a beep is mixed with its echoes, and would give worse frames.
-            width = (TONE_FLANK - 1) * plan.rate / plan.slice
-            self._mute(np.abs(plan.frequencies - detection.frequency) < width, TONE_STEPS)
+            self._mute(ping_bins(plan, detection), TONE_STEPS)
 
     def _searches(self, snapshot: Snapshot) -> Iterator[Search]:
         """Yield a search of the usual band and then, twice a window, one of the full band."""

@@ -5,4 +5,7 @@ from .first_cycles import Band, FirstCycles, pick_onsets
 from .gcc_phat import GccPhat
 from .masks import AlignedCells
 from .onsets import find_onsets
-from .phat import ComplexArray, OnsetPhat, squared
+from .phat import ComplexArray, OnsetPhat, Onsets, phasors, squared
+from .spatial import covariance, quadratic_form, trace, trace_of_product, with_neighbours
+from .steered_response import BINS_PER_VALUE, POOLED_BINS, Peak, SteeredResponse
+from .steering import Steering

@@ -39,33 +39,42 @@ def phasors(phases: FloatArray) -> ComplexArray:
     return result
 
 
+class Onsets:
+    """Follows the power of one stream, in slices that are `stride` steps apart."""
+
+    def __init__(self, stride: int) -> None:
+        self._kept, self._age = np.array(_MEMORY**stride, np.float32), _MEMORY_AGE // stride
+        self._memory: FloatArray | None = None
+
+    def shares(self, power: FloatArray) -> FloatArray:
+        """Return which share of the next (slices, ...) `power` is new."""
+        age, kept = self._age, self._kept
+        memory: FloatArray = np.empty((age + len(power), *power.shape[1:]), np.float32)
+        # The sound of the stream's first slice is assumed to have been there before it.
+        memory[:age] = _RISE * power[0] if self._memory is None else self._memory
+        np.multiply(power, _RISE * (1 - kept), out=memory[age:])
+        for earlier, later in pairwise(memory[age - 1 :].reshape(len(power) + 1, -1)):
+            later += kept * earlier
+        self._memory = memory[len(power) :].copy()
+        share = memory[: len(power)]
+        share += power
+        return np.divide(power, share, out=share)
+
+
 class OnsetPhat:
     """Weights the consecutive slices of one stream."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._advance = phasors(2 * np.pi * np.outer(plan.fractions, plan.frequencies))
-        self._memory: FloatArray | None = None
+        self._onsets = Onsets(1)
 
     def weighted(self, values: ComplexArray, sizes: FloatArray, power: FloatArray) -> ComplexArray:
         """Return (steps, count, bins) `values` over their `sizes`, weighted by how new they are."""
-        gains = self._new_share(power)
+        gains = self._onsets.shares(power)
         gains *= gains
         gains /= sizes
         cells: ComplexArray = values * gains
         if self._plan.fractions.any():  # the part of `delay_offsets` that is under a sample
             cells *= self._advance
         return cells
-
-    def _new_share(self, power: FloatArray) -> FloatArray:
-        memory: FloatArray = np.empty((_MEMORY_AGE + len(power), *power.shape[1:]), np.float32)
-        # The sound of the stream's first slice is assumed to have been there before it.
-        memory[:_MEMORY_AGE] = _RISE * power[0] if self._memory is None else self._memory
-        np.multiply(power, _RISE * (1 - _MEMORY), out=memory[_MEMORY_AGE:])
-        kept = np.array(_MEMORY, np.float32)
-        for earlier, later in pairwise(memory[_MEMORY_AGE - 1 :].reshape(len(power) + 1, -1)):
-            later += kept * earlier
-        self._memory = memory[len(power) :].copy()
-        share = memory[: len(power)]
-        share += power
-        return np.divide(power, share, out=share)

@@ -1,0 +1,125 @@
+"""A compact array's latest cells, and how much of each is new sound that came straight to it.
+
+Two things count. A cell must rise above the background, which the noise covariance whitens away.
+And it must rise above the cells before it: there the direct sound has arrived and its echoes have
+not (the precedence effect).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..core import FloatArray
+from .arrivals import Mask
+from .dsp import BINS_PER_VALUE, ComplexArray, Onsets, phasors, with_neighbours
+from .noise_covariance import NoiseCovariance
+from .plan import FALSE_ALARM_RATE, IDLE_HOP, STEPS_PER_SLICE, Plan
+from .recent import Recent
+from .stft import Slices
+
+# Only slices that overlap by half are used. Those in between add next to nothing.
+STRIDE = STEPS_PER_SLICE // 2
+# New sound must pass two independent tests, of its loudness and of its direction. Noise passes each
+# with this probability in a hop.
+TEST_CHANCE = math.sqrt(FALSE_ALARM_RATE * IDLE_HOP)
+# Echoes bias a bin in the same way however long it sounds. So it counts half at this mean weight,
+# and more sound adds ever less.
+_SATURATION = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Consecutive slices from step `start` on. All but the cells are (bins, slices).
+
+    Attributes:
+        cells: (bins, count, slices).
+        power: as a multiple of the background's.
+        weights: high where a cell holds only direct sound that is not in the background.
+        is_open: 0 where a tone is muted, and 1 elsewhere.
+    """
+
+    start: int
+    cells: ComplexArray
+    power: FloatArray
+    weights: FloatArray
+    is_open: FloatArray
+
+
+class Foreground:
+    """Holds the last window of an unbroken stream, and keeps its `noise` covariance up to date.
+
+    Attributes:
+        steps: how many there have been.
+    """
+
+    noise: NoiseCovariance
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._length, bins = plan, plan.window_steps // STRIDE, len(plan.frequencies)
+        self._advance = phasors(2 * np.pi * np.outer(plan.frequencies, plan.fractions))[..., None]
+        self._onsets, self._muted_until = Onsets(STRIDE), np.zeros(bins, np.intp)
+        self._cells = Recent((bins, plan.count), self._length, np.complex64)
+        self._power = Recent((bins,), self._length, np.float32)
+        self._measures = Recent((3, bins), self._length, np.float32)  # weights, loudness, is_open
+        self.steps = self._slices = self._learned = 0
+        # Whitened noise in three neighbouring bins has a gamma distribution.
+        freedom = 3 / BINS_PER_VALUE * plan.count
+        cells_per_hop = plan.usual_bins * IDLE_HOP * plan.rate / plan.step / STRIDE
+        self._loud = float(special.gammainccinv(freedom, TEST_CHANCE / cells_per_hop)) / freedom
+
+    def push(self, slices: Slices) -> None:
+        """Take the slices of a hop."""
+        values = slices.values[-self.steps % STRIDE :: STRIDE]
+        is_open, self.steps = self._muted_until <= self.steps, self.steps + len(slices.values)
+        if not len(values):
+            return
+        cells = np.ascontiguousarray(values.transpose(2, 1, 0))
+        if self._plan.fractions.any():  # the part of `delay_offsets` that is under a sample
+            cells *= self._advance
+        self._cells.extend(cells)
+        self._learn(cells)
+        power = self.noise.whitened_power(cells)
+        level = with_neighbours(power)
+        weights = np.square(
+            np.square(self._onsets.shares(level.T).T) * np.maximum(1 - 1 / level, 0)
+        )
+        measures = [weights, weights * (level > self._loud), np.ones_like(weights)]
+        self._power.extend(power)
+        self._measures.extend(np.array(measures) * is_open[:, None])
+
+    def mute(self, bins: Mask, steps: int) -> None:
+        """Take all weight from `bins`, in the slices that are held and for `steps` to come."""
+        if bins.any():
+            self._muted_until[bins] = np.maximum(self._muted_until[bins], self.steps + steps)
+            self._measures.values[:, bins] = 0.0
+
+    def loudness(self, step: float) -> FloatArray:
+        """Return (bins,) the weight, from `step` on, of cells too loud to be the background."""
+        return np.asarray(self._measures.values[1, :, self._first(step) :].sum(axis=1))
+
+    def since(self, step: float, bins: int) -> Stretch:
+        """Return the slices from `step` on that are still held, in the lowest `bins`."""
+        first = self._first(step)
+        cells, power = self._cells.values[:bins, :, first:], self._power.values[:bins, first:]
+        weights, _, is_open = self._measures.values[:, :bins, first:]
+        means = with_neighbours(weights.sum(axis=1)) / max(power.shape[1], 1)
+        weights = weights * (_SATURATION / (means + _SATURATION))[:, None]
+        return Stretch((self._slices - power.shape[1]) * STRIDE, cells, power, weights, is_open)
+
+    def _first(self, step: float) -> int:
+        held = min(self._slices, self._length)
+        return min(max(math.ceil(step / STRIDE) - (self._slices - held), 0), held)
+
+    def _learn(self, cells: ComplexArray) -> None:
+        """Update the noise twice a window, and sooner while the stream is younger than that."""
+        if not self._slices:
+            self.noise = NoiseCovariance(cells)
+        self._slices += cells.shape[2]
+        fresh = self._slices - self._learned
+        if fresh >= min(self._length / 2, self._learned):
+            self.noise.learn(np.ascontiguousarray(self._cells.values), min(fresh, self._length))
+            self._learned = self._slices
