@@ -45,7 +45,7 @@ class Arbiter:
             ImpulseDetector(plan),
             (CompactDetector if plan.profile.adaptive_hop else BroadbandDetector)(plan),
         )
-        self._tone = ToneDetector(plan)
+        self._tone, self._silent_steps = ToneDetector(plan), 0
         self._detectors = self._impulse, self._broadband, self._tone
 
     @property
@@ -53,8 +53,14 @@ class Arbiter:
         """How many samples the next hop is to have."""
         return self._broadband.hop
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether a window has passed since the start, and since a sound last got a frame."""
+        return self._silent_steps > self._plan.window_steps
+
     def observe(self, slices: Slices, noise: NoiseModel) -> None:
         """Give every detector the slices of a new hop."""
+        self._silent_steps += len(slices.power)
         for detector in self._detectors:
             detector.observe(slices, noise)
 
@@ -125,7 +131,7 @@ class Arbiter:
             self._drops.answered(one.step)
             if one.arrivals and not is_ignored(self._plan, one.arrivals):
                 reported.append((one.step, one.arrivals))
-                self._has_reported = True
+                self._has_reported, self._silent_steps = True, 0
             else:
                 self._drops.add(one.drop or Drop.IGNORED, one.frequency)
         return reported

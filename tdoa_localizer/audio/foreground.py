@@ -29,6 +29,7 @@ TEST_CHANCE = math.sqrt(FALSE_ALARM_RATE * IDLE_HOP)
 # Echoes bias a bin in the same way however long it sounds. So it counts half at this mean weight,
 # and more sound adds ever less.
 _SATURATION = 0.01
+_LEARN = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +82,17 @@ class Foreground:
         if self._plan.fractions.any():  # the part of `delay_offsets` that is under a sample
             cells *= self._advance
         self._cells.extend(cells)
-        self._learn(cells)
+        if not self._slices:
+            self.noise = NoiseCovariance(cells)
+        self._slices += cells.shape[2]
         power = self.noise.whitened_power(cells)
+        self._power.extend(power)
+        self._learn()
         level = with_neighbours(power)
         weights = np.square(
             np.square(self._onsets.shares(level.T).T) * np.maximum(1 - 1 / level, 0)
         )
         measures = [weights, weights * (level > self._loud), np.ones_like(weights)]
-        self._power.extend(power)
         self._measures.extend(np.array(measures) * is_open[:, None])
 
     def mute(self, bins: Mask, steps: int) -> None:
@@ -114,12 +118,9 @@ class Foreground:
         held = min(self._slices, self._length)
         return min(max(math.ceil(step / STRIDE) - (self._slices - held), 0), held)
 
-    def _learn(self, cells: ComplexArray) -> None:
-        """Update the noise twice a window, and sooner while the stream is younger than that."""
-        if not self._slices:
-            self.noise = NoiseCovariance(cells)
-        self._slices += cells.shape[2]
+    def _learn(self) -> None:
+        """Update the noise once a window, and sooner while the stream is younger than that."""
         fresh = self._slices - self._learned
-        if fresh >= min(self._length / 2, self._learned):
-            self.noise.learn(np.ascontiguousarray(self._cells.values), min(fresh, self._length))
+        if fresh >= min(_LEARN * self._length, self._learned):
+            self.noise.learn(self._cells.values[..., -fresh:], self._power.values[:, -fresh:])
             self._learned = self._slices

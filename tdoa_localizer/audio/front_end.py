@@ -17,6 +17,7 @@ from .noise_model import NoiseModel
 from .plan import Plan
 from .settings import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, AudioSettings
 from .stft import Stft
+from .wake import Wake
 
 # The localizer's settings that the search for delays takes too.
 SHARED_SETTINGS = (
@@ -110,15 +111,16 @@ class FrontEnd:
         chunk = self._checked(samples)
         frames = self._skip_to(start)
         for hop in self._whole_hops(chunk):
-            self._analyse(hop)
-            frames += self._detect(is_last=False)
+            if (block := self._wake.push(hop, self._arbiter.is_idle)) is not None:
+                self._analyse(block)
+                frames += self._detect(is_last=False)
         return frames
 
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples. A later `push` starts anew."""
         frames = []
         if self.position > self._origin:
-            self._analyse(self._take_buffer())
+            self._analyse(self._wake.flush(self._take_buffer()))
             frames = self._detect(is_last=True)
         self._restart()
         return frames
@@ -135,7 +137,7 @@ class FrontEnd:
     def _restart(self) -> None:
         self._origin, self._filled, self._last_stamped = self.position, 0, -1
         self._stft, self._noise = Stft(self._plan), NoiseModel(self._plan)
-        self._arbiter = Arbiter(self._plan, self.drops)
+        self._arbiter, self._wake = Arbiter(self._plan, self.drops), Wake(self._plan.hop // 2)
 
     def _skip_to(self, start: int | None) -> list[DelayFrame]:
         """Return the last frames before a gap, if `start` leaves one."""

@@ -5,15 +5,15 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from ..core import FloatArray
 from .dsp import (
-    POOLED_BINS,
     ComplexArray,
     SteeredResponse,
     Steering,
+    Whitening,
     covariance,
+    pooled,
     quadratic_form,
     squared,
     trace,
@@ -49,21 +49,20 @@ class Mixture:
         disturbance = (
             self._noise_and_echoes(noise) if noise else self._field(self._diffuse_shares())
         )
-        self._inverse: ComplexArray = np.linalg.inv(disturbance)
-        self.plane_gains = quadratic_form(self._inverse, steering.plane_vectors)
+        self._whitening = Whitening(steering, disturbance)
 
     def response(self, kept: FloatArray | None = None) -> SteeredResponse:
         """Return the response of all cells, or of the (bins, slices) shares that are `kept`."""
         weights = self.weights if kept is None else self.weights * kept
         cross = self._whole if kept is None else covariance(self._cells, weights * self._scales)
-        return SteeredResponse(self.steering, cross, self._inverse, weights.sum(axis=1))
+        return SteeredResponse(self._whitening, cross, weights.sum(axis=1))
 
     def coherence(self, vector: ComplexArray) -> FloatArray:
         """Return (bins, slices) how much of the sound in and round each cell is one source's.
 
         It is 0 where the sound is no more like the (bins, count, 1) steering vector than by chance.
         """
-        beam = (self._inverse @ vector).conj().swapaxes(1, 2)
+        beam = (self._whitening.inverse @ vector).conj().swapaxes(1, 2)
         shares = squared((beam @ self._cells)[:, 0]) / self._whitened_power
         shares /= (beam @ vector)[:, 0].real
         shares, chance = _smoothed(shares * self.weights) / self._nearby, 1 / vector.shape[1]
@@ -71,7 +70,7 @@ class Mixture:
 
     @cached_property
     def _whitened_power(self) -> FloatArray:
-        return np.abs(quadratic_form(self._inverse, self._cells)) + TINY
+        return np.abs(quadratic_form(self._whitening.inverse, self._cells)) + TINY
 
     @cached_property
     def _nearby(self) -> FloatArray:
@@ -92,16 +91,16 @@ class Mixture:
 
     def _diffuse_shares(self) -> FloatArray:
         """Return (bins,) the share of a diffuse field that fits the cells' coherence best."""
-        between = self.steering.diffuse_between
+        between = self.steering.diffuse
         found = trace_of_product(self._whole, between)
         possible = trace(self._whole) / between.shape[1] * trace_of_product(between, between)
-        found, possible = ndimage.uniform_filter1d([found, possible], POOLED_BINS)
+        found, possible = pooled(np.array([found, possible]))
         return np.asarray(found / (np.abs(possible) + TINY))
 
     def _field(self, diffuse_shares: FloatArray) -> ComplexArray:
         """Return the coherence of diffuse sound with (bins,) shares, and independent noise."""
         shares = np.clip(diffuse_shares, 0, _DIFFUSE_SHARE)[:, None, None]
-        return np.eye(self._gains.shape[1], dtype='F') + shares * self.steering.diffuse_between
+        return np.eye(self._gains.shape[1], dtype='F') + shares * self.steering.diffuse
 
 
 def _background_weights(stretch: Stretch, powers: FloatArray) -> FloatArray:
@@ -116,7 +115,7 @@ def _gains(powers: FloatArray) -> FloatArray:
     """Return (bins, count) amplitudes. A body or a microphone makes them differ only smoothly."""
     means = powers.mean(axis=1, keepdims=True)
     means += LEAKAGE * means.max() + TINY
-    ratios = ndimage.uniform_filter1d(np.log(powers / means + LEAKAGE**2), POOLED_BINS, axis=0)
+    ratios = pooled(np.log(powers / means + LEAKAGE**2).T).T
     return np.sqrt(means * np.exp(ratios))
 
 

@@ -48,21 +48,20 @@ class NoiseCovariance:
         matrices = self._matrices[:bins, channels[:, None], channels]
         return matrices, np.linalg.inv(matrices)
 
-    def learn(self, cells: ComplexArray, fresh: int) -> None:
-        """Take a window of cells, of which the last `fresh` slices have not been taken before."""
+    def learn(self, cells: ComplexArray, whitened_power: FloatArray) -> None:
+        """Take the next cells: enough of them that a talker has left some quiet."""
         # A talker in the noise's nulls shows only after whitening, and one that has been learned
         # only before it.
-        powers = np.array([self.whitened_power(cells), squared(cells).sum(axis=1)])
-        powers = ndimage.uniform_filter(powers, (1, 3, 5))
-        rank = int(FLOOR_QUANTILE * powers.shape[2])
-        limits = _QUIET * np.abs(np.partition(powers, rank)[..., rank])
-        is_quiet = (powers[..., -fresh:] <= limits[..., None]).all(axis=0)
-        kept = math.exp(-fresh / _MEMORY) * self._slices
-        self._slices = kept + fresh
+        powers = np.array([whitened_power, squared(cells).sum(axis=1)])
+        powers, slices = np.abs(ndimage.uniform_filter(powers, (1, 3, 5))), cells.shape[2]
+        rank = int(FLOOR_QUANTILE * slices)
+        limits = _QUIET * np.partition(powers, rank)[..., rank]
+        is_quiet = (powers <= limits[..., None]).all(axis=0)
+        kept = math.exp(-slices / _MEMORY) * self._slices
+        self._slices = kept + slices
         # Where no quiet cell is as loud as the background, a noise has stopped. Follow at once.
         fall = np.minimum(limits[1] / (trace(self._mean) + _SILENCE), 1)
-        old = self._mean * (kept * fall)[:, None, None]
-        total = old + covariance(cells[..., -fresh:], is_quiet)
+        total = self._mean * (kept * fall)[:, None, None] + covariance(cells, is_quiet)
         self._set(total / (kept + is_quiet.sum(axis=1, dtype=np.float32))[:, None, None])
 
     def _set(self, mean: ComplexArray) -> None:

@@ -21,7 +21,8 @@ from ..arrivals import Mask
 MAX_ANCHORS = 12
 # Each anchor starts this many sets of times, times the number of peaks kept for each pair.
 _SETS_PER_PEAK = 2
-_SEEDS = 12
+# So many of the highest peaks each start a set of times on a compact array.
+_SEEDS = 10
 
 
 class Pairs:
@@ -166,11 +167,10 @@ def closing_times(table: FloatArray) -> IndexArray:
     time that scores best with both of them.
     """
     count, _, width = table.shape
-    first, second = np.triu_indices(count, 1)
-    heights = peak_heights(table[first, second]).ravel()
-    seeds = np.argsort(-heights)[:_SEEDS]
-    pairs, lags = np.divmod(seeds, width)
-    first, second, lags = first[pairs], second[pairs], lags - width // 2
+    is_upper = np.arange(count)[:, None, None] < np.arange(count)[:, None]
+    seeds = np.argpartition(-(peak_heights(table) * is_upper).ravel(), _SEEDS)[:_SEEDS]
+    first, second, lags = np.unravel_index(seeds, table.shape)
+    lags = lags - width // 2
     # The lags at both ends of the table are never allowed, and score zero.
     shifted = np.clip(np.arange(width) - lags[:, None, None], 0, width - 1)
     others = table[second[:, None, None], np.arange(count)[:, None], shifted]

@@ -86,7 +86,7 @@ class CompactDetector(Detector):
         # The quiet cells between a talker's words hold the talker too.
         others = (one for one in sources if not self._schedule.has_given(one))
         found = [one for one in self._wanted(others, most) if one.step < horizon]
-        self._steady_due = now + (window // 4 if found else window)
+        self._steady_due = now + (window // 4 if found else 2 * window)
         due = self._steady_schedule.select(now, found, is_urgent)
         if due:
             self._steady_used = horizon

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from ...core import FloatArray
 from ..arrivals import Arrivals, FoundSource, Mask
 from ..association import closing_times
-from ..dsp import POOLED_BINS, ComplexArray, Peak, SteeredResponse, Steering
+from ..dsp import ComplexArray, Peak, SteeredResponse, Steering, pooled
 from ..foreground import STRIDE, TEST_CHANCE, Stretch
 from ..mixture import Mixture
 from ..noise_covariance import NoiseCovariance
@@ -28,7 +28,7 @@ _STEADY_SHARE = 0.15
 _DEAF_SHARE = 0.1
 # An early echo biases many bands alike, so in rooms the errors are this many times the stddevs.
 _ECHO_FACTOR = 3.0
-_F2, _REST = 0.5, 0.1
+_F2, _REST, _EARLY = 0.5, 0.1, 3.0
 
 
 class CompactSearch:
@@ -88,31 +88,33 @@ class CompactSearch:
         is_steady: bool,
     ) -> Peak | None:
         """Return the highest peak beside the sources `found`, if it passes the threshold."""
-        for vector in found:
-            response.cancel(vector)
-        peak = response.climb(self._start(mixture, response))
+        if found:
+            response.cancel(np.concatenate(found, axis=2))
+        start, score = self._start(mixture, response)
+        if score < _EARLY * response.chance:
+            return None
+        peak = response.climb(start)
         total = float(peak.scores.sum())
         if total <= response.chance * self._threshold(mixture.steering, response, peak, is_steady):
             return None
         return None if is_steady and _share(peak) < _STEADY_SHARE else peak
 
-    def _start(self, mixture: Mixture, response: SteeredResponse) -> FloatArray:
+    def _start(self, mixture: Mixture, response: SteeredResponse) -> tuple[FloatArray, float]:
         """Return the best of the times that close their loops, and of some plane waves.
 
         Loop closure needs no geometry, but it needs sharp peaks, which a faint low voice has not.
         """
         steering = mixture.steering
         closed = closing_times(response.correlations()) / steering.lag_rate
-        scores = response.scores(steering.vectors(closed))
-        scores[steering.is_odd(closed)] /= _UNUSUAL
-        planes = response.scores(steering.plane_vectors, mixture.plane_gains)
-        return np.vstack([closed, steering.plane_waves])[np.argmax([*scores, *planes])]
+        scores = response.scores(closed)
+        scores[: len(closed)][steering.is_odd(closed)] /= _UNUSUAL
+        return np.vstack([closed, steering.plane_waves])[scores.argmax()], scores.max()
 
     def _threshold(
         self, steering: Steering, response: SteeredResponse, peak: Peak, is_steady: bool
     ) -> float:
         """Return the false-alarm threshold, in stddevs of the score."""
-        plan, period = self._plan, 1 / response.frequency
+        plan, period = self._plan, response.period
         # New sound has passed a test of its loudness already, which is independent of this one.
         is_unusual = steering.is_odd(peak.times) or len(steering.omega) > plan.usual_bins
         chance = TEST_CHANCE**2 if is_steady or is_unusual else TEST_CHANCE
@@ -159,5 +161,5 @@ def _hears(peak: Peak) -> Mask:
 
 def _share(peak: Peak) -> float:
     """Return a steady source's share of the sound, in the bands that it is in."""
-    bands = ndimage.uniform_filter1d(peak.scores, POOLED_BINS)
+    bands = pooled(peak.scores)
     return float(bands @ bands / bands.sum() / (1 - 1 / len(peak.times)))

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -67,7 +69,7 @@ class Schedule:
             best.stddev * (best.stddev if math.isinf(self._usual) else self._usual)
         )
         self._recent = [one for one in self._recent if now - one.step < self._window] + due
-        still = min(map(self._time_still, due)) / self._plan.profile.update_rate
+        still = [self._time_still(one) for one in due][0] / self._plan.profile.update_rate
         self._set(
             min(still, len(due) * self._window / 2)
         )  # so the work for each source is constant
@@ -75,8 +77,8 @@ class Schedule:
 
     def has_given(self, source: FoundSource) -> bool:
         """Return whether a source like this one has had a frame within a window of it."""
-        recent = (one for one in self._recent if source.step - one.step < self._window)
-        return any(self._agree(source.arrivals, one.arrivals, 2.0) for one in recent)
+        recent = [one for one in self._recent if source.step - one.step < self._window]
+        return bool(self._alike(source, recent, 2.0))
 
     def _set(self, steps: float) -> None:
         steps = max(steps, self._idle / 2, STEPS_PER_SLICE)
@@ -84,30 +86,33 @@ class Schedule:
 
     def _time_still(self, source: FoundSource) -> float:
         """Return for how many steps there has been a source with these delays."""
-        for first in self._places:
-            if self._agree(source.arrivals, first.arrivals, _STILL):
-                return source.step - first.step
+        if earlier := self._alike(source, self._places, _STILL):
+            return source.step - earlier[0].step
         self._places.append(source)
         return 0.0
 
     def _averaged(self, source: FoundSource) -> FoundSource:
         """Return the source with its delays averaged over a window. Its stddevs do not shrink."""
         own = source.arrivals
-        alike = [
-            one.arrivals
-            for one in self._recent
-            if (one.arrivals.usable == own.usable).all() and self._agree(own, one.arrivals, _STILL)
-        ]
+        alike = [one.arrivals for one in self._alike(source, self._recent, _STILL)]
+        alike = [one for one in alike if (one.usable == own.usable).all()]
         stddevs = np.array([one.stddevs for one in alike])
         weights = 1 / np.nanmean(stddevs**2 + TINY, axis=1)
         weights /= weights.sum()
         mean = Arrivals(weights @ np.array([one.times for one in alike]), weights @ stddevs)
         return source._replace(arrivals=mean)
 
-    def _agree(self, one: Arrivals, other: Arrivals, stddevs: float) -> bool:
-        both = one.usable & other.usable
-        if both.sum() < 2:
-            return False
-        stddev = np.maximum(one.stddevs, other.stddevs)[both].mean()
-        change = (one.times - other.times)[both].std()
-        return bool(change <= stddevs * math.hypot(stddev, self._plan.model_stddev))
+    def _alike(
+        self, source: FoundSource, others: Sequence[FoundSource], stddevs: float
+    ) -> list[FoundSource]:
+        """Return the `others` whose delays are within so many `stddevs` of a source's."""
+        if not others:
+            return []
+        own = source.arrivals
+        changes = np.array([one.arrivals.times for one in others]) - own.times
+        errors = np.maximum([one.arrivals.stddevs for one in others], own.stddevs)
+        both = np.isfinite(changes)
+        counts = np.maximum(both.sum(axis=1), 1)
+        mean, square, error = np.where(both, [changes, changes**2, errors], 0).sum(axis=2) / counts
+        is_alike = square - mean**2 <= stddevs**2 * (error**2 + self._plan.model_stddev**2)
+        return list(compress(others, is_alike & (counts > 1)))

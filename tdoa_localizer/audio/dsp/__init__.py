@@ -6,6 +6,14 @@ from .gcc_phat import GccPhat
 from .masks import AlignedCells
 from .onsets import find_onsets
 from .phat import ComplexArray, OnsetPhat, Onsets, phasors, squared
-from .spatial import covariance, quadratic_form, trace, trace_of_product, with_neighbours
-from .steered_response import BINS_PER_VALUE, POOLED_BINS, Peak, SteeredResponse
+from .spatial import (
+    BINS_PER_VALUE,
+    covariance,
+    pooled,
+    quadratic_form,
+    trace,
+    trace_of_product,
+    with_neighbours,
+)
+from .steered_response import Peak, SteeredResponse, Whitening
 from .steering import Steering

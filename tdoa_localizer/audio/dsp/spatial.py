@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from ...core import FloatArray
 from .phat import ComplexArray
+
+# Under a Hann window, two neighbouring bins hold as much as one independent bin.
+BINS_PER_VALUE = 2
+# Statistics are pooled over this many bins of a slice's spectrum (usually 560 Hz).
+POOLED_BINS = 9
 
 
 def covariance(cells: ComplexArray, weights: FloatArray) -> ComplexArray:
@@ -30,6 +36,11 @@ def trace(matrices: ComplexArray | FloatArray) -> FloatArray:
 def trace_of_product(left: ComplexArray, right: ComplexArray | FloatArray) -> FloatArray:
     """Return (bins,) the real part of the trace of `left` times `right`."""
     return np.asarray(np.einsum('bij,bji->b', left, right).real)
+
+
+def pooled(values: FloatArray) -> FloatArray:
+    """Return the running mean over `POOLED_BINS` along the last axis."""
+    return np.asarray(ndimage.uniform_filter1d(values, POOLED_BINS))
 
 
 def with_neighbours(values: FloatArray) -> FloatArray:

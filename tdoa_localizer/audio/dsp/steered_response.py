@@ -3,7 +3,7 @@
 In each bin, let R be the weighted covariance of the cells, B the inverse covariance of what
 disturbs them, and d the steering vector of the times. The score is the sum over the bins of
 
-    dᴴ A d / dᴴ B d,    where A = B R B - B trace(B R) / count.
+    dᴴ A d / dᴴ B d,    where A = B R B - mean B.
 
 That is the power of an MVDR beam (Capon, 1969), less its mean over all beams. So disturbance alone
 scores zero on average, whatever the times. The times are free: no geometry is assumed.
@@ -15,20 +15,30 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ...core import FloatArray
 from ..plan import TINY
 from .phat import ComplexArray
-from .spatial import quadratic_form, trace, trace_of_product
+from .spatial import BINS_PER_VALUE, POOLED_BINS, pooled, quadratic_form, trace, trace_of_product
 from .steering import Steering
 
-# Statistics are pooled over this many bins of a slice's spectrum (usually 560 Hz).
-POOLED_BINS = 9
-# Under a Hann window, two neighbouring bins hold as much as one independent bin.
-BINS_PER_VALUE = 2
 # A Newton step is at most this share of a period, within which the peak is nearly a parabola.
 _MAX_STEP = 0.07
+
+
+class Whitening:
+    """B, and what every response needs of it.
+
+    Args:
+        disturbance: (bins, count, count) covariances.
+    """
+
+    def __init__(self, steering: Steering, disturbance: ComplexArray) -> None:
+        self.steering = steering
+        self.inverse: ComplexArray = np.linalg.inv(disturbance)
+        self.by_pair = np.ascontiguousarray(self.inverse.transpose(1, 2, 0))
+        self.mean_gains = steering.means(self.inverse)
+        self.plane_gains = quadratic_form(self.inverse, steering.plane_vectors)
 
 
 class Peak(NamedTuple):
@@ -37,6 +47,7 @@ class Peak(NamedTuple):
     Attributes:
         times, stddevs: (count,) seconds. The stddevs leave out errors that all bins share.
         scores: (bins,) what each bin adds to the score.
+        losses: (count,) by how much the score falls without each channel.
     """
 
     times: FloatArray
@@ -49,82 +60,87 @@ class SteeredResponse:
     """The score, for (bins, count, count) covariances whose bins count with these `weights`.
 
     Attributes:
-        perfect: the score of a source that has all the sound to itself.
         chance: the stddev of the score, if each bin's sound came from a place of its own.
-        frequency: hertz; the root mean square frequency of the sound.
+        period: seconds, of the root mean square frequency of the sound.
     """
 
-    def __init__(
-        self, steering: Steering, cross: ComplexArray, inverse: ComplexArray, weights: FloatArray
-    ) -> None:
-        self._steering, self._inverse, self._count = steering, inverse, cross.shape[1]
-        count, whitened = self._count, inverse @ cross
+    def __init__(self, whitening: Whitening, cross: ComplexArray, weights: FloatArray) -> None:
+        self._whitening, self._steering, self._count = whitening, whitening.steering, cross.shape[1]
+        inverse, even, omega = whitening.inverse, weights / self._count, self._steering.omega
+        whitened = inverse @ cross
         whitened *= (weights / (np.abs(trace(whitened)) + TINY))[:, None, None]
-        powers, diffuse = whitened @ inverse, steering.diffuse
-        means = (
-            weights / count,
-            trace(powers) / trace(inverse),
-            trace_of_product(powers, diffuse) / trace_of_product(inverse, diffuse),
-        )
-        mean = np.max(means, axis=0)
-        self._matrices, self._surplus = powers - inverse * mean[:, None, None], mean - means[0]
-        # How far each bin's whitened covariance is from a multiple of the identity.
-        unevenness = np.maximum(trace_of_product(whitened, whitened) - weights**2 / count, 0)
+        powers = whitened @ inverse
+        # If B is right, every beam has the same mean. If not, plane waves or random times may have
+        # more, and the highest mean is taken off.
+        mean = np.maximum((self._steering.means(powers) / whitening.mean_gains).max(axis=0), even)
+        self._matrices, self._surplus = powers - inverse * mean[:, None, None], mean - even
+        # The squared distance of each bin's whitened covariance from a multiple of the identity.
+        unevenness = np.abs(trace_of_product(whitened, whitened) - weights * even)
         self._unevenness = float(unevenness.sum()) + TINY
-        self.perfect = float(weights.sum()) * (1 - 1 / count) + TINY
         self.chance = self._chance(self._unevenness)
-        mean_square = float(unevenness @ steering.omega**2) / self._unevenness
-        self.frequency = max(math.sqrt(mean_square), float(steering.omega[0])) / (2 * np.pi)
+        mean_square = float(unevenness @ (omega * omega)) / self._unevenness
+        self.period = 2 * math.pi / max(math.sqrt(mean_square), float(omega[0]))
 
-    def scores(self, vectors: ComplexArray, gains: FloatArray | None = None) -> FloatArray:
-        """Return the score of each of (bins, count, sources) steering vectors.
-
-        `gains` is their dᴴ B d, if that is at hand.
-        """
-        gains = quadratic_form(self._inverse, vectors) if gains is None else gains
+    def scores(self, times: FloatArray) -> FloatArray:
+        """Return the score of each row of `times`, and then of each of the plane waves."""
+        vectors, whitening = self._steering.vectors(times), self._whitening
+        gains = np.hstack([quadratic_form(whitening.inverse, vectors), whitening.plane_gains])
+        vectors = np.concatenate([vectors, self._steering.plane_vectors], axis=2)
         return np.asarray((quadratic_form(self._matrices, vectors) / gains).sum(axis=0))
 
     def correlations(self) -> FloatArray:
         """Return (count, count, lags) roughly what each lag of each pair adds to the score."""
-        spectra = self._matrices.reshape(len(self._matrices), -1).T
-        table = spectra @ (self._steering.to_lags / trace(self._inverse)[:, None])
-        return table.real.reshape(self._steering.is_allowed.shape) * self._steering.is_allowed
+        steering, gains = self._steering, self._whitening.mean_gains[0]
+        table = self._matrices.reshape(len(gains), -1).T @ (steering.to_lags / gains[:, None])
+        return table.real.reshape(steering.is_allowed.shape) * steering.is_allowed
 
     def climb(self, times: FloatArray) -> Peak:
-        """Return the peak that Newton's method reaches from (count,) `times`."""
-        omega, limit = self._steering.omega, _MAX_STEP / self.frequency
-        both = np.array([self._matrices, self._inverse]).transpose(0, 2, 3, 1).copy()
-        for _ in range(2):
-            vector = self._steering.vectors(times[None])[..., 0].T
-            terms = both * (vector.conj()[:, None] * vector)
+        """Return the peak that up to three steps of Newton's method reach from (count,) `times`."""
+        omega, limit = self._steering.omega, _MAX_STEP * self.period
+        both = np.array([self._matrices.transpose(1, 2, 0), self._whitening.by_pair])
+        for _ in range(3):
+            vector = self._steering.vector(times)
+            terms = both * (vector.conj()[:, None] * vector)  # of dᴴ A d and dᴴ B d
             rows = terms.sum(axis=2)
-            power, gain = rows.real.sum(axis=1)
-            scores = power / gain
-            slopes = (scores * rows[1].imag - rows[0].imag) * (omega / gain)
-            bends = (terms[0].real - scores * terms[1].real) @ (omega * omega / gain)
-            prior = self._steering.precision * (self.chance**2 / max(2 * scores.sum(), self.chance))
-            compliance = _absolute_inverse(np.diag(bends.sum(axis=1)) - bends, prior)
+            sums = rows.real.sum(axis=1)
+            scores, rate = sums[0] / sums[1], omega / sums[1]
+            slopes = (scores * rows[1].imag - rows[0].imag) * rate
+            bends = (terms[0].real - scores * terms[1].real) @ (omega * rate)
+            compliance = self._compliance(bends, float(scores.sum()))
             pulls = compliance @ slopes
-            times = times + np.clip(pulls.sum(axis=1), -limit, limit)
+            step = pulls.sum(axis=1)
+            longest = np.abs(step).max()
+            times = times + step * (limit / max(longest, limit))
+            if longest < limit / 2:
+                break
         # Without a channel, its row and its column leave both sums.
-        rest = (rows.real.sum(axis=1, keepdims=True) - 2 * rows.real) + np.einsum(
-            'kccb->kcb', both
-        ).real
+        rest = sums[:, None] - 2 * rows.real + np.einsum('kccb->kcb', both).real
         losses = (scores - rest[0] / (np.abs(rest[1]) + TINY)).sum(axis=1)
         return Peak(times, self._stddevs(scores, pulls, compliance), scores, losses)
 
-    def cancel(self, vector: ComplexArray) -> None:
-        """Take a source out, band by band, so that its (bins, count, 1) vector scores zero."""
-        count, beam = self._count, self._inverse @ vector
-        gain = quadratic_form(self._inverse, vector)
-        scores = ndimage.uniform_filter1d(
-            quadratic_form(self._matrices, vector) / gain, POOLED_BINS, axis=0
+    def cancel(self, vectors: ComplexArray) -> None:
+        """Take out the sources of (bins, count, sources) steering vectors, band by band."""
+        count, inverse = self._count, self._whitening.inverse
+        beams, gains = inverse @ vectors, quadratic_form(inverse, vectors)
+        levels = pooled((quadratic_form(self._matrices, vectors) / gains).T).T * (
+            count / (count - 1)
         )
-        source = beam * (beam.conj() / gain[..., None]).swapaxes(1, 2) - self._inverse / count
-        self._matrices -= source * (scores * (count / (count - 1)))[..., None]
+        self._matrices -= (beams * (levels / gains)[:, None]) @ beams.conj().swapaxes(1, 2)
+        self._matrices += inverse * (levels.sum(axis=1) / count)[:, None, None]
 
     def _chance(self, unevenness: float) -> float:
         return math.sqrt(BINS_PER_VALUE * unevenness / (self._count * (self._count + 1)))
+
+    def _compliance(self, bends: FloatArray, score: float) -> FloatArray:
+        """Return the inverse of the score's curvature, from what each pair adds to that.
+
+        Where the sound says little, what the geometry allows takes over, so a step always goes up.
+        """
+        prior = self._steering.precision * (self.chance**2 / max(2 * score, self.chance))
+        values, axes = np.linalg.eigh(np.diag(bends.sum(axis=1)) - bends + prior)
+        values = np.maximum(np.abs(values), (prior @ axes * axes).sum(axis=0))
+        axes -= axes.sum(axis=0) / self._count  # a common offset changes nothing
+        return np.asarray(axes / (values + TINY) @ axes.T)
 
     def _stddevs(self, scores: FloatArray, pulls: FloatArray, compliance: FloatArray) -> FloatArray:
         """Return the larger of two estimates, as a narrow band has too few bands for the second.
@@ -135,18 +151,6 @@ class SteeredResponse:
         scores = scores + self._surplus
         explained = float(scores @ scores) * self._count / (self._count - 1)
         noise = self._chance(max(self._unevenness - explained, 0.0))
-        by_noise = noise**2 / max(float(scores.sum()), TINY) * compliance.diagonal() / 2
-        bands = ndimage.uniform_filter1d(pulls, POOLED_BINS)
+        by_noise = noise**2 / max(2 * float(scores.sum()), TINY) * compliance.diagonal()
+        bands = pooled(pulls)
         return np.sqrt(np.maximum(by_noise, POOLED_BINS * (bands * bands).sum(axis=1)))
-
-
-def _absolute_inverse(curvature: FloatArray, prior: FloatArray) -> FloatArray:
-    """Return the inverse of a Hessian whose eigenvalues were made positive, so a step goes up.
-
-    The common offset, along which nothing changes, is left out.
-    """
-    values, vectors = np.linalg.eigh(curvature + prior)
-    values = np.maximum(np.abs(values), ((prior @ vectors) * vectors).sum(axis=0))
-    return np.asarray(
-        (vectors - vectors.mean(axis=0)) / (values + TINY) @ (vectors - vectors.mean(axis=0)).T
-    )

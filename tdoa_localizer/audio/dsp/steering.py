@@ -37,8 +37,9 @@ class Steering:
         frequencies = plan.frequencies[:bins]
         self.omega: FloatArray = (2 * np.pi * frequencies).astype(np.float32)
         positions, pairs = plan.positions[channels], np.ix_(channels, channels)
-        self.diffuse = np.sinc(2 * frequencies[:, None, None] * plan.travel[pairs]).astype('f4')
-        self.diffuse_between = self.diffuse - np.eye(len(channels), dtype=np.float32)
+        diffuse = np.sinc(2 * frequencies[:, None, None] * plan.travel[pairs]).astype(np.float32)
+        independent = np.broadcast_to(np.eye(len(channels), dtype=np.float32), diffuse.shape)
+        self._fields, self.diffuse = np.array([independent, diffuse]), diffuse - independent
 
         basis, sizes, _ = principal_axes(positions)
         self.plane_waves: FloatArray = _directions(len(sizes)) * sizes @ basis.T
@@ -61,6 +62,14 @@ class Steering:
     def vectors(self, times: FloatArray) -> ComplexArray:
         """Return the (bins, count, sources) steering vectors of (sources, count) arrival times."""
         return phasors(-self.omega[:, None, None] * np.ascontiguousarray(times.T, np.float32))
+
+    def vector(self, times: FloatArray) -> ComplexArray:
+        """Return the (count, bins) steering vector of (count,) arrival times."""
+        return phasors(-times[:, None] * self.omega)
+
+    def means(self, matrices: ComplexArray) -> FloatArray:
+        """Return (2, bins) the mean of dᴴ A d over random times, and over all plane waves."""
+        return np.asarray(np.einsum('kbij,bij->kb', self._fields, matrices.real))
 
     def is_odd(self, times: FloatArray) -> Mask:
         """Return, for each row of `times`, whether no plane wave comes near it, even on a body."""

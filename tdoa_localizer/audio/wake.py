@@ -1,0 +1,49 @@
+"""Saves work in a quiet room: short hops are put together until the sound gets louder."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import deque
+
+import numpy as np
+
+from ..core import FloatArray
+
+# A hop with this many times the usual power is examined at once. Steady noise seldom has.
+_LOUDER = 1.5
+
+
+class Wake:
+    """Holds back up to `longest` samples while nothing is heard.
+
+    Nothing is lost. A sound too faint to raise the level is examined a little later.
+    """
+
+    def __init__(self, longest: int) -> None:
+        self._longest = longest
+        self._held: list[FloatArray] = []
+        self._powers: deque[float] = deque(maxlen=7)
+
+    def push(self, hop: FloatArray, is_idle: bool) -> FloatArray | None:
+        """Take (count, length) samples, and return those that are to be examined now, if any."""
+        if (
+            is_idle
+            and self._is_quiet(hop)
+            and (len(self._held) + 2) * hop.shape[1] <= self._longest
+        ):
+            self._held.append(hop)
+            return None
+        return self.flush(hop)
+
+    def flush(self, hop: FloatArray) -> FloatArray:
+        """Return all samples that are held, followed by these."""
+        held, self._held = self._held, []
+        return np.hstack([*held, hop]) if held else hop
+
+    def _is_quiet(self, hop: FloatArray) -> bool:
+        slopes = hop[:, 1:] - hop[:, :-1]  # rumble would hide a voice
+        self._powers.append(float(np.vdot(slopes, slopes)) / slopes.shape[1])
+        # A sound at the very end of a hop can only be judged with the next.
+        *_, before, latest = math.inf, *self._powers
+        return max(before, latest) <= _LOUDER * statistics.median_low(self._powers)
