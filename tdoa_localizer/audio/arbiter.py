@@ -15,12 +15,12 @@ import numpy as np
 from .arrivals import Arrivals
 from .association import is_ignored
 from .detectors import (
-    BroadbandDetector,
     CompactDetector,
     Detection,
     ImpulseDetector,
     Kind,
     Snapshot,
+    SpreadDetector,
     ToneDetector,
 )
 from .drops import Drop, Drops
@@ -41,11 +41,9 @@ class Arbiter:
 
     def __init__(self, plan: Plan, drops: Drops) -> None:
         self._plan, self._drops, self._has_reported = plan, drops, False
-        self._impulse, self._broadband = (
-            ImpulseDetector(plan),
-            (CompactDetector if plan.profile.adaptive_hop else BroadbandDetector)(plan),
-        )
-        self._tone, self._silent_steps = ToneDetector(plan), 0
+        self._silent_steps = 0
+        self._impulse, self._tone = ImpulseDetector(plan), ToneDetector(plan)
+        self._broadband = SpreadDetector(plan) if plan.profile.is_spread else CompactDetector(plan)
         self._detectors = self._impulse, self._broadband, self._tone
 
     @property

@@ -71,7 +71,7 @@ class NoiseModel:
         count, _, steps = ranked.shape
         least = _DYNAMIC_RANGE * ranked[..., -1].max(axis=1, keepdims=True) + TINY
         silent = np.zeros(count, np.intp)
-        if self._plan.profile.separate_recorders:  # digital silence is a recorder that was off
+        if self._plan.profile.is_wide:  # digital silence is a recorder that was off
             silent = (ranked.max(axis=1) < least).sum(axis=1)
         index = np.minimum(silent + FLOOR_QUANTILE * (steps - silent), steps - 1).astype(np.intp)
         return ranked[np.arange(count), :, index] + least

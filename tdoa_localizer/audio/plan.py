@@ -89,7 +89,7 @@ class Plan:
         self._set_errors(array, physics, settings)
         several_sources = self.max_sources > 1 or bool(len(self.ignored))
         self.profile = choose_profile(self.crossing, self.max_lags.max(), several_sources)
-        stretch = BODY_STRETCH if self.profile.plane_waves else 1.0
+        stretch = 1.0 if self.profile.is_spread else BODY_STRETCH
         self.body_lags: FloatArray = np.maximum(self.max_lags, stretch * self.travel)
         self._set_lengths(settings)
         self._set_band(settings)

@@ -3,4 +3,4 @@
 from .gating import PeakGate, Selection, false_alarm_threshold
 from .integer_ambiguity import Options, resolve, scattering
 from .loop_closure import Pairs, PairScores, closing_times
-from .plane_wave import is_ignored, is_one_wave, principal_axes
+from .plane_wave import is_ignored, principal_axes

@@ -15,8 +15,8 @@ from ..plan import FALSE_ALARM_RATE, TINY, Plan
 from . import source_fit
 from .loop_closure import PairScores, peak_heights
 
-# Peaks kept for each pair, without and with echoes. A board's lags have room for only a few.
-_FEW_PEAKS, _MANY_PEAKS = 3, 8
+# Peaks kept for each pair. The direct sound is often lower than several echoes.
+_PEAKS = 8
 # A peak may lie this many stddevs from its predicted lag. The fitted position absorbs the rest of
 # the error, and a wider gate only lets echoes in.
 _TOLERANCE = 0.5
@@ -30,9 +30,6 @@ _LEAD_SLACK = 0.04
 _MISFIT = 0.55
 # A channel is unusable if it has a rival peak with this share of the chosen peak's height.
 _RIVAL_PEAK = 0.9
-# On a board a rival peak is another source. Unless this share of the channels have none, the times
-# may mix two sources.
-_UNMIXED = 0.75
 # An earlier peak with the first share of the chosen one's height is taken for the direct sound.
 # One with the second share may be the direct sound, and widens the stddev.
 _EARLIER_PEAK, _DOUBTFUL_PEAK = 0.55, 0.35
@@ -58,14 +55,9 @@ class PeakGate:
         self._plan, self._scores, self._rate = plan, scores, lag_rate
 
     def select(self, positions: FloatArray) -> Selection | Drop:
-        """Return the times that one source explains, or else the earliest strong peaks.
-
-        If the lags are too short for echoes, the times that score best are taken.
-        """
+        """Return the times that one source explains, or else the earliest strong peaks."""
         plan, scores, rate = self._plan, self._scores, self._rate
-        if not plan.profile.echo_peaks:
-            return self._judged(scores.best_times(scores.closed_sets(_FEW_PEAKS)))
-        sets = scores.closed_sets(_MANY_PEAKS)
+        sets = scores.closed_sets(_PEAKS)
         free = scores.best_times(sets)
         if len(free) < source_fit.MIN_CHANNELS:
             return self._judged(free)
@@ -91,27 +83,23 @@ class PeakGate:
 
         Among echoes, the earliest strong peak takes precedence.
         """
-        precedence = self._plan.profile.echo_peaks
         scores, usable = self._scores, self._significant(times, 2 * self._scores.reach)
         if usable.sum() < self._plan.min_channels:
             return Drop.WEAK
         doubts = np.zeros(len(times))
         channels, partners = np.flatnonzero(usable).tolist(), np.flatnonzero(usable[scores.anchors])
-        for channel in channels if precedence else ():
+        for channel in channels:
             earlier = self._earlier(channel, times, partners)
             times[channel] -= np.flatnonzero(earlier > _EARLIER_PEAK).max(initial=0)
         start, profiles = scores.profile(slice(None), times, partners)
         peaks = peak_heights(profiles)
         for channel in channels:
             here, rivals = times[channel] - start, peaks[channel]
-            rivals[max(here - 2, 0) : None if precedence else here + 3] = 0
+            rivals[max(here - 2, 0) :] = 0
             usable[channel] = rivals.max() < _RIVAL_PEAK * profiles[channel, here]
-            if precedence:
-                earlier = self._earlier(channel, times, partners)
-                doubts[channel] = np.flatnonzero(earlier > _DOUBTFUL_PEAK).max(initial=0)
-        if usable.sum() < max(
-            self._plan.min_channels, 0 if precedence else _UNMIXED * len(channels)
-        ):
+            earlier = self._earlier(channel, times, partners)
+            doubts[channel] = np.flatnonzero(earlier > _DOUBTFUL_PEAK).max(initial=0)
+        if usable.sum() < self._plan.min_channels:
             return Drop.AMBIGUOUS
         trials = (len(scores.anchors) - 1) * self._log_trials(2 * scores.reach)
         return Selection(times / self._rate, usable, doubts * (1 / self._rate), trials)

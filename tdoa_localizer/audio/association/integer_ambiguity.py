@@ -69,7 +69,7 @@ def resolve(
         if not len(times):
             return None
         costs = count * misses.var(axis=1)
-        if len(times) > 1 and plan.profile.plane_waves:
+        if len(times) > 1 and not plan.profile.is_spread:
             costs += np.minimum(misfits(plan.positions[taken], times, tolerance), _MAX_MISFIT)
         kept = costs < costs.min() + _MAX_MISFIT
         times, misses, costs = times[kept], misses[kept], costs[kept]

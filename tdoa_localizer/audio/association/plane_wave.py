@@ -10,10 +10,6 @@ from ..plan import Plan
 
 # An array is flat along an axis if its extent there is below this share of its greatest extent.
 _FLAT = 0.02
-# Share of the crossing by which a wave from two widths away departs from a plane.
-_NEAR_CURVATURE = 0.02
-# One plane wave hardly exceeds this chi-square per channel, even with echoes.
-_MAX_MISFIT = 2.0
 
 
 def principal_axes(positions: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -35,15 +31,6 @@ def misfits(positions: FloatArray, times: FloatArray, stddev: float) -> FloatArr
     leverage = np.linalg.norm(direction / sizes, axis=1) / length + 1e-12 / sizes.max(initial=1e-12)
     squares = (centred**2).sum(axis=1) - (parts**2).sum(axis=1) + (excess / leverage) ** 2
     return np.asarray(squares / stddev**2)
-
-
-def is_one_wave(plan: Plan, arrivals: Arrivals) -> bool:
-    """Return whether one source, not very near, can have caused all of these times."""
-    usable = arrivals.usable
-    noise = np.median(arrivals.stddevs[usable])
-    stddev = float(np.linalg.norm([noise, plan.model_stddev, _NEAR_CURVATURE * plan.crossing]))
-    misfit = misfits(plan.positions[usable], arrivals.times[None, usable], stddev)[0]
-    return bool(misfit < _MAX_MISFIT * usable.sum())
 
 
 def is_ignored(plan: Plan, arrivals: Arrivals) -> bool:

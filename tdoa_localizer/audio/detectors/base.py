@@ -12,7 +12,7 @@ import numpy as np
 from ..arrivals import Arrivals, Mask
 from ..drops import Drop
 from ..noise_model import TONE_FLANK, NoiseModel
-from ..plan import Plan
+from ..plan import STEPS_PER_SLICE, Plan
 from ..stft import Slices, Spectrogram
 
 
@@ -48,6 +48,14 @@ class Snapshot:
     horizon: int  # a sound that began before this step has reached every microphone
     is_last: bool  # the stream ends with this hop
     is_urgent: bool  # it ends and has had no frame, so a rough one is better than none
+
+    @property
+    def search_horizon(self) -> int:
+        """The horizon of the broadband searches, which lets the impulse detector see a sound first.
+
+        That detector may place the same sound at any later step of its slice.
+        """
+        return self.horizon - (STEPS_PER_SLICE - 1)
 
 
 class Detector(Protocol):

@@ -46,8 +46,7 @@ class CompactDetector(Detector):
 
     def detect(self, snapshot: Snapshot) -> list[Detection]:
         now, most = self._foreground.steps, self._plan.max_sources
-        # The impulse detector is to see each sound first, and places it up to a slice later.
-        horizon = snapshot.horizon - (STEPS_PER_SLICE - 1)
+        horizon = snapshot.search_horizon
         found = self._wanted(self._new_sources(snapshot.is_last), most)
         if any(one.step >= horizon for one in found):
             found, self._searched = [one for one in found if one.step < horizon], 0.0

@@ -52,18 +52,18 @@ class ImpulseDetector(Detector):
         plan, profile = self._plan, self._plan.profile
         step, band = float(np.nanmin(onset.times)), Band.of(plan, _power_rise(onset, snapshot))
         has_cycles = band.is_narrow or band.centre > _LOWEST_CENTRE
-        if not (has_cycles or profile.times_bangs_by_rise):
+        if not (has_cycles or profile.is_spread):
             return Detection(step, Kind.ONSET)
         cycles = self._cut_out(onset, band, snapshot)
         seconds = (step - self._last_step) * plan.step / plan.rate
         if cycles.level < self._last_level - _ECHO_LOSS_RATE * seconds:
             return Detection(step, Kind.ECHO)
         # With long delays, one pitch pulse of a voice is easily matched with the next.
-        has_cycles &= band.is_narrow or not profile.long_delays or cycles.is_bang
+        has_cycles &= band.is_narrow or not profile.is_spread or cycles.is_bang
         matched = cycles.arrivals() if has_cycles else None
         kind = Kind.PING if band.is_narrow else Kind.IMPULSE
         # Without echo peaks, the search can time a broadband sound in channels that show no onset.
-        wanted = onset.usable | (not band.is_narrow and not profile.echo_peaks)
+        wanted = onset.usable | (not band.is_narrow and not profile.is_spread)
         if matched and matched.usable[wanted].all():
             detection = Detection(step, kind, matched, None, band.centre)
         elif rises := self._rise_times(onset, cycles):
@@ -78,7 +78,7 @@ class ImpulseDetector(Detector):
     def _cut_out(self, onset: Arrivals, band: Band, snapshot: Snapshot) -> FirstCycles:
         """Return three slices of each channel around its onset."""
         plan, held = self._plan, snapshot.spectrogram
-        has_own_step = onset.usable & plan.profile.long_delays
+        has_own_step = onset.usable & plan.profile.is_spread
         steps = np.where(has_own_step, onset.times, np.median(onset.times[onset.usable]))
         length = min(3 * plan.slice, held.samples.shape[1])
         starts = np.rint((steps - held.start - 3) * plan.step).astype(np.intp)
@@ -89,8 +89,8 @@ class ImpulseDetector(Detector):
     def _rise_times(self, onset: Arrivals, cycles: FirstCycles) -> Arrivals | None:
         """Return when each channel gets loud, if that is precise enough to locate the sound."""
         plan, profile, picks = self._plan, self._plan.profile, cycles.picks
-        is_bang = profile.times_bangs_by_rise and cycles.is_bang
-        if not (is_bang or profile.times_any_onset_by_rise):
+        # Distance smears the start of a bang. Indoors, a sound that swells is a voice.
+        if not (profile.is_wide or (profile.is_spread and cycles.is_bang)):
             return None
         seconds = plan.step / plan.rate
         # A rise in the first two slices may have begun before the recording did.

@@ -13,8 +13,6 @@ from ..association import Pairs
 from ..plan import TINY
 from .phat import ComplexArray, phasors, squared
 
-# Statistics are pooled over this many bins of a slice's spectrum (usually 560 Hz).
-POOLED_BINS = 9
 # The weight of a band that is no more coherent than independent noise.
 _IDLE_WEIGHT = 0.3
 # Independent channels have a squared coherence of up to this, divided by the values averaged.

@@ -9,12 +9,11 @@ from scipy import fft
 
 from ...core import IndexArray
 from ..association import Pairs, PairScores
-from ..plan import BODY_STRETCH, STEPS_PER_SLICE, TINY, Plan
-from .cross_spectra import POOLED_BINS, CrossSpectra, correlate
+from ..plan import STEPS_PER_PERIOD, STEPS_PER_SLICE, TINY, Plan
+from .cross_spectra import CrossSpectra, correlate
 from .phat import ComplexArray, squared
+from .steered_response import POOLED_BINS
 
-# Table steps per period of the highest frequency: a peak loses about 7 % at most between two.
-_STEPS_PER_PERIOD = 5
 # The long spectrum is partly whitened against a room's resonances, down to this share of its mean.
 _RESONANCE_FLOOR = 0.05
 # The median absolute value of a standard normal variable.
@@ -38,22 +37,15 @@ class GccPhat:
     def __init__(self, plan: Plan, pairs: Pairs, cells: ComplexArray, order: IndexArray) -> None:
         self._pairs, earlier, later = pairs, order[pairs.first], order[pairs.second]
         baselines = plan.positions[later] - plan.positions[earlier]
-        values, first, spacing = cells, plan.bins.start, plan.rate / plan.slice
-        averaged = cells.shape[2] / STEPS_PER_SLICE
-        if plan.profile.long_delays:
-            values, first, spacing = _finer(plan, cells)
-            averaged = values.shape[2]
+        values, first, spacing = _finer(plan, cells)
         self._bins = slice(first, first + len(values))
         pooled = 1 + 2 * round((POOLED_BINS - 1) * plan.rate / plan.slice / spacing / 2)
         omega = 2 * np.pi * spacing * np.r_[self._bins]
         cross, power = correlate(pairs, values)
-        self.spectra = CrossSpectra(pairs, cross, power, omega, baselines, pooled, averaged)
-        self._size: int = fft.next_fast_len(_STEPS_PER_PERIOD * self._bins.stop, real=True)
+        self.spectra = CrossSpectra(pairs, cross, power, omega, baselines, pooled, values.shape[2])
+        self._size: int = fft.next_fast_len(STEPS_PER_PERIOD * self._bins.stop, real=True)
         self.lag_rate = self._size * spacing
-        lags = plan.max_lags[earlier, later]
-        if plan.profile.plane_waves:  # a compact array may sit on a body
-            lags = np.maximum(lags, BODY_STRETCH * plan.travel[earlier, later])
-        self._limits = lags * self.lag_rate + 1
+        self._limits = plan.max_lags[earlier, later] * self.lag_rate + 1
 
     def scores(self) -> PairScores:
         """Return the correlations, in standard deviations of the clutter at all other lags."""

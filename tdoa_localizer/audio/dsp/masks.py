@@ -14,8 +14,9 @@ from ...core import FloatArray
 from ..arrivals import Mask
 from ..association import Pairs
 from ..plan import STEPS_PER_SLICE, TINY, Plan
-from .cross_spectra import POOLED_BINS, CrossSpectra, correlate
+from .cross_spectra import CrossSpectra, correlate
 from .phat import ComplexArray, phasors, squared
+from .steered_response import POOLED_BINS
 
 # Neighbouring cells overlap in time and in frequency: about this many count as one.
 _REDUNDANCY = 3.0
@@ -41,12 +42,10 @@ class AlignedCells:
         late = np.where(usable, times - times[usable].min(), 0.0)
         self._shifts = np.rint(late * plan.rate / plan.step).astype(np.intp)
         self._shift_seconds = self._shifts * (plan.step / plan.rate)
-        self._aligned = cells
-        if self._shifts.any():
-            self._aligned = np.zeros_like(cells)
-            for channel, shift in enumerate(self._shifts.tolist()):
-                moved = cells[:, channel, shift:]
-                self._aligned[:, channel, : moved.shape[1]] = moved
+        self._aligned = np.zeros_like(cells)
+        for channel, shift in enumerate(self._shifts.tolist()):
+            moved = cells[:, channel, shift:]
+            self._aligned[:, channel, : moved.shape[1]] = moved
         self._sizes, self._usable = np.abs(self._aligned), usable.astype(np.float32)
         self._power = np.square(self._sizes)
         self._total = self._usable @ self._power
@@ -103,8 +102,6 @@ class AlignedCells:
     def remainder(self) -> ComplexArray:
         """Return the window's cells without the source's, and so without its early echoes."""
         kept = 1 - np.square(np.minimum(self._coherence / self._own, 1))
-        if not self._shifts.any():
-            return self._cells * kept[:, None]
         rest = self._cells.copy()
         for channel, shift in enumerate(self._shifts.tolist()):
             rest[:, channel, shift:] *= kept[:, : max(kept.shape[1] - shift, 0)]
@@ -113,9 +110,8 @@ class AlignedCells:
     def _correlate(self, cells: ComplexArray) -> tuple[ComplexArray, FloatArray]:
         pairs = self._pairs
         cross, power = correlate(pairs, cells)
-        if self._shifts.any():
-            turns = phasors(-self._shift_seconds[:, None] * self._omega)
-            cross *= turns[pairs.second] * turns.conj()[pairs.first]
+        turns = phasors(-self._shift_seconds[:, None] * self._omega)
+        cross *= turns[pairs.second] * turns.conj()[pairs.first]
         return cross, power
 
 

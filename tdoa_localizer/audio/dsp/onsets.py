@@ -46,7 +46,7 @@ def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> It
         return
     needed = np.clip(_chance_rises(plan, levels), _MIN_RISE, _SURE_RISE)
     rises[rises < plan.threshold * needed[:, None]] = 0.0
-    if plan.profile.separate_recorders:
+    if plan.profile.is_wide:
         rises[:, : max(_SETTLING - start, 0)] = 0.0
     # Take the strongest set of coinciding rises, remove it, and repeat.
     while _has_risen(plan, rises[:, max(first, 0) :] > 0):
@@ -95,7 +95,7 @@ def _over_a_slice(levels: FloatArray) -> FloatArray:
 
 def _coinciding(plan: Plan, rises: FloatArray) -> IndexArray:
     """Return (count,) the step in each channel at which the most rises coincide."""
-    lags = _aligned(plan, rises) if plan.profile.long_delays else np.zeros(len(rises), np.intp)
+    lags = _aligned(plan, rises) if plan.profile.is_spread else np.zeros(len(rises), np.intp)
     lags = lags.max() - lags
     together = np.zeros(rises.shape[1] + lags.max())
     for channel, lag in zip(np.sqrt(rises), lags):

@@ -1,4 +1,4 @@
-"""The search for the sources in a window: find the strongest, time it, mask it out, and repeat."""
+"""A spread array's search: find the strongest source, time it, mask it out, and repeat."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import FloatArray
 from ..arrivals import Arrivals, Mask
-from ..association import Pairs, PeakGate, Selection, false_alarm_threshold, is_one_wave
+from ..association import Pairs, PeakGate, Selection, false_alarm_threshold
 from ..drops import Drop
 from ..dsp import AlignedCells, ComplexArray, CrossSpectra, GccPhat, squared
 from ..plan import TINY, Plan
@@ -30,8 +30,6 @@ _DEAF_SHARE = 0.3
 # A further steady source may be an echo of the first if it has under this share of its coherence.
 # An echo off the floor has the first source's delays to within this many of the shortest periods.
 _ECHO_COHERENCE, _ECHO_PERIODS = 0.7, 0.4
-# Times with this coherence are not a mix of two sources, even if they fit no plane wave.
-_PURE = 0.8
 
 
 class FoundSource(NamedTuple):
@@ -48,7 +46,7 @@ class FoundSource(NamedTuple):
         return self.foreground < _STEADY
 
 
-class Search:
+class SpreadSearch:
     """Finds sources by their steered response power (SRP-PHAT; DiBiase, 2000), strongest first.
 
     Args:
@@ -79,10 +77,7 @@ class Search:
         while cells.any() and (strongest := self._strongest(cells, is_alone)):
             source, aligned = strongest
             first = first or source
-            # If the times fit no plane wave, some channels have the time of another source.
-            may_be_mixed = plan.profile.plane_waves and not (is_alone or source.coherence > _PURE)
-            is_mixed = may_be_mixed and not is_one_wave(plan, source.arrivals)
-            if is_mixed or _is_echo(source, first, plan.frequencies[len(cells) - 1]):
+            if _is_echo(source, first, plan.frequencies[len(cells) - 1]):
                 self.end = Drop.AMBIGUOUS
                 if len(self._found) > plan.max_sources:
                     return
@@ -105,11 +100,10 @@ class Search:
         # Align the channels at those times, and test the result against the false-alarm threshold.
         times, table_step = chosen.times, 1 / gcc.lag_rate
         aligned = AlignedCells(plan, pairs, cells, times, chosen.usable)
-        spectra = aligned.spectra(gcc.spectra) if plan.profile.long_delays else gcc.spectra
+        spectra = aligned.spectra(gcc.spectra)
         earliest = self._order[np.where(chosen.usable, times, np.inf).argmin()]
         foreground = aligned.share(self._noise.foreground(self._power, earliest))
-        margin = plan.profile.steady_margin if foreground < _STEADY and not self._found else 1.0
-        usable, diffuse = self._verified(aligned, spectra, chosen, margin)
+        usable, diffuse = self._verified(aligned, spectra, chosen)
         if usable.sum() < plan.min_channels:
             return None
         # Refine the times on the source's own cells, and estimate their stddevs.
@@ -130,7 +124,7 @@ class Search:
         return FoundSource(step, arrivals, aligned.coherence(), foreground), aligned
 
     def _verified(
-        self, aligned: AlignedCells, spectra: CrossSpectra, chosen: Selection, margin: float
+        self, aligned: AlignedCells, spectra: CrossSpectra, chosen: Selection
     ) -> tuple[Mask, float]:
         """Return the channels that hear the `chosen` source, and the diffuse share of its sound.
 
@@ -145,7 +139,7 @@ class Search:
         whole, *direct = heights.sum(axis=1)
         diffuse = float(1 - min(direct) / max(whole, TINY))
         needed = false_alarm_threshold(plan, max(chosen.log_trials, _MIN_LOG_TRIALS))
-        needed *= margin * np.sqrt(live.sum())
+        needed *= np.sqrt(live.sum())
         needed *= 1 + max(diffuse, 0.0)  # in a diffuse field, the pairs' noise is correlated
         if scores[1:].sum(axis=1).min() < needed:
             return np.zeros(pairs.count, bool), diffuse

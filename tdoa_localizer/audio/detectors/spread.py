@@ -1,4 +1,4 @@
-"""Speech and other lasting sounds, timed by GCC-PHAT over a window."""
+"""Speech and other lasting sounds on a spread array, timed by GCC-PHAT over a window."""
 
 from __future__ import annotations
 
@@ -16,14 +16,10 @@ from ..noise_model import TONE_STEPS, NoiseModel
 from ..plan import IMPULSE_STEPS, Plan
 from ..stft import Slices
 from .base import Detection, Detector, Kind, Snapshot, ping_bins
-from .search import FoundSource, Search
-
-# The search can place an impulse this many steps before the impulse detector does. It stays that
-# far behind the horizon, so that the impulse detector sees each sound first.
-_LEAD_STEPS = 3
+from .spread_search import FoundSource, SpreadSearch
 
 
-class BroadbandDetector(Detector):
+class SpreadDetector(Detector):
     """Gathers PHAT-weighted cells, searches them, and discards those that a frame has used."""
 
     def __init__(self, plan: Plan) -> None:
@@ -45,7 +41,7 @@ class BroadbandDetector(Detector):
         self._cells = np.concatenate([self._cells, cells])[-self._plan.kept_steps :]
 
     def detect(self, snapshot: Snapshot) -> list[Detection]:
-        horizon = snapshot.horizon - _LEAD_STEPS
+        horizon = snapshot.search_horizon
         for search in self._searches(snapshot):  # until one finds a source
             sources = search.sources()
             if best := next(sources, None):
@@ -73,14 +69,14 @@ class BroadbandDetector(Detector):
         if detection.kind is Kind.PING:
             self._mute(ping_bins(plan, detection), TONE_STEPS)
 
-    def _searches(self, snapshot: Snapshot) -> Iterator[Search]:
+    def _searches(self, snapshot: Snapshot) -> Iterator[SpreadSearch]:
         """Yield a search of the usual band and then, twice a window, one of the full band."""
         plan = self._plan
-        yield Search(plan, self._pairs, self._cells[..., : plan.usual_bins], snapshot)
+        yield SpreadSearch(plan, self._pairs, self._cells[..., : plan.usual_bins], snapshot)
         is_due = snapshot.is_last or self._now >= self._full_band_due
         if is_due and plan.usual_bins < len(plan.frequencies):
             self._full_band_due = self._now + plan.window_steps // 2
-            yield Search(plan, self._pairs, self._cells, snapshot)
+            yield SpreadSearch(plan, self._pairs, self._cells, snapshot)
 
     def _wanted(self, found: Iterator[FoundSource]) -> list[FoundSource]:
         """Return up to `max_sources`, preferring those that are not steady; then ignored ones."""
@@ -105,7 +101,7 @@ class BroadbandDetector(Detector):
     def _discard(self, step: float, arrivals: Arrivals | None) -> None:
         """Discard the cells before `step`, and in each channel for as long as its delay after."""
         self._cells = self._cells[max(math.ceil(step) - (self._now - len(self._cells)), 0) :]
-        if arrivals and self._plan.profile.long_delays:
+        if arrivals:
             delays = np.nan_to_num(arrivals.times - np.nanmin(arrivals.times))
             ends = step + delays * self._plan.rate / self._plan.step
             self._cells[np.arange(self._now - len(self._cells), self._now)[:, None] < ends] = 0
