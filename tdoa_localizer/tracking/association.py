@@ -17,6 +17,7 @@ import copy
 import math
 from collections.abc import Iterator
 
+from ..core.fit import INTERVAL_STDDEVS
 from .arrays import SECOND, Array
 from .events import Event
 from .measurement import Measurement
@@ -94,7 +95,10 @@ class Associator:
             return source, Event.USED
         for track in sorted(strays, key=lambda track: -strays[track]):
             is_second_in_a_row = track.stamp < source.stamp - _SAME_WINDOW
-            if is_second_in_a_row and strays[track] > measurement.clutter_density:
+            # The more a track moves, the farther it passes its id. Beyond that is someone else.
+            reach = INTERVAL_STDDEVS * _STRAY_STDDEV * track.mobility
+            is_near = strays[track] and measurement.miss(track.track.position) < reach
+            if is_second_in_a_row and is_near:
                 self._merge(track, source)
                 return source, Event.USED
         explained = sum(densities[track] + density for track, density in strays.items())

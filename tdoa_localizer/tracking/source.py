@@ -24,8 +24,8 @@ _MIN_PARALLAX = math.radians(15.0)
 _RANGE_FRAMES = 3
 # Seconds over which frames count towards a rate: about a phrase.
 _ACTIVITY_TIME = 1.5
-# The weight of each frame in the mobility. Whether a source stands shows in about ten frames.
-_MOBILITY_WEIGHT = 0.1
+# The weight of each frame in the mobility. Whether a source stands shows in about 15 frames.
+_MOBILITY_WEIGHT = 0.07
 
 MIRRORED = 'several positions explain the estimates about equally well'
 _NO_RANGE = (
