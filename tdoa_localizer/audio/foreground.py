@@ -17,19 +17,18 @@ from ..core import FloatArray
 from .arrivals import Mask
 from .dsp import BINS_PER_VALUE, ComplexArray, Onsets, phasors, with_neighbours
 from .noise_covariance import NoiseCovariance
-from .plan import FALSE_ALARM_RATE, IDLE_HOP, STEPS_PER_SLICE, Plan
+from .plan import FALSE_ALARM_RATE, SLICE_SECONDS, STEPS_PER_SLICE, TINY, Plan
 from .recent import Recent
 from .stft import Slices
 
 # Only slices that overlap by half are used. Those in between add next to nothing.
 STRIDE = STEPS_PER_SLICE // 2
 # New sound must pass two independent tests, of its loudness and of its direction. Noise passes each
-# with this probability in a hop.
-TEST_CHANCE = math.sqrt(FALSE_ALARM_RATE * IDLE_HOP)
+# with this probability in a slice.
+TEST_CHANCE = math.sqrt(FALSE_ALARM_RATE * SLICE_SECONDS)
 # Echoes bias a bin in the same way however long it sounds. So it counts half at this mean weight,
 # and more sound adds ever less.
 _SATURATION = 0.01
-_LEARN = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +40,7 @@ class Stretch:
         power: as a multiple of the background's.
         weights: high where a cell holds only direct sound that is not in the background.
         is_open: 0 where a tone is muted, and 1 elsewhere.
+        abruptness: near 1 if the new sound jumps out of quiet, and near 0 if it swells.
     """
 
     start: int
@@ -48,6 +48,7 @@ class Stretch:
     power: FloatArray
     weights: FloatArray
     is_open: FloatArray
+    abruptness: float
 
 
 class Foreground:
@@ -69,8 +70,8 @@ class Foreground:
         self.steps = self._slices = self._learned = 0
         # Whitened noise in three neighbouring bins has a gamma distribution.
         freedom = 3 / BINS_PER_VALUE * plan.count
-        cells_per_hop = plan.usual_bins * IDLE_HOP * plan.rate / plan.step / STRIDE
-        self._loud = float(special.gammainccinv(freedom, TEST_CHANCE / cells_per_hop)) / freedom
+        trials = plan.usual_bins * STEPS_PER_SLICE / STRIDE
+        self._loud = float(special.gammainccinv(freedom, TEST_CHANCE / trials)) / freedom
 
     def push(self, slices: Slices) -> None:
         """Take the slices of a hop."""
@@ -89,9 +90,8 @@ class Foreground:
         self._power.extend(power)
         self._learn()
         level = with_neighbours(power)
-        weights = np.square(
-            np.square(self._onsets.shares(level.T).T) * np.maximum(1 - 1 / level, 0)
-        )
+        onsets, above = self._onsets.shares(level.T).T, np.maximum(1 - 1 / level, 0)
+        weights = np.square(np.square(onsets) * above)
         measures = [weights, weights * (level > self._loud), np.ones_like(weights)]
         self._measures.extend(np.array(measures) * is_open[:, None])
 
@@ -110,17 +110,19 @@ class Foreground:
         first = self._first(step)
         cells, power = self._cells.values[:bins, :, first:], self._power.values[:bins, first:]
         weights, _, is_open = self._measures.values[:, :bins, first:]
-        means = with_neighbours(weights.sum(axis=1)) / max(power.shape[1], 1)
-        weights = weights * (_SATURATION / (means + _SATURATION))[:, None]
-        return Stretch((self._slices - power.shape[1]) * STRIDE, cells, power, weights, is_open)
+        totals, slices = weights.sum(axis=1), power.shape[1]
+        abruptness = float(np.vdot(weights, weights) / (totals.sum() + TINY))
+        saturation = _SATURATION / (with_neighbours(totals) / max(slices, 1) + _SATURATION)
+        start = (self._slices - slices) * STRIDE
+        return Stretch(start, cells, power, weights * saturation[:, None], is_open, abruptness)
 
     def _first(self, step: float) -> int:
         held = min(self._slices, self._length)
         return min(max(math.ceil(step / STRIDE) - (self._slices - held), 0), held)
 
     def _learn(self) -> None:
-        """Update the noise once a window, and sooner while the stream is younger than that."""
+        """Update the noise about once a window, and sooner in a stream that has just begun."""
         fresh = self._slices - self._learned
-        if fresh >= min(_LEARN * self._length, self._learned):
+        if fresh >= min(0.75 * self._length, self._learned):
             self.noise.learn(self._cells.values[..., -fresh:], self._power.values[:, -fresh:])
             self._learned = self._slices

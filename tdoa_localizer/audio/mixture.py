@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core import FloatArray
 from .dsp import (
+    BINS_PER_VALUE,
     ComplexArray,
     SteeredResponse,
     Steering,
@@ -50,12 +51,14 @@ class Mixture:
             self._noise_and_echoes(noise) if noise else self._field(self._diffuse_shares())
         )
         self._whitening = Whitening(steering, disturbance)
+        # An abrupt sound fills only the last third of a slice, which ties thrice the bins together.
+        self._redundancy = BINS_PER_VALUE * (1 + 2 * stretch.abruptness if noise else 1)
 
     def response(self, kept: FloatArray | None = None) -> SteeredResponse:
         """Return the response of all cells, or of the (bins, slices) shares that are `kept`."""
         weights = self.weights if kept is None else self.weights * kept
         cross = self._whole if kept is None else covariance(self._cells, weights * self._scales)
-        return SteeredResponse(self._whitening, cross, weights.sum(axis=1))
+        return SteeredResponse(self._whitening, cross, weights.sum(axis=1), self._redundancy)
 
     def coherence(self, vector: ComplexArray) -> FloatArray:
         """Return (bins, slices) how much of the sound in and round each cell is one source's.
@@ -77,7 +80,7 @@ class Mixture:
         return _smoothed(self.weights) + TINY
 
     def _noise_and_echoes(self, noise: NoiseCovariance) -> ComplexArray:
-        """Return the background, plus a diffuse field as loud as what rises clearly above it."""
+        """Return the background, plus a diffuse field twice as loud as what clearly exceeds it."""
         # Echoes are diffuse even where noise hides half of their coherence. A gust has none.
         gains, field = self._gains, self._field(2 * self._diffuse_shares())
         background, inverse = noise.among(self.steering.channels, len(gains))
@@ -85,7 +88,7 @@ class Mixture:
         # A cell that was picked for being loud may be noise up to twice the mean.
         above = (self.weights * np.maximum(1 - 2 * self._scales, 0)).sum(axis=1)
         ratio = above / (self.weights.sum(axis=1) * 1.0001 - above + TINY)
-        level = ratio * gains.shape[1] / trace_of_product(inverse, field * outer)
+        level = 2 * ratio * gains.shape[1] / trace_of_product(inverse, field * outer)
         total = background / outer + field * level[:, None, None]
         return total / trace(total)[:, None, None]
 
@@ -100,7 +103,7 @@ class Mixture:
     def _field(self, diffuse_shares: FloatArray) -> ComplexArray:
         """Return the coherence of diffuse sound with (bins,) shares, and independent noise."""
         shares = np.clip(diffuse_shares, 0, _DIFFUSE_SHARE)[:, None, None]
-        return np.eye(self._gains.shape[1], dtype='F') + shares * self.steering.diffuse
+        return np.add(np.eye(self._gains.shape[1], dtype='F'), shares * self.steering.diffuse)
 
 
 def _background_weights(stretch: Stretch, powers: FloatArray) -> FloatArray:

@@ -17,8 +17,6 @@ from .settings import AudioSettings
 TINY = 1e-30
 # Frames per second that each detector may give from Gaussian noise alone: one an hour.
 FALSE_ALARM_RATE = 1 / 3600
-# Seconds between the searches of a compact array while nothing is heard.
-IDLE_HOP = 0.064
 # Bins 70 dB below a slice's strongest hold little but its leakage.
 LEAKAGE = 1e-7
 # The length of one STFT slice. It is short enough to separate an onset from its echoes.
@@ -88,7 +86,9 @@ class Plan:
         self.crossing = float(self.travel.max())
         self._set_errors(array, physics, settings)
         several_sources = self.max_sources > 1 or bool(len(self.ignored))
-        self.profile = choose_profile(self.crossing, self.max_lags.max(), several_sources)
+        self.profile = choose_profile(
+            self.crossing, self.max_lags.max(), self.count, several_sources
+        )
         stretch = 1.0 if self.profile.is_spread else BODY_STRETCH
         self.body_lags: FloatArray = np.maximum(self.max_lags, stretch * self.travel)
         self._set_lengths(settings)

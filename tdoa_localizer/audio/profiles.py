@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 # Seconds that sound needs to cross an array. From half a metre of air on, echoes make correlation
 # peaks of their own. From about 30 m on, the array is taken to be outdoors.
 _ROOM_CROSSING, _FIELD_CROSSING = 1.5e-3, 0.08
+# The work for a noise covariance grows with the cube of the channels. More are searched by pairs.
+_MAX_COMPACT_CHANNELS = 40
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Profile:
     # Multiplies the rate at which an adaptive hop gives frames.
     update_rate: float = 1.0
     # A time-frequency cell with this coherence belongs wholly to one source.
-    own_coherence: float = 0.6
+    own_coherence: float = 0.3
     # The share by which wind changes travel times.
     wind_error: float = 0.0
 
@@ -42,14 +44,17 @@ ROOM = Profile(
 FIELD = replace(ROOM, is_wide=True, wind_error=0.005)
 
 
-def choose_profile(crossing: float, max_lag: float = 0.0, several_sources: bool = False) -> Profile:
+def choose_profile(
+    crossing: float, max_lag: float = 0.0, count: int = 0, several_sources: bool = False
+) -> Profile:
     """Return the profile of an array that sound crosses in `crossing` seconds.
 
     Args:
         max_lag: the longest lag searched. Large stated errors let echoes into a board's lags too.
+        count: of the microphones.
         several_sources: whether sources that sound together must be told apart.
     """
-    is_spread = max(crossing, max_lag / 2) > _ROOM_CROSSING
+    is_spread = max(crossing, max_lag / 2) > _ROOM_CROSSING or count > _MAX_COMPACT_CHANNELS
     profile = FIELD if crossing > _FIELD_CROSSING else ROOM if is_spread else BOARD
     if not several_sources:
         return profile
@@ -57,4 +62,4 @@ def choose_profile(crossing: float, max_lag: float = 0.0, several_sources: bool 
     # frames than from a few good ones.
     if profile.is_spread:
         return replace(profile, masks_strongest=True, hops_per_window=4)
-    return replace(profile, masks_strongest=True, update_rate=10.0)
+    return replace(profile, masks_strongest=True, update_rate=7.0)

@@ -27,11 +27,8 @@ class Wake:
 
     def push(self, hop: FloatArray, is_idle: bool) -> FloatArray | None:
         """Take (count, length) samples, and return those that are to be examined now, if any."""
-        if (
-            is_idle
-            and self._is_quiet(hop)
-            and (len(self._held) + 2) * hop.shape[1] <= self._longest
-        ):
+        has_room = (len(self._held) + 2) * hop.shape[1] <= self._longest
+        if is_idle and self._is_quiet(hop) and has_room:
             self._held.append(hop)
             return None
         return self.flush(hop)

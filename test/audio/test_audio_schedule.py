@@ -49,7 +49,7 @@ def test_a_source_that_stands_is_averaged_and_one_that_has_moved_is_not():
     assert given[2].times == pytest.approx(far.arrivals.times)
 
 
-@pytest.mark.parametrize('fault', [{'stddev': 4e-5}, {'missing': [2]}])
+@pytest.mark.parametrize('fault', [{'stddev': 1e-4}, {'missing': [2]}])
 def test_a_rough_or_incomplete_frame_waits_for_a_window_at_most(fault):
     plan = schedule(max_sources=3)
     assert plan.select(32, [source(32)], False)

@@ -77,7 +77,7 @@ class CompactDetector(Detector):
         return self._in_first_band(loud, foreground.noise) if loud else iter(())
 
     def _steady_sources(self, most: int, horizon: int, is_urgent: bool) -> list[FoundSource]:
-        """Search the background: four times a window while it has a source, and else once."""
+        """Search the background: often while it has a source, and else every second window."""
         now, window = self._foreground.steps, self._plan.window_steps
         start = max(self._steady_used, now - window / 2)
         stretches = (self._foreground.since(start, bins) for bins in self._bands)

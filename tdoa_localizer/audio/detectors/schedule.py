@@ -8,24 +8,22 @@ ones comes from the tail of a sound or from a mix of two, and is held back until
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
 
 from ..arrivals import Arrivals, FoundSource
-from ..plan import IDLE_HOP, STEPS_PER_SLICE, TINY, Plan
+from ..plan import STEPS_PER_SLICE, TINY, Plan
 
-# A frame is held back if its stddev is over this many times the usual one. The limit grows by as
-# much again for each window of waiting.
-_ROUGH = 3.0
+# A frame is held back if its stddev is over so many times the usual one, for one source and for
+# several, whose frames a tracker averages. The limit doubles in a window of waiting.
+_ROUGH, _ROUGH_IF_SEVERAL = 1.4, 5.0
 # A source stands still while its delays change by less than this share of their stddevs. It is
 # below 1 because most of a stddev is a bias, which is the same in each frame.
 _STILL = 0.5
-# How many places are remembered. Each source needs several, since echoes scatter its frames.
-_PLACES = 32
-_GROWTH, _SINGLE = 1.0, 0.4
+# A place is forgotten after so many windows without a frame, since a walker may come back to it.
+_PAUSE = 3
 
 
 class Schedule:
@@ -37,11 +35,12 @@ class Schedule:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._window = plan, plan.window_steps
-        self._idle = IDLE_HOP * plan.rate / plan.step * self._window / 128
-        self._places: deque[FoundSource] = deque(maxlen=_PLACES)  # the first frame from each
+        self._idle = self._window / 8  # answers a new sound within 0.2 s
+        # The first frame from each place, and the step of the last.
+        self._places: dict[FoundSource, float] = {}
         self._recent: list[FoundSource] = []  # the frames of the last window
         # When the last frame was given, its channels, and a running geometric mean of the stddevs.
-        self._answered, self._channels, self._usual = 0, plan.count, math.inf
+        self._answered, self._channels, self._usual = 0, plan.count, plan.model_stddev
         self._set(2 * self._idle)  # enough for a first estimate of the noise
 
     def select(self, now: int, found: list[FoundSource], is_urgent: bool) -> list[FoundSource]:
@@ -50,8 +49,8 @@ class Schedule:
         After a window without a frame, or if it `is_urgent`, a rough one is better than none.
         """
         waited = (now - self._answered) / self._window
-        tolerance = _ROUGH * (_SINGLE if self._plan.max_sources == 1 else 1)
-        limit = tolerance * (1 + _GROWTH * waited) * max(self._usual, self._plan.model_stddev)
+        rough = _ROUGH_IF_SEVERAL if self._plan.profile.masks_strongest else _ROUGH
+        limit = rough * (1 + waited) * max(self._usual, self._plan.model_stddev)
         due = [
             one
             for one in found
@@ -65,14 +64,11 @@ class Schedule:
             return []
         best = due[0].arrivals
         self._answered, self._channels = now, best.channels
-        self._usual = math.sqrt(
-            best.stddev * (best.stddev if math.isinf(self._usual) else self._usual)
-        )
+        self._usual = math.sqrt(self._usual * best.stddev)
         self._recent = [one for one in self._recent if now - one.step < self._window] + due
-        still = [self._time_still(one) for one in due][0] / self._plan.profile.update_rate
-        self._set(
-            min(still, len(due) * self._window / 2)
-        )  # so the work for each source is constant
+        # The strongest source sets the hop. The longest hop keeps the work for each one constant.
+        still, *_ = map(self._time_still, due)
+        self._set(min(still / self._plan.profile.update_rate, len(due) * self._window / 2))
         return due if self._plan.max_sources > 1 else [self._averaged(one) for one in due]
 
     def has_given(self, source: FoundSource) -> bool:
@@ -86,10 +82,11 @@ class Schedule:
 
     def _time_still(self, source: FoundSource) -> float:
         """Return for how many steps there has been a source with these delays."""
-        if earlier := self._alike(source, self._places, _STILL):
-            return source.step - earlier[0].step
-        self._places.append(source)
-        return 0.0
+        oldest = source.step - _PAUSE * self._window
+        self._places = {first: last for first, last in self._places.items() if last > oldest}
+        first, *_ = *self._alike(source, list(self._places), _STILL), source
+        self._places[first] = source.step
+        return source.step - first.step
 
     def _averaged(self, source: FoundSource) -> FoundSource:
         """Return the source with its delays averaged over a window. Its stddevs do not shrink."""

@@ -33,7 +33,9 @@ def trace(matrices: ComplexArray | FloatArray) -> FloatArray:
     return np.asarray(np.einsum('bcc->b', matrices).real)
 
 
-def trace_of_product(left: ComplexArray, right: ComplexArray | FloatArray) -> FloatArray:
+def trace_of_product(
+    left: ComplexArray | FloatArray, right: ComplexArray | FloatArray
+) -> FloatArray:
     """Return (bins,) the real part of the trace of `left` times `right`."""
     return np.asarray(np.einsum('bij,bji->b', left, right).real)
 

@@ -19,7 +19,7 @@ import numpy as np
 from ...core import FloatArray
 from ..plan import TINY
 from .phat import ComplexArray
-from .spatial import BINS_PER_VALUE, POOLED_BINS, pooled, quadratic_form, trace, trace_of_product
+from .spatial import POOLED_BINS, pooled, quadratic_form, trace, trace_of_product
 from .steering import Steering
 
 # A Newton step is at most this share of a period, within which the peak is nearly a parabola.
@@ -59,12 +59,18 @@ class Peak(NamedTuple):
 class SteeredResponse:
     """The score, for (bins, count, count) covariances whose bins count with these `weights`.
 
+    Args:
+        redundancy: how many neighbouring bins hold as much as one independent bin.
+
     Attributes:
         chance: the stddev of the score, if each bin's sound came from a place of its own.
         period: seconds, of the root mean square frequency of the sound.
     """
 
-    def __init__(self, whitening: Whitening, cross: ComplexArray, weights: FloatArray) -> None:
+    def __init__(
+        self, whitening: Whitening, cross: ComplexArray, weights: FloatArray, redundancy: float
+    ) -> None:
+        self._redundancy = redundancy
         self._whitening, self._steering, self._count = whitening, whitening.steering, cross.shape[1]
         inverse, even, omega = whitening.inverse, weights / self._count, self._steering.omega
         whitened = inverse @ cross
@@ -122,14 +128,13 @@ class SteeredResponse:
         """Take out the sources of (bins, count, sources) steering vectors, band by band."""
         count, inverse = self._count, self._whitening.inverse
         beams, gains = inverse @ vectors, quadratic_form(inverse, vectors)
-        levels = pooled((quadratic_form(self._matrices, vectors) / gains).T).T * (
-            count / (count - 1)
-        )
+        scores = quadratic_form(self._matrices, vectors) / gains
+        levels = pooled(scores.T).T * (count / (count - 1))
         self._matrices -= (beams * (levels / gains)[:, None]) @ beams.conj().swapaxes(1, 2)
         self._matrices += inverse * (levels.sum(axis=1) / count)[:, None, None]
 
     def _chance(self, unevenness: float) -> float:
-        return math.sqrt(BINS_PER_VALUE * unevenness / (self._count * (self._count + 1)))
+        return math.sqrt(self._redundancy * unevenness / (self._count * (self._count + 1)))
 
     def _compliance(self, bends: FloatArray, score: float) -> FloatArray:
         """Return the inverse of the score's curvature, from what each pair adds to that.

@@ -24,9 +24,11 @@ class Steering:
 
     Attributes:
         omega: (bins,) radians per second.
-        diffuse: (bins, count, count) the coherence of sound that comes from all sides alike.
+        diffuse: (bins, count, count) the coherence of sound that comes from all sides alike,
+            with zeros on the diagonal.
         plane_waves: (directions, count) the arrival times of distant sources all round.
         plane_vectors: (bins, count, directions) their steering vectors.
+        precision: (count, count) the inverse covariance of the times that one source can have.
         lag_rate: steps per second in a table of correlations.
         to_lags: (bins, lags) turns cross-spectra into such a table.
         is_allowed: (count, count, lags) which of its lags each pair can have.
@@ -39,7 +41,8 @@ class Steering:
         positions, pairs = plan.positions[channels], np.ix_(channels, channels)
         diffuse = np.sinc(2 * frequencies[:, None, None] * plan.travel[pairs]).astype(np.float32)
         independent = np.broadcast_to(np.eye(len(channels), dtype=np.float32), diffuse.shape)
-        self._fields, self.diffuse = np.array([independent, diffuse]), diffuse - independent
+        self._fields = np.array([independent, diffuse])
+        self.diffuse: FloatArray = np.subtract(diffuse, independent)
 
         basis, sizes, _ = principal_axes(positions)
         self.plane_waves: FloatArray = _directions(len(sizes)) * sizes @ basis.T
