@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from .arrivals import Arrivals
-from .association import is_ignored
+from .association import is_ignored, source_fit
 from .detectors import (
     CompactDetector,
     Detection,
@@ -25,13 +25,9 @@ from .detectors import (
 )
 from .drops import Drop, Drops
 from .noise_model import NoiseModel
-from .plan import STEPS_PER_SLICE, Plan
+from .plan import COVERAGE, STEPS_PER_SLICE, Plan
 from .stft import Slices, Spectrogram
 
-# The search and an onset agree on a time if they are within this many stddevs.
-_AGREEMENT = 3.0
-# A position needs four channels. Waveforms that fit one in this many are not echoes.
-_CHECKED_CHANNELS = 7
 # A rise in level is known to have peaked only this many steps later.
 _RISE_STEPS = 2
 
@@ -109,7 +105,8 @@ class Arbiter:
         for onset in abrupt:
             if onset.kind is not Kind.ONSET or not onset.arrivals:
                 continue
-            is_outweighed = covered >= max(onset.arrivals.channels, _CHECKED_CHANNELS)
+            # With so many channels, a position has checked that the search took no echo.
+            is_outweighed = covered >= max(onset.arrivals.channels, source_fit.MIN_CHANNELS)
             if not (is_outweighed or any(self._agree(one, onset) for one in sources)):
                 reach = self._plan.onset_steps
                 sources = [one for one in sources if abs(one.step - onset.step) > reach]
@@ -121,7 +118,7 @@ class Arbiter:
         usable = onset.arrivals.usable
         differences = (source.arrivals.times - onset.arrivals.times)[usable]
         stddevs = np.hypot(onset.arrivals.stddevs[usable], self._plan.model_stddev)
-        return bool((np.abs(differences - np.median(differences)) < _AGREEMENT * stddevs).all())
+        return bool((np.abs(differences - np.median(differences)) < COVERAGE * stddevs).all())
 
     def _report(self, accepted: list[Detection]) -> list[tuple[float, Arrivals]]:
         reported = []

@@ -16,8 +16,8 @@ FLOOR_QUANTILE = 0.2
 _DYNAMIC_RANGE = 1e-8
 # The power of steady noise is this many times its noise floor. No level counts as lower.
 _NOISE_LEVEL = 2.5
-# A cell is half foreground at this many times the noise floor: about 6 dB above steady noise.
-_FOREGROUND = 10.0
+# A cell is half foreground at this many times the noise floor: 3 dB above steady noise.
+_FOREGROUND = 5.0
 # A spectral line that lasts this many steps (0.2 s) is a tone. A vowel's formants move sooner.
 TONE_STEPS = 12 * STEPS_PER_SLICE
 # A tone stands 15 dB above the bins this far to either side, which its leakage does not reach.

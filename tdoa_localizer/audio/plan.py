@@ -45,10 +45,8 @@ _USUAL_BINS = 128
 _LAG_ALLOWANCE = 0.05
 # Round a rigid sphere, low frequencies take this many times as long as in the open (Kuhn, 1977).
 BODY_STRETCH = 1.5
-# Standard deviations of the speed and of the positions that the search for lags covers.
-_COVERAGE = 3.0
-# The distances from a source to the microphones have a stddev of up to this share of the width.
-_RANGE_SPREAD = 0.25
+# An error is taken to lie within this many of its standard deviations.
+COVERAGE = 3.0
 
 
 class Plan:
@@ -107,14 +105,14 @@ class Plan:
         self.min_stddevs: FloatArray = np.broadcast_to(floor, count)
         errors = np.hypot(placement, self.min_stddevs)
         scale_error = physics.speed_stddev / physics.speed
-        self.model_stddev = math.hypot(
-            float(np.median(errors)), scale_error * _RANGE_SPREAD * self.crossing
-        )
+        # The stddev of the microphones' distances from a source, over all its directions.
+        ranges = float(np.sqrt(np.mean(self.positions**2)))
+        self.model_stddev = math.hypot(float(np.median(errors)), scale_error * ranges)
         # However large the stated errors are, they widen the lags by about a crossing at most.
         errors = np.hypot(placement, np.minimum(self.min_stddevs, self.crossing / 4))
         self.max_lags: FloatArray = self.travel + np.hypot(
-            self.travel * min(max(_LAG_ALLOWANCE, _COVERAGE * scale_error), 1.0),
-            np.minimum(_COVERAGE * np.hypot(errors, errors[:, None]), self.crossing),
+            self.travel * min(max(_LAG_ALLOWANCE, COVERAGE * scale_error), 1.0),
+            np.minimum(COVERAGE * np.hypot(errors, errors[:, None]), self.crossing),
         )
 
     def _set_offsets(self, physics: Settings) -> None:

@@ -1,5 +1,7 @@
 """Several sources at once, directions to ignore, and how soon a board answers."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from audio_cases import ARRAYS, RATE, SOURCE, errors, frames_of, heard, hiss
@@ -83,6 +85,27 @@ def test_the_echoes_of_a_steady_source_are_no_second_source():
         azimuths = np.array([localizer.locate(one.delays, one.stddevs).azimuth for one in frames])
         assert len(frames) >= 15
         assert np.abs(np.angle(np.exp(1j * (azimuths - scene.azimuth)))).max() < np.radians(15)
+
+
+def test_a_steady_source_gives_way_to_a_talker_on_a_spread_array_and_is_heard_alone():
+    array, sources = ARRAYS['room'], [SOURCE, INSIDE]
+    fan = heard(array, hiss, 2.0, source=INSIDE, seed=1)
+    talker, steady = owners(frames_of(array, heard(array, speech, 2.0) + fan), array, sources, 4e-5)
+    assert talker > 2 * steady
+    assert owners(frames_of(array, fan), array, sources, 4e-5)[1] >= 6
+
+
+def test_the_echoes_of_a_steady_source_seldom_get_frames_on_a_spread_array():
+    pytest.importorskip('pyroomacoustics')
+    array, board = ARRAYS['line'], talker_scenes('respeaker_6mic', 0.3, 3, 2)[1]
+    origin = board.microphones.mean(axis=0)
+    scene = dataclasses.replace(board, microphones=origin + array.positions)
+    frames = frames_of(
+        array, scene.heard(hiss(np.random.default_rng(0), 2.0, RATE), RATE), max_sources=3
+    )
+    misses = [np.nanmax(np.abs(errors(one, array, scene.source - origin))) for one in frames]
+    assert len(frames) >= 12
+    assert np.sum(np.array(misses) > 1e-4) <= 2  # an echo is found in 6 of the 13 hops
 
 
 def test_equal_steady_sources_both_get_frames_and_a_faint_one_gets_none():

@@ -19,9 +19,6 @@ from ..arrivals import Mask
 
 # Up to this many channels every pair is used. Beyond it, each is paired with this many anchors.
 MAX_ANCHORS = 12
-# Each anchor starts this many sets of times, times the number of peaks kept for each pair.
-_SETS_PER_PEAK = 2
-# So many of the highest peaks each start a set of times on a compact array.
 _SEEDS = 10
 
 
@@ -147,9 +144,9 @@ class PairScores:
         closed = agreement + others[:, None]
         closed += others[..., None]
         closed += np.where(owners[:, None] < owners, np.float32(0), np.float32(-np.inf))
-        count = _SETS_PER_PEAK * peaks
-        best = np.argpartition(-closed.reshape(len(anchors), -1), count)[:, :count].ravel()
-        roots, (second, third) = anchors.repeat(count), np.divmod(best, len(owners))
+        # Each root keeps as many triangles as each pair has peaks.
+        best = np.argpartition(-closed.reshape(len(anchors), -1), peaks)[:, :peaks].ravel()
+        roots, (second, third) = anchors.repeat(peaks), np.divmod(best, len(owners))
         joined = direct[roots] + agreement[roots, second] + agreement[roots, third]
         joined = joined.reshape(len(roots), len(anchors), peaks)
         choices, rows = joined.argmax(axis=2), np.arange(len(roots))

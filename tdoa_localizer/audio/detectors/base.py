@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
 
-from ..arrivals import Arrivals, Mask
+from ..arrivals import Arrivals, FoundSource, Mask
+from ..association import is_ignored
 from ..drops import Drop
 from ..noise_model import TONE_FLANK, NoiseModel
 from ..plan import STEPS_PER_SLICE, Plan
@@ -69,6 +72,17 @@ class Detector(Protocol):
 
     def exclude(self, detection: Detection) -> None:
         """Leave alone a sound that the arbiter has accepted, from whichever detector."""
+
+
+def wanted(plan: Plan, found: Iterable[FoundSource], most: int) -> list[FoundSource]:
+    """Return so many sources, and then the ignored ones that were found on the way."""
+    sources: list[FoundSource] = []
+    ignored: list[FoundSource] = []
+    for source in islice(found, most + len(plan.ignored)):
+        (ignored if is_ignored(plan, source.arrivals) else sources).append(source)
+        if len(sources) == most:
+            break
+    return sources + ignored
 
 
 def ping_bins(plan: Plan, ping: Detection) -> Mask:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 from ..arrivals import FoundSource
 from ..association import is_ignored
@@ -12,7 +11,7 @@ from ..noise_covariance import NoiseCovariance
 from ..noise_model import TONE_STEPS, NoiseModel
 from ..plan import IMPULSE_STEPS, STEPS_PER_SLICE, Plan
 from ..stft import Slices
-from .base import Detection, Detector, Kind, Snapshot, ping_bins
+from .base import Detection, Detector, Kind, Snapshot, ping_bins, wanted
 from .compact_search import CompactSearch
 from .schedule import Schedule
 
@@ -47,7 +46,7 @@ class CompactDetector(Detector):
     def detect(self, snapshot: Snapshot) -> list[Detection]:
         now, most = self._foreground.steps, self._plan.max_sources
         horizon = snapshot.search_horizon
-        found = self._wanted(self._new_sources(snapshot.is_last), most)
+        found = wanted(self._plan, self._new_sources(snapshot.is_last), most)
         if any(one.step >= horizon for one in found):
             found, self._searched = [one for one in found if one.step < horizon], 0.0
         due = self._schedule.select(now, found, snapshot.is_urgent)
@@ -84,7 +83,7 @@ class CompactDetector(Detector):
         sources = self._in_first_band((one for one in stretches if one.power.size), None)
         # The quiet cells between a talker's words hold the talker too.
         others = (one for one in sources if not self._schedule.has_given(one))
-        found = [one for one in self._wanted(others, most) if one.step < horizon]
+        found = [one for one in wanted(self._plan, others, most) if one.step < horizon]
         self._steady_due = now + (window // 4 if found else 2 * window)
         due = self._steady_schedule.select(now, found, is_urgent)
         if due:
@@ -101,13 +100,3 @@ class CompactDetector(Detector):
                 yield first
                 yield from sources
                 return
-
-    def _wanted(self, found: Iterator[FoundSource], most: int) -> list[FoundSource]:
-        """Return so many sources, and then the ignored ones that were found on the way."""
-        sources: list[FoundSource] = []
-        ignored: list[FoundSource] = []
-        for source in islice(found, most + len(self._plan.ignored)):
-            (ignored if is_ignored(self._plan, source.arrivals) else sources).append(source)
-            if len(sources) == most:
-                break
-        return sources + ignored

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 
 from ..arrivals import Arrivals, Mask
-from ..association import Pairs, is_ignored
+from ..association import Pairs
 from ..drops import Drop
 from ..dsp import ComplexArray, OnsetPhat
 from ..noise_model import TONE_STEPS, NoiseModel
 from ..plan import IMPULSE_STEPS, Plan
 from ..stft import Slices
-from .base import Detection, Detector, Kind, Snapshot, ping_bins
-from .spread_search import FoundSource, SpreadSearch
+from .base import Detection, Detector, Kind, Snapshot, ping_bins, wanted
+from .spread_search import SpreadSearch
 
 
 class SpreadDetector(Detector):
@@ -30,7 +30,6 @@ class SpreadDetector(Detector):
         self._cells: ComplexArray = np.zeros((0, plan.count, bins), np.complex64)
         self._now = self._full_band_due = 0
         self._muted_until = np.zeros(bins, np.intp)
-        self._turn = 0  # steady sources take turns when not all can have a frame
 
     def observe(self, slices: Slices, noise: NoiseModel) -> None:
         cells = self._phat.weighted(slices.values, slices.magnitudes, slices.power)
@@ -41,15 +40,16 @@ class SpreadDetector(Detector):
         self._cells = np.concatenate([self._cells, cells])[-self._plan.kept_steps :]
 
     def detect(self, snapshot: Snapshot) -> list[Detection]:
-        horizon = snapshot.search_horizon
+        plan, horizon = self._plan, snapshot.search_horizon
         for search in self._searches(snapshot):  # until one finds a source
             sources = search.sources()
             if best := next(sources, None):
                 break
-        found = self._wanted(chain([best], sources)) if best and best.step < horizon else []
-        due = [one for one in found if one.step < horizon]
+        due = []
+        if best and best.step < horizon:
+            found = wanted(plan, chain([best], sources), plan.max_sources)
+            due = [one for one in found if one.step < horizon]
         if due:
-            self._turn += 1
             used = max(one.step for one in due) + 0.75 * IMPULSE_STEPS
             # The sound after a frame's middle also serves the next frame.
             self._discard(used, due[0].arrivals)
@@ -77,20 +77,6 @@ class SpreadDetector(Detector):
         if is_due and plan.usual_bins < len(plan.frequencies):
             self._full_band_due = self._now + plan.window_steps // 2
             yield SpreadSearch(plan, self._pairs, self._cells, snapshot)
-
-    def _wanted(self, found: Iterator[FoundSource]) -> list[FoundSource]:
-        """Return up to `max_sources`, preferring those that are not steady; then ignored ones."""
-        plan = self._plan
-        sources: list[FoundSource] = []
-        ignored: list[FoundSource] = []
-        for source in islice(found, plan.max_sources + len(plan.ignored) + 1):
-            (ignored if is_ignored(plan, source.arrivals) else sources).append(source)
-            if sum(not one.is_steady for one in sources) == plan.max_sources:
-                break
-        if len(sources) > plan.max_sources:
-            steady = [one for one in sources if one.is_steady]
-            sources.remove(steady[-1 - self._turn % len(steady)])
-        return sources[: plan.max_sources] + ignored
 
     def _mute(self, bins: Mask, steps: int) -> None:
         """Keep `bins` out of the search, in the cells held and for so many `steps` to come."""

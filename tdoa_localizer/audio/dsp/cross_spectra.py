@@ -13,13 +13,6 @@ from ..association import Pairs
 from ..plan import TINY
 from .phat import ComplexArray, phasors, squared
 
-# The weight of a band that is no more coherent than independent noise.
-_IDLE_WEIGHT = 0.3
-# Independent channels have a squared coherence of up to this, divided by the values averaged.
-_CHANCE_COHERENCE = 1.5
-# Regularizes the direct part at low frequencies, where it cannot be told from the diffuse part.
-_RIDGE = 0.01
-
 
 def correlate(pairs: Pairs, values: ComplexArray) -> tuple[ComplexArray, FloatArray]:
     """Return (pairs, bins) cross-spectra and (count, bins) power of (bins, count, any) values."""
@@ -35,8 +28,8 @@ class CrossSpectra:
     """Every pair's cross-spectrum, taken as one direct sound plus a diffuse field.
 
     Sound that comes from all sides alike has coherence sin(wT) / wT between microphones T seconds
-    apart (Cook and others, 1955). On a small array that looks like a peak around zero delay, which
-    would pull bearings aside and pass for a source, so it is estimated band by band and taken out.
+    apart (Cook and others, 1955). Within a metre or so that looks like a peak around zero delay,
+    which would pass for a source, so it is estimated band by band and taken out.
 
     Args:
         cross, power: as `correlate` returns them.
@@ -147,9 +140,9 @@ class CrossSpectra:
         possible = (power[pairs.first] * power[pairs.second]).sum(axis=0)
         found, possible = np.abs(self._pool(np.array([squared(cross).sum(axis=0), possible])))
         coherence = found / (possible + TINY) + TINY
-        chance = min(np.sort(coherence)[len(coherence) // 10], _CHANCE_COHERENCE / averaged)
-        weights = np.maximum(1 - (1 - _IDLE_WEIGHT) * chance / coherence, _IDLE_WEIGHT)
-        return np.asarray(weights, np.float32)
+        # Independent channels reach 1 / averaged by chance. The least coherent bands may show less.
+        chance = min(np.sort(coherence)[len(coherence) // 10], 1 / averaged)
+        return np.asarray(coherence / (coherence + chance), np.float32)
 
     def _turns(self, times: FloatArray) -> ComplexArray:
         """Return (pairs, bins) the rotations that undo the delays."""
@@ -165,7 +158,8 @@ class CrossSpectra:
         products = ((self._cross * turns).real, self._cross.real * field, turns.real * field)
         point, spread, overlap, norm = self._pool(share @ np.array([*products, field**2]))
         norm = np.abs(norm) + TINY
-        direct = np.maximum(point - overlap * spread / norm, 0) / (1 + _RIDGE - overlap**2 / norm)
+        unlike = np.maximum(1 - overlap**2 / norm, TINY)  # how far the two can be told apart
+        direct = np.maximum(point - overlap * spread / norm, 0) / unlike
         return self._less(field, (spread - overlap * direct) / norm)
 
     def _less(self, field: FloatArray, level: FloatArray) -> ComplexArray:

@@ -14,15 +14,6 @@ from .cross_spectra import CrossSpectra, correlate
 from .phat import ComplexArray, squared
 from .steered_response import POOLED_BINS
 
-# The long spectrum is partly whitened against a room's resonances, down to this share of its mean.
-_RESONANCE_FLOOR = 0.05
-# The median absolute value of a standard normal variable.
-_MEDIAN_PER_STDDEV = 0.6745
-# This many lags give their median to within about 5 %.
-_CLUTTER_SAMPLES = 512
-# No pair scores higher, so that one very clean pair cannot outvote the others.
-_MAX_SCORE = 50.0
-
 
 class GccPhat:
     """The correlations of a window's (bins, count, steps) cells, from the band's first bin up.
@@ -48,16 +39,16 @@ class GccPhat:
         self._limits = plan.max_lags[earlier, later] * self.lag_rate + 1
 
     def scores(self) -> PairScores:
-        """Return the correlations, in standard deviations of the clutter at all other lags."""
+        """Return the correlations, in standard deviations of the clutter at all lags.
+
+        The peak itself counts as clutter, so that one very clean pair cannot outvote the others.
+        """
         size, reach = self._size, math.ceil(self._limits.max())
         padded = np.zeros((len(self._limits), size // 2 + 1), np.complex64)
         padded[:, self._bins] = self.spectra.without_diffuse()
         lags = fft.irfft(padded, size)
-        clutter = np.abs(lags[:, :: max(size // _CLUTTER_SAMPLES, 1)])
         near = np.concatenate([lags[:, -reach:], lags[:, : reach + 1]], axis=1)
-        middle = clutter.shape[1] // 2
-        typical = np.partition(clutter, middle)[:, middle] / _MEDIAN_PER_STDDEV
-        unit = np.maximum(typical, near.max(axis=1) / _MAX_SCORE) + TINY
+        unit = np.sqrt(np.einsum('pl,pl->p', lags, lags) / size) + TINY
         perfect = 2 * self.spectra.perfect / size / unit
         return PairScores(self._pairs, near / unit[:, None], self._limits, perfect)
 
@@ -90,7 +81,7 @@ def _finer(plan: Plan, cells: ComplexArray) -> tuple[ComplexArray, int, float]:
     last = math.floor(plan.frequencies[len(cells) - 1] / spacing)
     wanted = slice(first * merged - merged // 2, last * merged + merged // 2 + 1)
     spectra = fft.rfft(sound.reshape(count, -1), size, overwrite_x=True)[:, wanted]
-    level = squared(spectra)
-    level += _RESONANCE_FLOOR * level.mean(axis=1, keepdims=True) + TINY
+    # Dividing by the root of the magnitudes evens out a room's resonances.
+    level = squared(spectra) + TINY
     spectra *= np.reciprocal(np.sqrt(np.sqrt(level, out=level), out=level), out=level)
     return spectra.reshape(count, -1, merged).swapaxes(0, 1), first, spacing

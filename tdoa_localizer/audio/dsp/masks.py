@@ -20,9 +20,6 @@ from .steered_response import POOLED_BINS
 
 # Neighbouring cells overlap in time and in frequency: about this many count as one.
 _REDUNDANCY = 3.0
-# The least power assumed for a cell: a tenth of that of steady noise after weighting. Without it, a
-# sound that only dies away, whose cells have almost no weight, would pass the threshold.
-_FAINT = 1e-4
 
 
 class AlignedCells:
@@ -82,9 +79,9 @@ class AlignedCells:
         """Return how much of all the sound is in phase, up to 1."""
         return float(self.evidence.sum() / (self._possible.sum() + TINY))
 
-    def share(self, mask: FloatArray) -> float:
-        """Return the share of the source's evidence that lies in a (bins, steps) mask."""
-        return float(np.vdot(self.evidence, mask) / max(self.evidence.sum(), TINY))
+    def is_mostly_in(self, mask: FloatArray) -> bool:
+        """Return whether more of the source's evidence is in a (bins, steps) mask than outside."""
+        return bool(np.vdot(self.evidence, mask) > np.vdot(self.evidence, 1 - mask))
 
     def middle(self) -> float:
         """Return the step by which half of the information on the source's delays has come."""
@@ -95,9 +92,9 @@ class AlignedCells:
         """Return (pairs,) the stddev that each correlation would have with random phases."""
         pairs = self._pairs
         # A sudden onset (power near 1) fills only the end of a slice, which correlates its bins.
-        power = self._power * (1 + self._power) + _FAINT
+        power = self._power * (1 + self._power)
         products = np.tensordot(weights**2, power[:, : pairs.anchors] @ power.swapaxes(1, 2), 1)
-        return np.sqrt(_REDUNDANCY / 2 * products[pairs.first, pairs.second])
+        return np.sqrt(_REDUNDANCY / 2 * products[pairs.first, pairs.second]) + TINY
 
     def remainder(self) -> ComplexArray:
         """Return the window's cells without the source's, and so without its early echoes."""
