@@ -101,9 +101,9 @@ class Foreground:
             self._muted_until[bins] = np.maximum(self._muted_until[bins], self.steps + steps)
             self._measures.values[:, bins] = 0.0
 
-    def loudness(self, step: float) -> FloatArray:
-        """Return (bins,) the weight, from `step` on, of cells too loud to be the background."""
-        return np.asarray(self._measures.values[1, :, self._first(step) :].sum(axis=1))
+    def loudness(self, start: float, stop: float) -> FloatArray:
+        """Return (bins,) the weight, between two steps, of cells too loud to be the background."""
+        return np.asarray(self._measures.values[1, :, self._first(start) : self._first(stop)].sum(1))
 
     def since(self, step: float, bins: int) -> Stretch:
         """Return the slices from `step` on that are still held, in the lowest `bins`."""

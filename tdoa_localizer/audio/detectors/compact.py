@@ -46,7 +46,7 @@ class CompactDetector(Detector):
     def detect(self, snapshot: Snapshot) -> list[Detection]:
         now, most = self._foreground.steps, self._plan.max_sources
         horizon = snapshot.search_horizon
-        found = wanted(self._plan, self._new_sources(snapshot.is_last), most)
+        found = wanted(self._plan, self._new_sources(horizon, snapshot.is_last), most)
         if any(one.step >= horizon for one in found):
             found, self._searched = [one for one in found if one.step < horizon], 0.0
         due = self._schedule.select(now, found, snapshot.is_urgent)
@@ -64,14 +64,14 @@ class CompactDetector(Detector):
         if detection.kind is Kind.PING:
             self._foreground.mute(ping_bins(self._plan, detection), TONE_STEPS)
 
-    def _new_sources(self, is_last: bool) -> Iterator[FoundSource]:
+    def _new_sources(self, horizon: int, is_last: bool) -> Iterator[FoundSource]:
         """Search the new sound, in the bands where there is enough that has not been searched."""
         foreground, loud = self._foreground, []
-        loudness = foreground.loudness(self._used)
-        fresh = loudness if is_last else foreground.loudness(max(self._used, self._searched))
+        loudness = foreground.loudness(self._used, horizon)
+        fresh = foreground.loudness(max(self._used, 0 if is_last else self._searched), horizon)
         for low, high in zip([0, *self._bands], self._bands):
             if fresh[low:high].sum() > _NEW_SHARE * loudness[low:high].sum():
-                self._searched = foreground.steps
+                self._searched = horizon
                 loud.append(foreground.since(self._used, high))
         return self._in_first_band(loud, foreground.noise) if loud else iter(())
 

@@ -66,9 +66,11 @@ class Schedule:
         self._answered, self._channels = now, best.channels
         self._usual = math.sqrt(self._usual * best.stddev)
         self._recent = [one for one in self._recent if now - one.step < self._window] + due
-        # The strongest source sets the hop. The longest hop keeps the work for each one constant.
+        # The strongest source sets the hop. It grows by steps, as a walker may only be passing an
+        # earlier place. The longest hop keeps the work for each source constant.
         still, *_ = map(self._time_still, due)
-        self._set(min(still / self._plan.profile.update_rate, len(due) * self._window / 2))
+        longest = min(3 * self.hop / self._plan.step, len(due) * self._window / 2)
+        self._set(min(still / self._plan.profile.update_rate, longest))
         return due if self._plan.max_sources > 1 else [self._averaged(one) for one in due]
 
     def has_given(self, source: FoundSource) -> bool:
