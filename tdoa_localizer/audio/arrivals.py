@@ -53,3 +53,4 @@ class FoundSource(NamedTuple):
 
     step: float  # the middle of its sound at the earliest channel
     arrivals: Arrivals
+    directness: float = 0.0  # the summed weight of its cells, on a compact array

@@ -103,7 +103,9 @@ class Foreground:
 
     def loudness(self, start: float, stop: float) -> FloatArray:
         """Return (bins,) the weight, between two steps, of cells too loud to be the background."""
-        return np.asarray(self._measures.values[1, :, self._first(start) : self._first(stop)].sum(1))
+        return np.asarray(
+            self._measures.values[1, :, self._first(start) : self._first(stop)].sum(1)
+        )
 
     def since(self, step: float, bins: int) -> Stretch:
         """Return the slices from `step` on that are still held, in the lowest `bins`."""

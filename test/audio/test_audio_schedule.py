@@ -18,12 +18,12 @@ def schedule(**settings):
     return Schedule(Plan(BOARD, RATE, Settings(), AudioSettings(**settings)))
 
 
-def source(step, degrees=0.0, stddev=5e-6, missing=()):
+def source(step, degrees=0.0, stddev=5e-6, missing=(), directness=1.0):
     angle = np.radians(degrees)
     times = arrivals(BOARD, 2 * np.array([np.cos(angle), np.sin(angle), 0]))
     kept = np.delete(np.arange(6), missing)
     found = Arrivals.of(6, kept, times[kept], np.full(len(kept), stddev))
-    return FoundSource(step, found)
+    return FoundSource(step, found, directness)
 
 
 def hops(plan, turn_rate):
@@ -49,18 +49,22 @@ def test_a_source_that_stands_is_averaged_and_one_that_has_moved_is_not():
     assert given[2].times == pytest.approx(far.arrivals.times)
 
 
-@pytest.mark.parametrize('fault', [{'stddev': 1e-4}, {'missing': [2]}])
-def test_a_rough_or_incomplete_frame_waits_for_a_window_at_most(fault):
-    plan = schedule(max_sources=3)
+@pytest.mark.parametrize('fault', [{'stddev': 1e-4}, {'missing': [2]}, {'directness': 0.03}])
+def test_a_rough_incomplete_or_faint_frame_waits_for_a_window_at_most(fault):
+    plan = schedule()
     assert plan.select(32, [source(32)], False)
-    assert not plan.select(32 + WINDOW - 1, [source(64, **fault)], False)
+    assert not plan.select(WINDOW, [source(64, **fault)], False)
     assert plan.select(32 + WINDOW, [source(64, **fault)], False)
     assert schedule().select(8, [source(4, **fault)], True)
 
 
-@pytest.mark.parametrize(('usual', 'is_given'), [(5e-6, False), (3e-5, True)])
-def test_a_rough_frame_is_given_at_once_where_all_frames_are_rough(usual, is_given):
-    plan = schedule(max_sources=3)
-    assert plan.select(32, [source(32, stddev=usual)], False)
-    found = [source(64, stddev=usual), source(64, 90.0, stddev=4e-5)]
-    assert len(plan.select(64, found, False)) == 1 + is_given
+def test_of_several_sources_a_rough_one_is_given_and_an_echo_is_not():
+    found = [source(32), source(32, 90.0, stddev=4e-5), source(32, 180.0, directness=0.03)]
+    assert schedule(max_sources=3).select(32, found, False) == found[:2]
+
+
+def test_a_walker_who_comes_back_to_a_place_has_not_stood_there():
+    plan = schedule()
+    for now in (32, 32 + 4 * WINDOW):
+        assert plan.select(now, [source(now)], False)
+    assert plan.hop / RATE == 0.032

@@ -131,7 +131,9 @@ class CompactSearch:
         # The stamp is where half of the information on the delays has come.
         mass = np.cumsum(mixture.steering.omega**2 @ (mixture.weights * own))
         middle = float(np.interp(mass[-1] / 2, mass, np.arange(len(mass)) + 0.5))
-        return FoundSource(stretch.start + STRIDE * middle, arrivals)
+        return FoundSource(
+            stretch.start + STRIDE * middle, arrivals, float(np.vdot(mixture.weights, own))
+        )
 
 
 def _hears(peak: Peak) -> Mask:

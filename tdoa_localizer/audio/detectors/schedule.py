@@ -1,13 +1,14 @@
 """The adaptive hop: how much sound a board gathers for each frame, and which frames it holds back.
 
 More sound gives a better bearing for less work, but a source may move meanwhile. So the hop grows
-with the time for which the sources have stood still. A frame that is much rougher than the recent
-ones comes from the tail of a sound or from a mix of two, and is held back until more has come.
+with the time for which the sources have stood still. A frame that is much poorer than the recent
+ones comes from an echo or from the tail of a sound, and is held back until more has come.
 """
 
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Sequence
 from itertools import compress
 
@@ -16,9 +17,12 @@ import numpy as np
 from ..arrivals import Arrivals, FoundSource
 from ..plan import STEPS_PER_SLICE, TINY, Plan
 
-# A frame is held back if its stddev is over so many times the usual one, for one source and for
-# several, whose frames a tracker averages. The limit doubles in a window of waiting.
-_ROUGH, _ROUGH_IF_SEVERAL = 1.4, 5.0
+# A frame with less than this share of the recent frames' direct sound is held back. Most echoes of
+# a real talker have under a tenth.
+_FAINT = 0.12
+# So is a lone source's frame with over this many times the usual stddev, or twice that after a
+# window. Frames of several sources go to a tracker, which gains from many rough ones.
+_ROUGH = 1.4
 # A source stands still while its delays change by less than this share of their stddevs. It is
 # below 1 because most of a stddev is a bias, which is the same in each frame.
 _STILL = 0.5
@@ -49,13 +53,8 @@ class Schedule:
         After a window without a frame, or if it `is_urgent`, a rough one is better than none.
         """
         waited = (now - self._answered) / self._window
-        rough = _ROUGH_IF_SEVERAL if self._plan.profile.masks_strongest else _ROUGH
-        limit = rough * (1 + waited) * max(self._usual, self._plan.model_stddev)
-        due = [
-            one
-            for one in found
-            if one.arrivals.stddev < limit and one.arrivals.channels >= self._channels
-        ]
+        self._recent = [one for one in self._recent if now - one.step < self._window]
+        due = [one for one in found if self._is_due(one, found, waited)]
         if is_urgent or waited >= 1:
             due = due or found[:1]
         if not due:
@@ -65,7 +64,7 @@ class Schedule:
         best = due[0].arrivals
         self._answered, self._channels = now, best.channels
         self._usual = math.sqrt(self._usual * best.stddev)
-        self._recent = [one for one in self._recent if now - one.step < self._window] + due
+        self._recent += due
         # The strongest source sets the hop. It grows by steps, as a walker may only be passing an
         # earlier place. The longest hop keeps the work for each source constant.
         still, *_ = map(self._time_still, due)
@@ -77,6 +76,13 @@ class Schedule:
         """Return whether a source like this one has had a frame within a window of it."""
         recent = [one for one in self._recent if source.step - one.step < self._window]
         return bool(self._alike(source, recent, 2.0))
+
+    def _is_due(self, source: FoundSource, found: list[FoundSource], waited: float) -> bool:
+        directness = statistics.fmean(one.directness for one in self._recent + found)
+        if source.directness < _FAINT * directness or source.arrivals.channels < self._channels:
+            return False
+        limit = _ROUGH * (1 + waited) * max(self._usual, self._plan.model_stddev)
+        return self._plan.profile.masks_strongest or source.arrivals.stddev < limit
 
     def _set(self, steps: float) -> None:
         steps = max(steps, self._idle / 2, STEPS_PER_SLICE)
