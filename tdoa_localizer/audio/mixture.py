@@ -119,7 +119,7 @@ def _gains(powers: FloatArray) -> FloatArray:
     means = powers.mean(axis=1, keepdims=True)
     means += LEAKAGE * means.max() + TINY
     ratios = pooled(np.log(powers / means + LEAKAGE**2).T).T
-    return np.sqrt(means * np.exp(ratios))
+    return np.sqrt(means * np.exp(ratios) + TINY)
 
 
 def _smoothed(values: FloatArray) -> FloatArray:

@@ -38,8 +38,9 @@ class NoiseCovariance:
 
     def whitened_power(self, cells: ComplexArray) -> FloatArray:
         """Return (bins, slices) the power of each cell, as a multiple of the background's."""
-        power = quadratic_form(self._inverses, cells) / self._expected
-        return np.fmin(np.abs(power), 1e9) + 1e-9  # a sound after digital silence can overflow
+        with np.errstate(over='ignore', invalid='ignore'):  # a loud sound after digital silence
+            power = quadratic_form(self._inverses, cells) / self._expected
+        return np.fmin(np.abs(power), 1e9) + 1e-9
 
     def among(self, channels: IndexArray, bins: int) -> tuple[ComplexArray, ComplexArray]:
         """Return the covariances of some channels in the lowest `bins`, and their inverses."""
@@ -60,7 +61,7 @@ class NoiseCovariance:
         kept = math.exp(-slices / _MEMORY) * self._slices
         self._slices = kept + slices
         # Where no quiet cell is as loud as the background, a noise has stopped. Follow at once.
-        fall = np.minimum(limits[1] / (trace(self._mean) + _SILENCE), 1)
+        fall = limits[1] / np.maximum(trace(self._mean) + _SILENCE, limits[1])
         total = self._mean * (kept * fall)[:, None, None] + covariance(cells, is_quiet)
         self._set(total / (kept + is_quiet.sum(axis=1, dtype=np.float32))[:, None, None])
 
