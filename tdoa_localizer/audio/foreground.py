@@ -29,6 +29,8 @@ TEST_CHANCE = math.sqrt(FALSE_ALARM_RATE * SLICE_SECONDS)
 # Echoes bias a bin in the same way however long it sounds. So it counts half at this mean weight,
 # and more sound adds ever less.
 _SATURATION = 0.01
+# The weight of a loud cell that is half new. The echoes of an impulse seldom reach it.
+_HALF_NEW = 0.5**4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class Foreground:
         self._cells = Recent((bins, plan.count), self._length, np.complex64)
         self._power = Recent((bins,), self._length, np.float32)
         self._measures = Recent((3, bins), self._length, np.float32)  # weights, loudness, is_open
-        self.steps = self._slices = self._learned = 0
+        self.steps = self._slices = self._learned = self._echoes_until = 0
         # Whitened noise in three neighbouring bins has a gamma distribution.
         freedom = 3 / BINS_PER_VALUE * plan.count
         trials = plan.usual_bins * STEPS_PER_SLICE / STRIDE
@@ -92,7 +94,9 @@ class Foreground:
         level = with_neighbours(power)
         onsets, above = self._onsets.shares(level.T).T, np.maximum(1 - 1 / level, 0)
         weights = np.square(np.square(onsets) * above)
-        measures = [weights, weights * (level > self._loud), np.ones_like(weights)]
+        least = _HALF_NEW if self.steps - len(slices.values) < self._echoes_until else 0.0
+        is_loud = (level > self._loud) & (weights >= least)
+        measures = [weights, weights * is_loud, np.ones_like(weights)]
         self._measures.extend(np.array(measures) * is_open[:, None])
 
     def mute(self, bins: Mask, steps: int) -> None:
@@ -100,6 +104,11 @@ class Foreground:
         if bins.any():
             self._muted_until[bins] = np.maximum(self._muted_until[bins], self.steps + steps)
             self._measures.values[:, bins] = 0.0
+
+    def expect_echoes(self, steps: int) -> None:
+        """Count only clear onsets as loud, in the slices that are held and for `steps` to come."""
+        self._echoes_until, loudness = self.steps + steps, self._measures.values[1]
+        loudness[loudness < _HALF_NEW] = 0.0
 
     def loudness(self, start: float, stop: float) -> FloatArray:
         """Return (bins,) the weight, between two steps, of cells too loud to be the background."""
