@@ -80,9 +80,9 @@ def wanted(plan: Plan, found: Iterable[FoundSource], most: int) -> list[FoundSou
     ignored: list[FoundSource] = []
     for source in islice(found, most + len(plan.ignored)):
         (ignored if is_ignored(plan, source.arrivals) else sources).append(source)
-        if len(sources) == most:
+        if len(sources) >= most:
             break
-    return sources + ignored
+    return sources[:most] + ignored
 
 
 def ping_bins(plan: Plan, ping: Detection) -> Mask:

@@ -53,7 +53,8 @@ class CompactDetector(Detector):
         if due:
             self._used = max(horizon, *(one.step + STEPS_PER_SLICE for one in due))
         room = most - sum(not is_ignored(self._plan, one.arrivals) for one in due)
-        if room and (now >= self._steady_due or snapshot.is_urgent):
+        is_wanted = room or len(self._plan.ignored)  # an ignored fan is counted as a drop
+        if is_wanted and (now >= self._steady_due or snapshot.is_urgent):
             due += self._steady_sources(room, horizon, snapshot.is_urgent)
         return [Detection(one.step, Kind.BROADBAND, one.arrivals) for one in due]
 
@@ -87,7 +88,7 @@ class CompactDetector(Detector):
         # The quiet cells between a talker's words hold the talker too.
         others = (one for one in sources if not self._schedule.has_given(one))
         found = [one for one in wanted(self._plan, others, most) if one.step < horizon]
-        self._steady_due = now + (window // 4 if found else 2 * window)
+        self._steady_due = now + (window // 4 if found else min(now, 2 * window))
         due = self._steady_schedule.select(now, found, is_urgent)
         if due:
             self._steady_used = horizon

@@ -28,7 +28,7 @@ _STEADY_SHARE = 0.15
 _DEAF_SHARE = 0.1
 # An early echo biases many bands alike, so in rooms the errors are so many times the stddevs: for
 # new sound, and for a steady one, whose many echoes differ from band to band.
-_ECHO_FACTOR, _ECHO_FACTOR_IF_STEADY = 3.0, 1.4
+_ECHO_FACTOR, _ECHO_FACTOR_IF_STEADY = 3.5, 1.4
 # No further source is searched for once the masks leave less than this share of the weight.
 _LEAST_REST = 0.1
 
@@ -64,6 +64,8 @@ class CompactSearch:
             response.cancel(np.concatenate(found, axis=2))
             further = self._peak(mixture.steering, response, is_steady)
             if further is None or not _hears(further).all():
+                return
+            if is_steady and _share(further) < _share(peak) / 2:  # no onset tells it from an echo
                 return
             peak = further
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import statistics
+from collections import deque
 from collections.abc import Sequence
 from itertools import compress
 
@@ -20,9 +21,9 @@ from ..plan import STEPS_PER_SLICE, TINY, Plan
 # A frame with less than this share of the recent frames' direct sound is held back. Most echoes of
 # a real talker have under a tenth.
 _FAINT = 0.12
-# So is a lone source's frame with over this many times the usual stddev, or twice that after a
-# window. Frames of several sources go to a tracker, which gains from many rough ones.
-_ROUGH = 1.4
+# So is one with over so many times the usual stddev, or twice that after a window: for one source,
+# and for several, whose tracker gains from rough frames unless they mix two talkers.
+_ROUGH, _ROUGH_IF_SEVERAL = 1.4, 4.0
 # A source stands still while its delays change by less than this share of their stddevs. It is
 # below 1 because most of a stddev is a bias, which is the same in each frame.
 _STILL = 0.5
@@ -42,6 +43,7 @@ class Schedule:
         self._idle = self._window / 8  # answers a new sound within 0.2 s
         # The first frame from each place, and the step of the last.
         self._places: dict[FoundSource, float] = {}
+        self._still: deque[float] = deque(maxlen=3)  # for how long the last sources had stood
         self._recent: list[FoundSource] = []  # the frames of the last window
         # When the last frame was given, its channels, and a running geometric mean of the stddevs.
         self._answered, self._channels, self._usual = 0, plan.count, plan.model_stddev
@@ -65,24 +67,26 @@ class Schedule:
         self._answered, self._channels = now, best.channels
         self._usual = math.sqrt(self._usual * best.stddev)
         self._recent += due
-        # The strongest source sets the hop. It grows by steps, as a walker may only be passing an
-        # earlier place. The longest hop keeps the work for each source constant.
+        # The strongest source sets the hop. A median passes over one stray frame, and over one of a
+        # walker at an earlier place. The longest hop keeps the work for each source constant.
         still, *_ = map(self._time_still, due)
-        longest = min(3 * self.hop / self._plan.step, len(due) * self._window / 2)
-        self._set(min(still / self._plan.profile.update_rate, longest))
+        self._still.append(still)
+        hop = statistics.median_low(self._still) / self._plan.profile.update_rate
+        self._set(min(hop, len(due) * self._window / 2))
         return due if self._plan.max_sources > 1 else [self._averaged(one) for one in due]
 
     def has_given(self, source: FoundSource) -> bool:
         """Return whether a source like this one has had a frame within a window of it."""
         recent = [one for one in self._recent if source.step - one.step < self._window]
-        return bool(self._alike(source, recent, 2.0))
+        return bool(self._alike(source, recent, 1.5))
 
     def _is_due(self, source: FoundSource, found: list[FoundSource], waited: float) -> bool:
         directness = statistics.fmean(one.directness for one in self._recent + found)
         if source.directness < _FAINT * directness or source.arrivals.channels < self._channels:
             return False
-        limit = _ROUGH * (1 + waited) * max(self._usual, self._plan.model_stddev)
-        return self._plan.profile.masks_strongest or source.arrivals.stddev < limit
+        rough = _ROUGH_IF_SEVERAL if self._plan.profile.masks_strongest else _ROUGH
+        usual = max(self._usual, self._plan.model_stddev)
+        return source.arrivals.stddev < rough * (1 + waited) * usual
 
     def _set(self, steps: float) -> None:
         steps = max(steps, self._idle / 2, STEPS_PER_SLICE)
@@ -116,6 +120,7 @@ class Schedule:
         own = source.arrivals
         changes = np.array([one.arrivals.times for one in others]) - own.times
         errors = np.maximum([one.arrivals.stddevs for one in others], own.stddevs)
+        errors = np.minimum(errors, self._plan.crossing / 10)  # or a rough frame is like any other
         both = np.isfinite(changes)
         counts = np.maximum(both.sum(axis=1), 1)
         mean, square, error = np.where(both, [changes, changes**2, errors], 0).sum(axis=2) / counts

@@ -122,6 +122,10 @@ class SteeredResponse:
         # Without a channel, its row and its column leave both sums.
         rest = sums[:, None] - 2 * rows.real + np.einsum('kccb->kcb', both).real
         losses = (scores - rest[0] / (np.abs(rest[1]) + TINY)).sum(axis=1)
+        # The last step has raised the scores, and has taken from each bin its share of the pull.
+        scores = scores + step @ slopes if longest < limit else scores
+        stiffness = np.maximum(scores, 0) * omega * omega + TINY
+        pulls -= step[:, None] * (stiffness / stiffness.sum())
         return Peak(times, self._stddevs(scores, pulls, compliance), scores, losses)
 
     def cancel(self, vectors: ComplexArray) -> None:
