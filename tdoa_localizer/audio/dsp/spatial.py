@@ -23,7 +23,7 @@ def covariance(cells: ComplexArray, weights: FloatArray) -> ComplexArray:
 def quadratic_form(matrices: ComplexArray, vectors: ComplexArray) -> FloatArray:
     """Return (bins, any) xᴴ A x, for each bin's Hermitian A and (bins, count, any) vectors x."""
     # The real part of a complex inner product is the inner product of the pairs of floats.
-    floats = (matrices @ vectors).view(np.float32), vectors.view(np.float32)
+    floats = [np.ascontiguousarray(one).view(np.float32) for one in (matrices @ vectors, vectors)]
     products: FloatArray = np.einsum('bcs,bcs->bs', *floats)
     return products[:, ::2] + products[:, 1::2]
 
