@@ -137,7 +137,7 @@ class FrontEnd:
     def _restart(self) -> None:
         self._origin, self._filled, self._last_stamped = self.position, 0, -1
         self._stft, self._noise = Stft(self._plan), NoiseModel(self._plan)
-        self._arbiter, self._wake = Arbiter(self._plan, self.drops), Wake(self._plan.hop // 2)
+        self._arbiter, self._wake = Arbiter(self._plan, self.drops), Wake(self._plan)
 
     def _skip_to(self, start: int | None) -> list[DelayFrame]:
         """Return the last frames before a gap, if `start` leaves one."""

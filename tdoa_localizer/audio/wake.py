@@ -9,19 +9,20 @@ from collections import deque
 import numpy as np
 
 from ..core import FloatArray
+from .plan import Plan
 
 # A hop with this many times the usual power is examined at once. Steady noise seldom has.
 _LOUDER = 1.5
 
 
 class Wake:
-    """Holds back up to `longest` samples while nothing is heard.
+    """Holds back up to half a window of samples while nothing is heard.
 
     Nothing is lost. A sound too faint to raise the level is examined a little later.
     """
 
-    def __init__(self, longest: int) -> None:
-        self._longest = longest
+    def __init__(self, plan: Plan) -> None:
+        self._longest, self._lag = plan.hop // 2, plan.step // 8
         self._held: list[FloatArray] = []
         self._powers: deque[float] = deque(maxlen=7)
 
@@ -39,7 +40,8 @@ class Wake:
         return np.hstack([*held, hop]) if held else hop
 
     def _is_quiet(self, hop: FloatArray) -> bool:
-        slopes = hop[:, 1:] - hop[:, :-1]  # rumble would hide a voice
+        # Differences over half a millisecond pass a voice, and not the rumble that would hide it.
+        slopes = hop[:, self._lag :] - hop[:, : -self._lag]
         self._powers.append(float(np.vdot(slopes, slopes)) / slopes.shape[1])
         # A sound at the very end of a hop can only be judged with the next.
         *_, before, latest = math.inf, *self._powers

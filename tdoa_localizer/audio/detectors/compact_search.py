@@ -108,12 +108,12 @@ class CompactSearch:
         chance = TEST_CHANCE**2 if is_steady or is_unusual else TEST_CHANCE
         # A plane wave has up to three unknowns, and each is searched over so many distinct lags.
         trials = (1 + STEPS_PER_PERIOD * plan.crossing / period) ** min(len(peak.times) - 1, 3)
-        needed = self._stddevs_for(chance / trials) * (_UNUSUAL if is_unusual else 1)
-        # If a channel could be a period off, only what tells the two apart is evidence.
+        needed = self._stddevs_for(chance / trials)
+        # If a channel could be a period off, what tells the two apart must pass a test of its own.
         if period < 2 * plan.body_lags.max():
             alike = peak.scores @ np.cos(steering.omega * period) / (abs(peak.scores.sum()) + TINY)
-            needed /= math.sqrt(min(max(1 - float(alike), TINY), 1))
-        return needed
+            needed = max(needed, self._stddevs_for(chance) / math.sqrt(max(1 - float(alike), TINY)))
+        return needed * (_UNUSUAL if is_unusual else 1)
 
     def _stddevs_for(self, chance: float) -> float:
         return -self._plan.threshold * float(special.ndtri(chance))
