@@ -65,6 +65,6 @@ def test_of_several_sources_a_rough_one_is_given_and_an_echo_is_not():
 
 def test_a_walker_who_comes_back_to_a_place_has_not_stood_there():
     plan = schedule()
-    for now in (32, 32 + 4 * WINDOW):
+    for now in (32, 32 + 8 * WINDOW):
         assert plan.select(now, [source(now)], False)
     assert plan.hop / RATE == 0.032

@@ -110,7 +110,7 @@ class CompactSearch:
         trials = (1 + STEPS_PER_PERIOD * plan.crossing / period) ** min(len(peak.times) - 1, 3)
         needed = self._stddevs_for(chance / trials)
         # If a channel could be a period off, what tells the two apart must pass a test of its own.
-        if period < 2 * plan.body_lags.max():
+        if period < 2 * steering.spacing:
             alike = peak.scores @ np.cos(steering.omega * period) / (abs(peak.scores.sum()) + TINY)
             needed = max(needed, self._stddevs_for(chance) / math.sqrt(max(1 - float(alike), TINY)))
         return needed * (_UNUSUAL if is_unusual else 1)

@@ -27,8 +27,8 @@ _ROUGH, _ROUGH_IF_SEVERAL = 1.4, 4.0
 # A source stands still while its delays change by less than this share of their stddevs. It is
 # below 1 because most of a stddev is a bias, which is the same in each frame.
 _STILL = 0.5
-# A place is forgotten after so many windows without a frame, since a walker may come back to it.
-_PAUSE = 3
+# A place is forgotten after so many windows without a frame, which bounds the work.
+_PAUSE = 16
 
 
 class Schedule:
@@ -41,8 +41,12 @@ class Schedule:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._window = plan, plan.window_steps
         self._idle = self._window / 8  # answers a new sound within 0.2 s
-        # The first frame from each place, and the step of the last.
-        self._places: dict[FoundSource, float] = {}
+        # The longest hop, for each source. Few microphones tell talkers apart only in short ones.
+        self._longest = self._window / 2
+        if plan.profile.masks_strongest:
+            self._longest *= min(plan.count / 6, 1)
+        # For the first frame from each place: the step of the last, and how long the source stood.
+        self._places: dict[FoundSource, tuple[float, float]] = {}
         self._still: deque[float] = deque(maxlen=3)  # for how long the last sources had stood
         self._recent: list[FoundSource] = []  # the frames of the last window
         # When the last frame was given, its channels, and a running geometric mean of the stddevs.
@@ -72,7 +76,7 @@ class Schedule:
         still, *_ = map(self._time_still, due)
         self._still.append(still)
         hop = statistics.median_low(self._still) / self._plan.profile.update_rate
-        self._set(min(hop, len(due) * self._window / 2))
+        self._set(min(hop, len(due) * self._longest))
         return due if self._plan.max_sources > 1 else [self._averaged(one) for one in due]
 
     def has_given(self, source: FoundSource) -> bool:
@@ -93,12 +97,17 @@ class Schedule:
         self.hop = min(round(steps) * self._plan.step, self._plan.hop)
 
     def _time_still(self, source: FoundSource) -> float:
-        """Return for how many steps there has been a source with these delays."""
+        """Return for how many steps a source with these delays has been heard.
+
+        A pause counts as a window at most, since a walker may have been away meanwhile.
+        """
         oldest = source.step - _PAUSE * self._window
-        self._places = {first: last for first, last in self._places.items() if last > oldest}
+        self._places = {first: seen for first, seen in self._places.items() if seen[0] > oldest}
         first, *_ = *self._alike(source, list(self._places), _STILL), source
-        self._places[first] = source.step
-        return source.step - first.step
+        last, still = self._places.get(first, (source.step, 0.0))
+        still += min(source.step - last, self._window)
+        self._places[first] = source.step, still
+        return still
 
     def _averaged(self, source: FoundSource) -> FoundSource:
         """Return the source with its delays averaged over a window. Its stddevs do not shrink."""

@@ -28,6 +28,7 @@ class Steering:
             with zeros on the diagonal.
         plane_waves: (directions, count) the arrival times of distant sources all round.
         plane_vectors: (bins, count, directions) their steering vectors.
+        spacing: the longest time of travel from a microphone to its nearest neighbour.
         precision: (count, count) the inverse covariance of the times that one source can have.
         lag_rate: steps per second in a table of correlations.
         to_lags: (bins, lags) turns cross-spectra into such a table.
@@ -43,6 +44,8 @@ class Steering:
         independent = np.broadcast_to(np.eye(len(channels), dtype=np.float32), diffuse.shape)
         self._fields = np.array([independent, diffuse])
         self.diffuse: FloatArray = np.subtract(diffuse, independent)
+
+        self.spacing = float(np.sort(plan.travel[pairs])[:, 1].max())
 
         basis, sizes, _ = principal_axes(positions)
         self.plane_waves: FloatArray = _directions(len(sizes)) * sizes @ basis.T
