@@ -43,7 +43,10 @@ class Mixture:
         self.steering, self._scales = steering, 1 / np.maximum(stretch.power, 1)
         cells = stretch.cells[:, steering.channels]
         powers = squared(cells)
-        self.weights = stretch.weights if noise else _background_weights(stretch, powers)
+        levels = powers.sum(axis=(1, 2))
+        is_real = levels / (levels + 10 * LEAKAGE * levels.max() + TINY)  # not only leakage
+        weights = stretch.weights if noise else _background_weights(stretch)
+        self.weights: FloatArray = weights * is_real[:, None]
         self._gains = _gains((powers @ (self.weights * self._scales)[..., None])[..., 0])
         self._cells = cells * (1 / self._gains).astype(np.complex64)[..., None]
         self._whole = covariance(self._cells, self.weights * self._scales)
@@ -106,12 +109,10 @@ class Mixture:
         return np.add(np.eye(self._gains.shape[1], dtype='F'), shares * self.steering.diffuse)
 
 
-def _background_weights(stretch: Stretch, powers: FloatArray) -> FloatArray:
-    """Return weights that leave out new sound, and count each bin once if it has any sound."""
+def _background_weights(stretch: Stretch) -> FloatArray:
+    """Return weights that leave out new sound, and count each bin once."""
     weights = stretch.is_open / np.maximum(stretch.power, 1)
-    levels = powers.sum(axis=(1, 2))
-    is_real = levels / (levels + 10 * LEAKAGE * levels.max() + TINY)
-    return weights * (is_real / (weights.sum(axis=1) + TINY))[:, None]
+    return np.asarray(weights / (weights.sum(axis=1, keepdims=True) + TINY))
 
 
 def _gains(powers: FloatArray) -> FloatArray:

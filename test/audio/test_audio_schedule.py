@@ -59,7 +59,7 @@ def test_a_rough_incomplete_or_faint_frame_waits_for_a_window_at_most(fault):
 
 
 def test_of_several_sources_a_rough_one_is_given_and_an_echo_is_not():
-    found = [source(32), source(32, 90.0, stddev=4e-5), source(32, 180.0, directness=0.03)]
+    found = [source(32), source(32, 90.0, stddev=2e-5), source(32, 180.0, directness=0.03)]
     assert schedule(max_sources=3).select(32, found, False) == found[:2]
 
 

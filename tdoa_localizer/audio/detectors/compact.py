@@ -17,6 +17,8 @@ from .schedule import Schedule
 
 # Cells that gave no frame are searched again once this share of their loudness is new.
 _NEW_SHARE = 0.25
+# The background is searched in its last quarter of a second at most.
+_STEADY_STEPS = 16 * STEPS_PER_SLICE
 
 
 class CompactDetector(Detector):
@@ -80,15 +82,16 @@ class CompactDetector(Detector):
         return self._in_first_band(loud, foreground.noise) if loud else iter(())
 
     def _steady_sources(self, most: int, horizon: int, is_urgent: bool) -> list[FoundSource]:
-        """Search the background: often while it has a source, and else every second window."""
+        """Search the background: four times a window while it has a source, else less often."""
         now, window = self._foreground.steps, self._plan.window_steps
-        start = max(self._steady_used, now - window / 2)
+        start = max(self._steady_used, now - _STEADY_STEPS)
         stretches = (self._foreground.since(start, bins) for bins in self._bands)
         sources = self._in_first_band((one for one in stretches if one.power.size), None)
         # The quiet cells between a talker's words hold the talker too.
         others = (one for one in sources if not self._schedule.has_given(one))
         found = [one for one in wanted(self._plan, others, most) if one.step < horizon]
-        self._steady_due = now + (window // 4 if found else min(now, 2 * window))
+        pause = min(max(now - self._steady_used, window // 4), 2 * window)
+        self._steady_due = now + int(window // 4 if found else pause)
         due = self._steady_schedule.select(now, found, is_urgent)
         if due:
             self._steady_used = horizon
