@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import textwrap
 import time
@@ -41,8 +42,12 @@ class Messages:
 
 def say(text: str, end: str = '\n') -> None:
     """Print on standard error. A terminal that has been closed must not cost the results."""
-    with suppress(OSError):
+    try:
         print(text, end=end, file=sys.stderr, flush=True)
+    except OSError:
+        # The text stays buffered, and failing to write it at exit would give status 120.
+        with suppress(OSError), open(os.devnull, 'w') as nowhere:
+            os.dup2(nowhere.fileno(), sys.stderr.fileno())
 
 
 def printable(text: str) -> str:

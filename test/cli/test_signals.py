@@ -24,6 +24,7 @@ def interrupted(line, data, numbers, stderr=subprocess.DEVNULL, before=lambda: N
     """Run the command on a pipe that stays open, and signal it once it has read all the data."""
     arguments = [sys.executable, '-m', 'tdoa_localizer.cli', *line.split()]
     environment = os.environ | {'PYTHONPATH': os.pathsep.join(sys.path)}
+    environment.pop('PYTHONUNBUFFERED', None)
     with subprocess.Popen(
         arguments,
         env=environment,
