@@ -26,8 +26,8 @@ STRIDE = STEPS_PER_SLICE // 2
 # New sound must pass two independent tests, of its loudness and of its direction. Noise passes each
 # with this probability in a slice.
 TEST_CHANCE = math.sqrt(FALSE_ALARM_RATE * SLICE_SECONDS)
-# Echoes bias a bin in the same way however long it sounds. So it counts half at this mean weight,
-# and more sound adds ever less.
+# Echoes bias a bin however long it sounds, so more sound in it adds ever less. A bin whose cells
+# have this mean weight has their weights halved.
 _SATURATION = 0.01
 # The weight of a loud cell that is half new. The echoes of an impulse seldom reach it.
 _HALF_NEW = 0.5**4

@@ -44,9 +44,10 @@ class Mixture:
         cells = stretch.cells[:, steering.channels]
         powers = squared(cells)
         levels = powers.sum(axis=(1, 2))
-        is_real = levels / (levels + 10 * LEAKAGE * levels.max() + TINY)  # not only leakage
+        # A bin that holds only the leakage of louder bins gets no weight.
+        above_leakage = levels / (levels + 10 * LEAKAGE * levels.max() + TINY)
         weights = stretch.weights if noise else _background_weights(stretch)
-        self.weights: FloatArray = weights * is_real[:, None]
+        self.weights: FloatArray = weights * above_leakage[:, None]
         self._gains = _gains((powers @ (self.weights * self._scales)[..., None])[..., 0])
         self._cells = cells * (1 / self._gains).astype(np.complex64)[..., None]
         self._whole = covariance(self._cells, self.weights * self._scales)
@@ -54,7 +55,7 @@ class Mixture:
             self._noise_and_echoes(noise) if noise else self._field(self._diffuse_shares())
         )
         self._whitening = Whitening(steering, disturbance)
-        # An abrupt sound fills only the last third of a slice, which ties thrice the bins together.
+        # An abrupt sound fills only a third of a slice, so three times as many bins are correlated.
         self._redundancy = BINS_PER_VALUE * (1 + 2 * stretch.abruptness if noise else 1)
 
     def response(self, kept: FloatArray | None = None) -> SteeredResponse:

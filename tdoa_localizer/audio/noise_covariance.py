@@ -51,8 +51,8 @@ class NoiseCovariance:
 
     def learn(self, cells: ComplexArray, whitened_power: FloatArray) -> None:
         """Take the next cells: enough of them that a talker has left some quiet."""
-        # A talker in the noise's nulls shows only after whitening, and one that has been learned
-        # only before it.
+        # A cell must be quiet both whitened and as it is. Whitening reveals a talker below a loud
+        # fan, but it hides one whose voice is already in the covariance.
         powers = np.array([whitened_power, squared(cells).sum(axis=1)])
         powers, slices = np.abs(ndimage.uniform_filter(powers, (1, 3, 5))), cells.shape[2]
         rank = int(FLOOR_QUANTILE * slices)

@@ -9,6 +9,7 @@ from scipy import fft
 from scipy.spatial.distance import cdist
 
 from ..core import ConfigurationError, FloatArray, IndexArray, MicrophoneArray, Settings
+from ..core.fit import BODY_STRETCH
 from ..core.geometry import typical_microphone_stddev
 from .profiles import choose_profile
 from .settings import AudioSettings
@@ -43,8 +44,6 @@ _USUAL_BINS = 128
 # Lags are searched at least this far beyond the geometry's, for a speed that was stated wrongly:
 # sound is 5 % slower at -10 C than at 20 C.
 _LAG_ALLOWANCE = 0.05
-# Round a rigid sphere, low frequencies take this many times as long as in the open (Kuhn, 1977).
-BODY_STRETCH = 1.5
 # An error is taken to lie within this many of its standard deviations.
 COVERAGE = 3.0
 

@@ -20,6 +20,7 @@ from .cls import ClsSolver
 from .errors import ConfigurationError, FrameError
 from .estimate import Estimate, Status
 from .fit import (
+    BODY_STRETCH,
     INTERVAL_STDDEVS,
     NOMINAL_RANGE,
     Normalization,
@@ -34,9 +35,7 @@ from .robust import EXCLUDED_BY_PRIORS
 from .types import FloatArray
 from .uncertainty import MAX_BEARING_STDDEV, UNBOUNDED_STDDEV
 
-# Round a rigid sphere, low frequencies take this many times as long as in the open (Kuhn, 1977).
-_HEAD_STRETCH = 1.5
-# That stretch is the extreme, so it counts as this many standard deviations.
+# `BODY_STRETCH` is the extreme, so it counts as this many standard deviations.
 _HEAD_STDDEVS = 2.5
 # Woodworth's formula for high frequencies: the delay over the spacing's, by angle from broadside.
 _HEAD_ANGLES = np.radians(np.arange(91.0))
@@ -69,7 +68,7 @@ class Cone(NamedTuple):
 def delay_cone(frame: Measurements, spacing: float) -> Cone:
     """Return the cone of two microphones that are `spacing` metres apart."""
     travel, delay = spacing / frame.speed, frame.times[1] - frame.times[0]
-    stretch = _HEAD_STRETCH if frame.may_stretch and is_compact(0.5 * spacing) else 1.0
+    stretch = BODY_STRETCH if frame.may_stretch and is_compact(0.5 * spacing) else 1.0
     ratio = min(abs(delay) / travel, 1.0 / _ROUNDING)
     possible = min(ratio, stretch)
     noise = math.hypot(*frame.stddevs) / travel

@@ -21,8 +21,8 @@ from ..plan import STEPS_PER_SLICE, TINY, Plan
 # A frame with less than this share of the recent frames' direct sound is held back. Most echoes of
 # a real talker have under a tenth.
 _FAINT = 0.12
-# So is one with over so many times the usual stddev, or twice that after a window: for one source,
-# and for several, whose tracker gains from rough frames unless they mix two talkers.
+# A frame is also held back if its stddev is over so many times the usual one. The limit doubles in
+# a window of waiting. It is higher for several sources, as their tracker gains from rough frames.
 _ROUGH, _ROUGH_IF_SEVERAL = 1.4, 4.0
 # A source stands still while its delays change by less than this share of their stddevs. It is
 # below 1 because most of a stddev is a bias, which is the same in each frame.

@@ -17,6 +17,8 @@ from ..types import FloatArray
 from .likelihood import Likelihood
 from .subarray import THIN
 
+# Round a rigid sphere, low frequencies take this many times as long as in the open (Kuhn, 1977).
+BODY_STRETCH = 1.5
 # The scales that are believed. A stated size gives 0.8 to 1.25 and a body up to 1.5, and noise adds
 # a tenth to either end.
 MIN_STRETCH, MAX_STRETCH = 0.7, 1.6
