@@ -16,10 +16,10 @@ from .dsp import (
     covariance,
     pooled,
     quadratic_form,
+    smoothed,
     squared,
     trace,
     trace_of_product,
-    with_neighbours,
 )
 from .foreground import Stretch
 from .noise_covariance import NoiseCovariance
@@ -72,7 +72,7 @@ class Mixture:
         beam = (self._whitening.inverse @ vector).conj().swapaxes(1, 2)
         shares = squared((beam @ self._cells)[:, 0]) / self._whitened_power
         shares /= (beam @ vector)[:, 0].real
-        shares, chance = _smoothed(shares * self.weights) / self._nearby, 1 / vector.shape[1]
+        shares, chance = smoothed(shares * self.weights) / self._nearby, 1 / vector.shape[1]
         return np.clip((shares - chance) / (1 - chance), 0, 1)
 
     @cached_property
@@ -81,7 +81,7 @@ class Mixture:
 
     @cached_property
     def _nearby(self) -> FloatArray:
-        return _smoothed(self.weights) + TINY
+        return smoothed(self.weights) + TINY
 
     def _noise_and_echoes(self, noise: NoiseCovariance) -> ComplexArray:
         """Return the background, plus a diffuse field twice as loud as what clearly exceeds it."""
@@ -122,7 +122,3 @@ def _gains(powers: FloatArray) -> FloatArray:
     means += LEAKAGE * means.max() + TINY
     ratios = pooled(np.log(powers / means + LEAKAGE**2).T).T
     return np.sqrt(means * np.exp(ratios) + TINY)
-
-
-def _smoothed(values: FloatArray) -> FloatArray:
-    return with_neighbours(with_neighbours(values).T).T

@@ -11,6 +11,7 @@ from .spatial import (
     covariance,
     pooled,
     quadratic_form,
+    smoothed,
     trace,
     trace_of_product,
     with_neighbours,

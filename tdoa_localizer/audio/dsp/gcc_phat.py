@@ -12,7 +12,7 @@ from ..association import Pairs, PairScores
 from ..plan import STEPS_PER_PERIOD, STEPS_PER_SLICE, TINY, Plan
 from .cross_spectra import CrossSpectra, correlate
 from .phat import ComplexArray, squared
-from .steered_response import POOLED_BINS
+from .spatial import POOLED_BINS
 
 
 class GccPhat:

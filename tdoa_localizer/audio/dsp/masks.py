@@ -16,7 +16,7 @@ from ..association import Pairs
 from ..plan import STEPS_PER_SLICE, TINY, Plan
 from .cross_spectra import CrossSpectra, correlate
 from .phat import ComplexArray, phasors, squared
-from .steered_response import POOLED_BINS
+from .spatial import POOLED_BINS, smoothed
 
 # Neighbouring cells overlap in time and in frequency: about this many count as one.
 _REDUNDANCY = 3.0
@@ -53,9 +53,9 @@ class AlignedCells:
     @functools.cached_property
     def _coherence(self) -> FloatArray:
         """(bins, steps) how much of the sound in and round each cell is in phase, from 0 to 1."""
-        possible = _smoothed(self._possible)
+        possible = smoothed(self._possible)
         possible += 1e-6 * possible.max() + TINY
-        return np.maximum(_smoothed(self.evidence), 0) / possible
+        return np.maximum(smoothed(self.evidence), 0) / possible
 
     def spectra(self, unaligned: CrossSpectra) -> CrossSpectra:
         """Return the cross-spectra of all cells, for the pairs of `unaligned`."""
@@ -110,14 +110,3 @@ class AlignedCells:
         turns = phasors(-self._shift_seconds[:, None] * self._omega)
         cross *= turns[pairs.second] * turns.conj()[pairs.first]
         return cross, power
-
-
-def _smoothed(values: FloatArray) -> FloatArray:
-    """Return the sum over each cell and its eight neighbours."""
-    rows = values.copy()
-    rows[1:] += values[:-1]
-    rows[:-1] += values[1:]
-    sums = rows.copy()
-    sums[:, 1:] += rows[:, :-1]
-    sums[:, :-1] += rows[:, 1:]
-    return sums

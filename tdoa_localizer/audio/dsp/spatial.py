@@ -53,3 +53,8 @@ def with_neighbours(values: FloatArray) -> FloatArray:
     sums[0] += values[0]
     sums[-1] += values[-1]
     return sums / 3
+
+
+def smoothed(values: FloatArray) -> FloatArray:
+    """Return the mean of each of (bins, slices) `values` and its eight neighbours."""
+    return with_neighbours(with_neighbours(values).T).T
