@@ -2,7 +2,7 @@
 
 from .cls import Case, ClsBatch, ClsSolution, ClsSolver, Uniqueness
 from .errors import ConfigurationError, FrameError
-from .estimate import Estimate, Status
+from .estimate import Estimate, Status, is_stretched
 from .geometry import MicrophoneArray, Pose, preset
 from .localizer import Localizer, locate_measured, measure, posed_localizer
 from .measurements import per_microphone

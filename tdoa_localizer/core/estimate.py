@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from .cls import ClsSolution
@@ -62,6 +62,7 @@ class Estimate:
     degrees_of_freedom: int
     prior_applied: bool
     cls: ClsSolution
+    _is_stretched: bool = field(default=False, repr=False, kw_only=True)
 
     @property
     def azimuth(self) -> float:
@@ -89,3 +90,8 @@ class Estimate:
     def _stddev_along(self, *direction: float) -> float:
         axis = direction[: len(self.bearing)]
         return math.sqrt(max(self.bearing_covariance.dot(axis).dot(axis), 0.0))
+
+
+def is_stretched(estimate: Estimate | None) -> bool:
+    """Return whether a frame was fitted with the wider errors of a body or a wrong size."""
+    return estimate is not None and estimate._is_stretched

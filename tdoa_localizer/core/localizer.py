@@ -168,7 +168,8 @@ class Localizer:
     ) -> Estimate:
         """Return the estimate. `whole` is the likelihood of all that was heard, outliers too."""
         best, result = self._in_metres(solution)
-        status, reason = classify(result, solution.fault, solution.stretched_wave is not None)
+        is_stretched = solution.stretched_wave is not None
+        status, reason = classify(result, solution.fault, is_stretched)
         heard, used = frame.heard, solution.subarray.indices
         residuals = whole.errors(best.point, best.derivatives.scale)
         if len(heard) < len(self.array):
@@ -192,6 +193,7 @@ class Localizer:
             degrees_of_freedom=solution.freedom,
             prior_applied=solution.minima.prior_applied or self.settings.source_height is not None,
             cls=solution.cls,
+            _is_stretched=is_stretched,
         )
 
     def _in_metres(self, solution: RobustFit) -> tuple[Fit, CartesianResult]:

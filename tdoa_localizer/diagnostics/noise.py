@@ -8,14 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from ..core import Estimate, Localizer
+from ..core import Estimate, Localizer, is_stretched
 from .finding import Finding, Level
 from .observation import (
     Observation,
     Search,
     evenly_sampled,
     faults,
-    is_stretched,
     solved_again,
     total_stddevs,
 )

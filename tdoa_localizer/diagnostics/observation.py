@@ -11,7 +11,6 @@ import numpy as np
 
 from ..core import Estimate, FloatArray, FrameError, Localizer, Status, locate_measured, measure
 from ..core.fit import is_compact
-from ..core.uncertainty import STRETCHED
 
 _Item = TypeVar('_Item')
 # A search yields after each frame that it works on, so that a node can serve frames in between.
@@ -40,11 +39,6 @@ def faults(estimate: Estimate | None) -> float:
     if estimate is None or estimate.status is Status.INCONSISTENT:
         return math.inf
     return len(estimate.outliers)
-
-
-def is_stretched(estimate: Estimate | None) -> bool:
-    """Return whether the frame fits only with the wider errors of a body or a wrong size."""
-    return estimate is not None and estimate.reason == STRETCHED
 
 
 def may_be_stretched(localizer: Localizer, frame: Observation) -> bool:

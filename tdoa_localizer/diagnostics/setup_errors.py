@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core import Estimate, Localizer
+from ..core import Estimate, Localizer, is_stretched
 from ..core.fit import is_compact
 from ..core.robust import EXCLUDED_BY_PRIORS
 from .cramer_rao import unknowns
@@ -19,7 +19,6 @@ from .observation import (
     delay_stddevs,
     evenly_sampled,
     faults,
-    is_stretched,
     is_troubled,
     solved_again,
     total_stddevs,

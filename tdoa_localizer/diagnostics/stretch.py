@@ -67,9 +67,7 @@ def _plane_wave(localizer: Localizer, frame: Observation, radius: float) -> Plan
         return None
     paths = (np.array(times) - times[0]) * rate
     wave = PlaneWave.fitted(localizer.array.positions[list(measured.heard)] / radius, paths)
-    # No body shortens the delays of a solid array. A near source does, and must not fit.
-    body = wave.model_variances() if wave.is_flat or wave.stretch > 1.0 else 0.0
-    weights = 1.0 / (stddevs**2 + body + _CURVATURE**2)
+    weights = 1.0 / (stddevs**2 + wave.model_variances() + _CURVATURE**2)
     errors = paths - wave.paths
     errors -= np.average(errors, weights=weights)
     return wave if weights @ errors**2 <= chi_square_limit(len(paths) - 3) else None

@@ -7,7 +7,7 @@ from benchmarks import audio_bodies
 from benchmarks.audio_clips import our_figures
 from benchmarks.hardware import ON_A_SPHERE, SOUND_STDDEV, heard, round_a_sphere, spheres, talker
 from benchmarks.recordings import angle_between
-from tdoa_localizer.core import Localizer, MicrophoneArray, Status, preset
+from tdoa_localizer.core import Localizer, MicrophoneArray, Status, is_stretched, preset
 
 pytestmark = pytest.mark.filterwarnings('error')
 
@@ -80,6 +80,19 @@ def test_a_body_s_many_microphones_do_not_average_away_a_turn_of_the_bearing():
     assert np.radians(5) < azimuth_error(estimate, source) < 2 * estimate.azimuth_stddev
 
 
+def test_a_size_that_is_too_large_along_one_axis_has_an_error_that_covers_the_turn():
+    source = np.array([2.0, 2.0, 0.0])
+    estimate = locate(CUBE, in_the_open(CUBE * (0.75, 0.95, 0.95), source))
+    assert np.radians(5) < azimuth_error(estimate, source) < 3 * estimate.azimuth_stddev
+
+
+def test_a_wrong_delay_that_shortens_the_wave_is_not_put_down_to_a_body():
+    pyramid = HEAD * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0], [0, 0, 1]])
+    delays = in_the_open(pyramid, np.array([2.0, 0.0, 0.5]))
+    delays[2] -= 0.25 * HEAD / 343
+    assert locate(pyramid, delays).status is Status.INCONSISTENT
+
+
 @pytest.mark.parametrize('is_on_a_body', [False, True])
 def test_an_outlier_is_still_named(is_on_a_body):
     for index, source in enumerate(sources(8)):
@@ -139,6 +152,13 @@ def test_a_stated_delay_stddev_is_kept_unless_the_frame_brings_its_own():
     delays = on_sphere(CUBE, sources(1)[0], is_low=True)
     assert locate(CUBE, delays, None, delay_stddev=SOUND_STDDEV).status is Status.INCONSISTENT
     assert locate(CUBE, delays, delay_stddev=SOUND_STDDEV).status is Status.BEARING_ONLY
+
+
+def test_a_stretched_fit_is_known_as_one_whatever_its_status():
+    localizer, source = Localizer(MicrophoneArray(RING)), np.array([2.0, 0.0, 1.0])
+    estimate = localizer.locate(on_sphere(RING, source), SOUND_STDDEV)
+    assert estimate.status is Status.AMBIGUOUS and is_stretched(estimate)
+    assert not is_stretched(localizer.locate(in_the_open(RING, source), SOUND_STDDEV))
 
 
 def test_a_spread_array_gets_no_allowance():

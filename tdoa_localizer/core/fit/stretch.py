@@ -50,24 +50,33 @@ class PlaneWave(NamedTuple):
         slopes, _, rank, _ = np.linalg.lstsq(offsets, paths - paths.mean(), rcond=THIN)
         return cls(float(np.linalg.norm(slopes)), bool(rank < 3), offsets @ slopes)
 
+    @property
+    def is_shortened(self) -> bool:
+        """Whether the paths are too short for any direction. No body does that."""
+        return self.stretch < 1.0 and not self.is_flat
+
     def model_variances(self) -> FloatArray:
         """Return (count,) by how much a body makes each microphone miss this wave.
 
         That error is of second order in the wave's paths, and of third in the shadow. So a source
-        high above a flat array, or a size that is stated too large, gets little of it.
+        high above a flat array gets little of it.
         """
+        if self.is_shortened:
+            return np.zeros(len(self.paths))
         lit = min(self.stretch / _USUAL_STRETCH, 1.0) ** 2
         shadow = np.clip(self.paths / _USUAL_STRETCH, 0.0, 1.0) ** 3
         variances: FloatArray = (_LIT_STDDEV * lit) ** 2 + (_SHADOW_STDDEV * shadow) ** 2
         return variances
 
     def turn_stddev(self) -> float:
-        """Return the radians by which a body may turn a bearing, however many microphones it has.
+        """Return the radians by which the stretch may turn a bearing.
 
-        A body that is not round stretches more along one axis. If it does so along one alone, a
-        bearing at the angle a to that axis turns by (stretch - 1) sin(2 a) / 2. This is its RMS.
+        A body that is not round, or a wrong size, may stretch along one axis alone. A bearing at
+        the angle a to that axis then turns by (stretch - 1) sin(2 a) / 2, however many microphones
+        there are. This is its RMS.
         """
-        return (min(max(self.stretch, 1.0), MAX_STRETCH) - 1.0) / math.sqrt(8.0)
+        least = MIN_STRETCH if self.is_shortened else 1.0
+        return abs(min(max(self.stretch, least), MAX_STRETCH) - 1.0) / math.sqrt(8.0)
 
 
 def stretched(likelihood: Likelihood, wave: PlaneWave) -> Likelihood:

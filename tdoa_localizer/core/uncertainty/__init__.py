@@ -9,4 +9,4 @@ from .cartesian import (
     to_cartesian,
 )
 from .covariance import fit_uncertainty
-from .status import MAX_BEARING_STDDEV, STRETCHED, classify
+from .status import MAX_BEARING_STDDEV, classify

@@ -9,7 +9,7 @@ from .cartesian import CartesianResult
 # describes a position's error. Above the second, a bearing is too vague to be of use.
 _MAX_POSITION_WIDTH, MAX_BEARING_STDDEV = 0.3, 0.8
 _TOO_FAR = 'range is not observable: the source is too far for the size of the array at this noise'
-STRETCHED = 'range is not observable: the delays fit best if a body or a wrong size is allowed for'
+_STRETCHED = 'range is not observable: the delays fit best if a body or a wrong size is allowed for'
 
 
 def classify(result: CartesianResult, fault: str, is_stretched: bool) -> tuple[Status, str]:
@@ -26,5 +26,5 @@ def classify(result: CartesianResult, fault: str, is_stretched: bool) -> tuple[S
     if observable and result.width <= _MAX_POSITION_WIDTH:
         return Status.OK, ''
     if not observable and result.bearing_stddev <= MAX_BEARING_STDDEV:
-        return Status.BEARING_ONLY, STRETCHED if is_stretched else _TOO_FAR
+        return Status.BEARING_ONLY, _STRETCHED if is_stretched else _TOO_FAR
     return Status.AMBIGUOUS, f'a wide arc of directions explains the delays{no_range}'
