@@ -28,8 +28,8 @@ from .noise_model import NoiseModel
 from .plan import COVERAGE, STEPS_PER_SLICE, Plan
 from .stft import Slices, Spectrogram
 
-# A rise in level is known to have peaked only this many steps later.
-_RISE_STEPS = 2
+# A sound's level rises until it is in the middle of a slice, so only then is the rise known.
+_RISE_STEPS = STEPS_PER_SLICE // 2
 
 
 class Arbiter:

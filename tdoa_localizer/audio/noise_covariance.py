@@ -16,7 +16,7 @@ from scipy import ndimage
 
 from ..core import FloatArray, IndexArray
 from .dsp import ComplexArray, covariance, quadratic_form, squared, trace, trace_of_product
-from .noise_model import FLOOR_QUANTILE
+from .plan import FLOOR_QUANTILE
 
 # Slices, about a second. A shorter memory leaves errors in the covariance that look like sound.
 _MEMORY = 125

@@ -7,11 +7,9 @@ from scipy import ndimage
 
 from ..core import FloatArray
 from .arrivals import Mask
-from .plan import STEPS_PER_SLICE, TINY, Plan
+from .plan import FLOOR_QUANTILE, STEPS_PER_SLICE, TINY, Plan
 from .stft import Spectrogram
 
-# The noise floor is this quantile of a window's power. It is low, as calls may fill most slices.
-FLOOR_QUANTILE = 0.2
 # The noise floor is at most 80 dB below the loudest bin, so that digital silence has one too.
 _DYNAMIC_RANGE = 1e-8
 # The power of steady noise is this many times its noise floor. No level counts as lower.

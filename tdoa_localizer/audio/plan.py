@@ -18,6 +18,8 @@ from .settings import AudioSettings
 TINY = 1e-30
 # Frames per second that each detector may give from Gaussian noise alone: one an hour.
 FALSE_ALARM_RATE = 1 / 3600
+# The noise floor is this quantile of a window's power. It is low, as calls may fill most slices.
+FLOOR_QUANTILE = 0.2
 # Bins 70 dB below a slice's strongest hold little but its leakage.
 LEAKAGE = 1e-7
 # The length of one STFT slice. It is short enough to separate an onset from its echoes.

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..core import Localizer, Status, measure
-from ..core.fit import MAX_STRETCH, MIN_STRETCH, PlaneWave, chi_square_limit, is_compact
+from ..core.fit import CURVATURE, MAX_STRETCH, MIN_STRETCH, PlaneWave, chi_square_limit, is_compact
 from .finding import Finding, Level
 from .observation import Observation, Search, evenly_sampled, may_be_stretched
 
@@ -23,8 +23,6 @@ _LEAST_EXCESS = 0.05
 _SIGNIFICANT = 3.0
 # In array radii. A frame with more noise than this says nothing about the scale.
 _MAX_NOISE = 0.5
-# In array radii: how far the wavefront of a source ten radii away is from a plane.
-_CURVATURE = 0.02
 
 
 def find_stretch(localizer: Localizer, frames: list[Observation]) -> Search[Finding | None]:
@@ -67,7 +65,7 @@ def _plane_wave(localizer: Localizer, frame: Observation, radius: float) -> Plan
         return None
     paths = (np.array(times) - times[0]) * rate
     wave = PlaneWave.fitted(localizer.array.positions[list(measured.heard)] / radius, paths)
-    weights = 1.0 / (stddevs**2 + wave.model_variances() + _CURVATURE**2)
+    weights = 1.0 / (stddevs**2 + wave.model_variances() + CURVATURE**2)
     errors = paths - wave.paths
     errors -= np.average(errors, weights=weights)
     return wave if weights @ errors**2 <= chi_square_limit(len(paths) - 3) else None

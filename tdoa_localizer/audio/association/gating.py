@@ -13,23 +13,19 @@ from ..arrivals import Mask
 from ..drops import Drop
 from ..plan import FALSE_ALARM_RATE, TINY, Plan
 from . import source_fit
-from .loop_closure import PairScores, peak_heights
+from .loop_closure import PEAKS, PairScores, peak_heights
 
-# Peaks kept for each pair. The direct sound is often lower than several echoes.
-_PEAKS = 8
 # A peak may lie this many stddevs from its predicted lag. The fitted position absorbs the rest of
 # the error, and a wider gate only lets echoes in.
 _TOLERANCE = 0.5
-# Accept a source only if runner-up / best is below this, with 5, 6, and 7 or more channels.
-_RIVAL_SOURCE = (0.8, 0.86, 0.9)
-# It must also be below best / unconstrained + this slack. The unconstrained score is that of the
-# best times, whether or not any position fits them. With 7 or more channels, a source within the
-# slack of that score is accepted despite a runner-up, which is then a second source.
-_LEAD_SLACK = 0.04
-# If best / unconstrained is below this, the configured geometry does not describe what is heard.
+# A source with one spare channel must lead its rival by this share of its score. Chance shrinks
+# with the root of the number of channels that check a score, and so does the lead that is needed.
+_LEAD = 0.2
+# The best times need not fit any position. A source that falls short of their score must lead its
+# rival by as much, less this slack for the peaks that a position just misses.
+_FIT_SLACK = 0.04
+# If it has under this share of their score, the stated geometry does not describe what is heard.
 _MISFIT = 0.55
-# A channel is unusable if it has a rival peak with this share of the chosen peak's height.
-_RIVAL_PEAK = 0.9
 # An earlier peak with the first share of the chosen one's height is taken for the direct sound.
 # One with the second share may be the direct sound, and widens the stddev.
 _EARLIER_PEAK, _DOUBTFUL_PEAK = 0.55, 0.35
@@ -57,7 +53,7 @@ class PeakGate:
     def select(self, positions: FloatArray) -> Selection | Drop:
         """Return the times that one source explains, or else the earliest strong peaks."""
         plan, scores, rate = self._plan, self._scores, self._rate
-        sets = scores.closed_sets(_PEAKS)
+        sets = scores.closed_sets(PEAKS)
         free = scores.best_times(sets)
         if len(free) < source_fit.MIN_CHANNELS:
             return self._judged(free)
@@ -69,10 +65,7 @@ class PeakGate:
         best = float(scores.total(free))
         if checks < 1 or not 0 < _MISFIT * best < total:
             return self._judged(free)
-        limit, most = total / best + _LEAD_SLACK, len(_RIVAL_SOURCE)
-        if limit < 1 or checks < most:
-            limit = min(limit, _RIVAL_SOURCE[min(checks, most) - 1])
-        if rival >= limit * total:
+        if _is_ambiguous(rival / total, total / best, checks):
             return Drop.AMBIGUOUS
         # The search has covered three coordinates, and the tolerance of each further channel.
         trials = 3 * self._log_trials(2 * scores.reach) + checks * self._log_trials(2 * tolerance)
@@ -96,7 +89,7 @@ class PeakGate:
         for channel in channels:
             here, rivals = times[channel] - start, peaks[channel]
             rivals[max(here - 2, 0) :] = 0
-            usable[channel] = rivals.max() < _RIVAL_PEAK * profiles[channel, here]
+            usable[channel] = rivals.max() < _rival_limit(len(partners)) * profiles[channel, here]
             earlier = self._earlier(channel, times, partners)
             doubts[channel] = np.flatnonzero(earlier > _DOUBTFUL_PEAK).max(initial=0)
         if usable.sum() < self._plan.min_channels:
@@ -142,6 +135,25 @@ class PeakGate:
                 return usable
             usable[np.where(weak, combined, np.inf).argmin()] = False
         return np.zeros(pairs.count, bool)
+
+
+def _is_ambiguous(rival_share: float, fit_share: float, checks: int) -> bool:
+    """Return whether a source's rival may be the true one.
+
+    Args:
+        rival_share: the rival's score over the source's.
+        fit_share: the source's score over that of the best times.
+    """
+    limit = fit_share + _FIT_SLACK
+    # The best times fit a position, with a check for each coordinate. A rival is a second source.
+    if limit >= 1 and checks >= 3:
+        return rival_share >= limit
+    return rival_share >= min(limit, _rival_limit(checks))
+
+
+def _rival_limit(checks: int) -> float:
+    """Return the share of a score that its rival must stay below, if so many channels check it."""
+    return 1 - _LEAD / math.sqrt(checks)
 
 
 def false_alarm_threshold(plan: Plan, log_trials: float) -> float:

@@ -13,18 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import FloatArray, IndexArray
+from ...core.fit import AMBIGUITY_CHI_SQUARE, CURVATURE
 from ..plan import Plan
 from .plane_wave import misfits
 
-# Chi-square by which the best set must lead, which makes it a hundred times as likely.
-_LEAD = 2 * math.log(100)
+# A channel's phase is used if the waveform that the channels share explains this much of its power.
+# A room's echoes leave less, and noise reaches it far more seldom than the false-alarm rate allows.
+ALIKE = 0.8
 # The plane-wave misfit adds at most this chi-square, since the geometry may be wrong or the source
 # near. A set that is worse than the best so far by as much is pruned.
-_MAX_MISFIT = 3 * _LEAD
+_MAX_MISFIT = 3 * AMBIGUITY_CHI_SQUARE
 # With more candidate sets than this, none will clearly lead. Giving up there bounds the work.
 _MAX_SETS = 4096
-# Share of the crossing by which a wave from six widths away departs from a plane.
-_CURVATURE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def resolve(
     Args:
         stddev: seconds, by which the time that a phase gives may differ from that in the open.
     """
-    tolerance = math.hypot(stddev, plan.model_stddev, _CURVATURE * plan.crossing)
+    tolerance = math.hypot(stddev, plan.model_stddev, CURVATURE * plan.crossing / 2)
     # Add the nearest channels first, since they allow the fewest numbers of periods.
     order = np.argsort(plan.travel[channels[0], channels], kind='stable')
     times, misses, costs = np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(1)
@@ -69,12 +69,13 @@ def resolve(
         if not len(times):
             return None
         costs = count * misses.var(axis=1)
+        # The plane wave only ranks the sets. It vetoes none, as on a body the right one misses it.
         if len(times) > 1 and not plan.profile.is_spread:
             costs += np.minimum(misfits(plan.positions[taken], times, tolerance), _MAX_MISFIT)
         kept = costs < costs.min() + _MAX_MISFIT
         times, misses, costs = times[kept], misses[kept], costs[kept]
         if len(times) > _MAX_SETS:
             return None
-    if (costs < costs.min() + _LEAD).sum() > 1:
+    if (costs < costs.min() + AMBIGUITY_CHI_SQUARE).sum() > 1:
         return None
     return times[costs.argmin(), np.argsort(order)]

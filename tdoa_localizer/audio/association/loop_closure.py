@@ -19,6 +19,9 @@ from ..arrivals import Mask
 
 # Up to this many channels every pair is used. Beyond it, each is paired with this many anchors.
 MAX_ANCHORS = 12
+# How many of the highest peaks a search follows. The direct sound is often below several echoes.
+PEAKS = 8
+# The same for `closing_times`, which takes them from all pairs together.
 _SEEDS = 10
 
 

@@ -15,15 +15,13 @@ from scipy.spatial.distance import cdist
 
 from ...core import FloatArray, IndexArray
 from ...core.cls import spherical_intersections
-from ..plan import TINY
-from .loop_closure import ClosedSets, PairScores
+from ..plan import COVERAGE, TINY
+from .loop_closure import PEAKS, ClosedSets, PairScores
 
 # Four times fit some position whatever they are. A fifth channel is needed to check it.
 MIN_CHANNELS = 5
-# Bounds on the work: how many sets of four channels give positions, and how many are refined.
-_QUARTETS, _FINALISTS = 200, 16
-# Sets whose times differ by more than this many tolerances are different sources.
-_DISTINCT = 8
+# A bound on the work: how many sets of four channels give positions.
+_QUARTETS = 200
 
 
 def best_source(
@@ -45,7 +43,8 @@ def best_source(
     times, _ = _snapped(scores, _arrivals(points, anchors), tolerance)
     totals = scores.total(times)
     winner = totals.argmax()
-    others = np.ptp(times - times[winner], axis=1) > _DISTINCT * tolerance
+    # The gate is a stddev wide, so times that differ by this much are those of another source.
+    others = np.ptp(times - times[winner], axis=1) > COVERAGE * 2 * tolerance
     chosen = times[winner]
     if len(positions) > len(anchors):
         chosen = _snapped(scores, _arrivals(points[winner, None], positions), tolerance)[0][0]
@@ -63,7 +62,7 @@ def _finalists(scores: PairScores, times: IndexArray, tolerance: int) -> list[in
     columns = np.ascontiguousarray(times[order].T)
     left = np.ones(len(order), bool)
     chosen: list[int] = []
-    while left.any() and len(chosen) < _FINALISTS:
+    while left.any() and len(chosen) < PEAKS:
         best = left.argmax()
         chosen.append(order[best])
         differences = columns - columns[:, best, None]

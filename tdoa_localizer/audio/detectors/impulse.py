@@ -11,7 +11,7 @@ from ..arrivals import Arrivals
 from ..drops import Drop
 from ..dsp import Band, FirstCycles, find_onsets
 from ..noise_model import NoiseModel
-from ..plan import STEPS_PER_SLICE, Plan
+from ..plan import FLOOR_QUANTILE, IMPULSE_STEPS, STEPS_PER_SLICE, Plan
 from ..stft import Slices
 from .base import Detection, Detector, Kind, Snapshot
 
@@ -33,7 +33,7 @@ class ImpulseDetector(Detector):
     def observe(self, slices: Slices, noise: NoiseModel) -> None:
         levels = noise.levels(slices.power)
         if not self._levels.size:  # put quiet before the stream, so that its first slice can rise
-            quiet = np.sort(levels)[:, levels.shape[1] // 5, None]
+            quiet = np.sort(levels)[:, int(FLOOR_QUANTILE * levels.shape[1]), None]
             self._levels = np.repeat(quiet, STEPS_PER_SLICE, axis=1)
         kept = self._plan.kept_steps + STEPS_PER_SLICE
         self._levels = np.hstack([self._levels, levels])[:, -kept:]
@@ -93,8 +93,8 @@ class ImpulseDetector(Detector):
         if not (profile.is_wide or (profile.is_spread and cycles.is_bang)):
             return None
         seconds = plan.step / plan.rate
-        # A rise in the first two slices may have begun before the recording did.
-        steps = np.where(onset.times > 2 * STEPS_PER_SLICE, onset.times, np.nan)
+        # A rise at the very start may belong to a sound that began before the recording did.
+        steps = np.where(onset.times > IMPULSE_STEPS, onset.times, np.nan)
         # A slice's level starts to rise when the sound fills its last third.
         times = (steps + 2 / 3 * STEPS_PER_SLICE) * seconds
         is_clear = picks.usable & onset.usable

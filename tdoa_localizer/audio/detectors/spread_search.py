@@ -17,8 +17,6 @@ from .base import Snapshot
 # An echo biases many bands alike. In simulated rooms, the timing errors are up to 1.5 times what
 # the scatter of the bands predicts, and real rooms are given a margin.
 _SCATTER_FACTOR = 2.0
-# The false-alarm threshold assumes at least 300 trials, about a minute of searches.
-_MIN_LOG_TRIALS = np.log(300)
 # A channel is unusable if its score is at noise level and below this share of the best channel's.
 _DEAF_SHARE = 0.3
 # No onset separates a steady source from its echoes. A further steady source is taken for an echo
@@ -117,8 +115,7 @@ class SpreadSearch:
         scores = heights / aligned.noise_stddevs(spectra.weights)
         whole, *direct = heights.sum(axis=1)
         diffuse = float(1 - min(direct) / max(whole, TINY))
-        needed = false_alarm_threshold(plan, max(chosen.log_trials, _MIN_LOG_TRIALS))
-        needed *= np.sqrt(live.sum())
+        needed = false_alarm_threshold(plan, chosen.log_trials) * np.sqrt(live.sum())
         needed *= 1 + max(diffuse, 0.0)  # in a diffuse field, the pairs' noise is correlated
         if scores[1:].sum(axis=1).min() < needed:
             return np.zeros(pairs.count, bool)

@@ -9,17 +9,13 @@ from scipy import fft
 
 from ...core import FloatArray
 from ..arrivals import Arrivals
-from ..association import Options, resolve, scattering
+from ..association import ALIKE, Options, resolve, scattering
 from ..drops import Drop
 from ..dsp import ComplexArray
 from ..noise_model import TONE_PROMINENCE, NoiseModel
 from ..plan import TINY, Plan
 from ..stft import Slices
 from .base import Detection, Detector, Kind, Snapshot
-
-# A channel is used if the line that all share explains this much of its power nearby. Noise has
-# about 30 independent values there. Its chance of that is 0.2**30, far below the false-alarm rate.
-_PURITY = 0.8
 
 
 class ToneDetector(Detector):
@@ -72,7 +68,7 @@ class ToneDetector(Detector):
         wave = np.linalg.svd(line / np.sqrt(power)[:, None], full_matrices=False)[2][0]
         gains = line @ wave.conj()
         purity = np.abs(gains) ** 2 / power
-        heard = np.flatnonzero(purity > _PURITY)
+        heard = np.flatnonzero(purity > ALIKE)
         if len(heard) < plan.min_channels:
             return None
         frequency = float(np.abs(wave) ** 2 @ frequencies[near])

@@ -13,26 +13,19 @@ from scipy import fft
 
 from ...core import FloatArray, IndexArray
 from ..arrivals import Arrivals, Mask
-from ..association import Options, resolve, scattering
-from ..plan import FALSE_ALARM_RATE, TINY, Plan
+from ..association import ALIKE, Options, resolve, scattering
+from ..plan import FALSE_ALARM_RATE, FLOOR_QUANTILE, TINY, Plan
+from .phat import CHANCE_RISE
 
 Analytic = npt.NDArray[np.complex128]
 
 # The band leaves out this share of the risen power at each end.
 _TAIL = 0.05
-# Noise alone hardly raises a bin's power by this factor in several channels at once.
-_CHANCE_RISE = 3.0
-# Half the least width of the band, as a share of its centre. It passes a rise of three periods.
-_MIN_HALF_WIDTH = 0.15
 # A pick is the mean time at which the envelope passes the levels between these shares of its peak.
 # One level alone would depend on a single cycle. The spread of the times gives the stddev.
 _FOOT, _SHOULDER = 1 / 10, 1 / 3
-# A Rayleigh envelope stays under this share of its root mean square for a fifth of the time.
-_RAYLEIGH_QUINTILE = 0.472
 # Periods that are compared at first. The first echo in a room comes about that late at 3 kHz.
 _FIRST_PERIODS = 6
-# Squared coherence of two channels that hear the same waveform; a room's echoes leave less.
-_ALIKE = 0.8
 
 
 @dataclass(frozen=True)
@@ -47,12 +40,12 @@ class Band:
     @classmethod
     def of(cls, plan: Plan, rise: FloatArray) -> Band:
         """Return the band of a sound that has raised the power in each bin by these factors."""
-        low, centre, high = _quantiles(plan, rise - _CHANCE_RISE)
-        half = _MIN_HALF_WIDTH * centre
+        low, centre, high = _quantiles(plan, rise - CHANCE_RISE)
+        half = centre / _FIRST_PERIODS  # a narrower band would not rise within those periods
         if high - low < 2 * half:
             return cls(centre - half, centre, centre + half, is_narrow=True)
         # Weigh the bins in decibels, since a rise of 60 dB is little more useful than one of 30.
-        low, centre, high = _quantiles(plan, np.log(rise / _CHANCE_RISE))
+        low, centre, high = _quantiles(plan, np.log(rise / CHANCE_RISE))
         return cls(low, centre, high, is_narrow=False)
 
 
@@ -87,8 +80,7 @@ class FirstCycles:
         self._share = min((band.high - band.low) / plan.rate, 0.5)
         self._sound = _band_passed(plan, samples, band.low, band.high)
         envelope = np.abs(self._sound)
-        fifth = envelope.shape[1] // 5
-        self._noise = np.partition(envelope, fifth)[:, fifth] / _RAYLEIGH_QUINTILE
+        self._noise = _noise_rms(envelope)
         self._peaks = envelope.max(axis=1)
         self.level = 20 * math.log10(np.median(self._peaks) + TINY)
         self._noise_peaks = _crest_factor(plan, band, samples.shape[1]) * self._noise
@@ -162,8 +154,8 @@ class FirstCycles:
 
 def _is_one_match(likeness: FloatArray) -> bool:
     """Return whether a waveform matches at one range of lags. A voice does at each pitch period."""
-    alike = np.flatnonzero(likeness >= _ALIKE)
-    return bool(len(alike) and likeness[alike[0] : alike[-1] + 1].min() >= _ALIKE / 2)
+    alike = np.flatnonzero(likeness >= ALIKE)
+    return bool(len(alike) and likeness[alike[0] : alike[-1] + 1].min() >= ALIKE / 2)
 
 
 def _in_phase(match: Analytic, likeness: FloatArray, delays: FloatArray, weight: float) -> Options:
@@ -172,7 +164,7 @@ def _in_phase(match: Analytic, likeness: FloatArray, delays: FloatArray, weight:
     Args:
         weight: the log-likelihood that a loss of all `likeness` would cost.
     """
-    near = np.flatnonzero(np.minimum(likeness[:-1], likeness[1:]) > _ALIKE / 2)
+    near = np.flatnonzero(np.minimum(likeness[:-1], likeness[1:]) > ALIKE / 2)
     # The phase passes through zero, upwards, once in each period.
     before, after = np.angle(match[near]), np.angle(match[near + 1])
     crosses = (before <= 0) & (after > 0) & (after - before < np.pi)
@@ -182,6 +174,12 @@ def _in_phase(match: Analytic, likeness: FloatArray, delays: FloatArray, weight:
     # A squared miss is twice the log-likelihood ratio, doubled as two channels share it.
     misses = np.sign(places - top) * np.sqrt(4 * weight * loss)
     return Options(np.interp(places, index, delays), misses)
+
+
+def _noise_rms(envelope: FloatArray) -> FloatArray:
+    """Return each channel's noise from a low quantile of its envelope, which is Rayleigh's."""
+    rank = int(FLOOR_QUANTILE * envelope.shape[1])
+    return np.partition(envelope, rank)[:, rank] / math.sqrt(-math.log(1 - FLOOR_QUANTILE))
 
 
 def _crest_factor(plan: Plan, band: Band, length: int) -> float:

@@ -14,16 +14,15 @@ from scipy import fft, special
 from ...core import FloatArray, IndexArray
 from ..arrivals import Arrivals, Mask
 from ..association import Pairs, PairScores
-from ..plan import FALSE_ALARM_RATE, STEPS_PER_SLICE, Plan
+from ..plan import FALSE_ALARM_RATE, IMPULSE_STEPS, STEPS_PER_SLICE, Plan
+from .phat import CHANCE_RISE
 
 # Rises are measured on a peak hold of the level. It decays by this many decibels per crossing, or
 # per half slice if that is longer, so that echoes do not count as onsets.
 _DECAY = 10.0
-# Decibels within one slice. A smaller rise is never an onset: the noise floor is not known so well.
-# The larger one always is, since rapid calls make the background seem more restless than it is.
-_MIN_RISE, _SURE_RISE = 5.0, 12.0
-# Separate recorders are given this many steps to start up. Their first rises are not onsets.
-_SETTLING = 3 * STEPS_PER_SLICE
+# Decibels within one slice. Such a rise is always an onset, since rapid calls make the background
+# seem more restless than it is.
+_SURE_RISE = 12.0
 
 
 def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> Iterator[Arrivals]:
@@ -33,7 +32,8 @@ def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> It
         levels: (count, steps) decibels above the noise floor, from step `start` on.
     """
     first, last = wanted.start - start, wanted.stop - start
-    least, recent = plan.threshold * _MIN_RISE, levels[:, max(first - STEPS_PER_SLICE, 0) :]
+    chance = 10 * np.log10(CHANCE_RISE)  # a smaller rise is never an onset
+    least, recent = plan.threshold * chance, levels[:, max(first - STEPS_PER_SLICE, 0) :]
     # Most hops end at one of two quick tests: no level has moved, or none has passed its peak hold.
     if not recent.size or np.ptp(recent) < least:
         return
@@ -44,10 +44,10 @@ def find_onsets(plan: Plan, levels: FloatArray, start: int, wanted: range) -> It
     rises = _over_a_slice(loudest)
     if not _has_risen(plan, rises[:, max(first, 0) :] >= least):
         return
-    needed = np.clip(_chance_rises(plan, levels), _MIN_RISE, _SURE_RISE)
+    needed = np.clip(_chance_rises(plan, levels), chance, _SURE_RISE)
     rises[rises < plan.threshold * needed[:, None]] = 0.0
-    if plan.profile.is_wide:
-        rises[:, : max(_SETTLING - start, 0)] = 0.0
+    if plan.profile.is_wide:  # separate recorders pop as they start up
+        rises[:, : max(IMPULSE_STEPS - start, 0)] = 0.0
     # Take the strongest set of coinciding rises, remove it, and repeat.
     while _has_risen(plan, rises[:, max(first, 0) :] > 0):
         near = np.abs(steps - _coinciding(plan, rises)[:, None])

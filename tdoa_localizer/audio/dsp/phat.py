@@ -21,8 +21,9 @@ ComplexArray = npt.NDArray[np.complex64]
 _MEMORY = 0.7
 # A slice is compared with the mean of half a slice ago, which overlaps it only a little.
 _MEMORY_AGE = STEPS_PER_SLICE // 2
-# A cell counts as half new if its power is this many times that mean.
-_RISE = 3.0
+# The power of steady noise in a bin reaches this many times its mean only 5 % of the time. A cell
+# that has risen by as much counts as half new.
+CHANCE_RISE = 3.0
 
 
 def squared(values: ComplexArray) -> FloatArray:
@@ -51,8 +52,8 @@ class Onsets:
         age, kept = self._age, self._kept
         memory: FloatArray = np.empty((age + len(power), *power.shape[1:]), np.float32)
         # The sound of the stream's first slice is assumed to have been there before it.
-        memory[:age] = _RISE * power[0] if self._memory is None else self._memory
-        np.multiply(power, _RISE * (1 - kept), out=memory[age:])
+        memory[:age] = CHANCE_RISE * power[0] if self._memory is None else self._memory
+        np.multiply(power, CHANCE_RISE * (1 - kept), out=memory[age:])
         for earlier, later in pairwise(memory[age - 1 :].reshape(len(power) + 1, -1)):
             later += kept * earlier
         self._memory = memory[len(power) :].copy()

@@ -29,5 +29,5 @@ from .projective import (
     trace,
     transformed,
 )
-from .stretch import BODY_STRETCH, MAX_STRETCH, MIN_STRETCH, PlaneWave, stretched
+from .stretch import BODY_STRETCH, CURVATURE, MAX_STRETCH, MIN_STRETCH, PlaneWave, stretched
 from .subarray import Subarray

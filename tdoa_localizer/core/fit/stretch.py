@@ -27,6 +27,8 @@ _SCALE_STDDEV = (MAX_STRETCH - 1.0) / 3.0
 # Speech on rigid spheres of 4 to 15 cm radius is stretched by about this much. It then misses the
 # plane wave by the first stddev, and by the second at a microphone that faces away from the source.
 _USUAL_STRETCH, _LIT_STDDEV, _SHADOW_STDDEV = 1.2, 0.07, 0.3
+# How far the wavefront of a source ten radii away is from a plane.
+CURVATURE = 0.02
 
 
 class PlaneWave(NamedTuple):
