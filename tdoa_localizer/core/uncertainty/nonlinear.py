@@ -20,7 +20,9 @@ from ..fit import (
     range_angle,
     rows,
     to_point,
+    transformed,
 )
+from ..types import FloatArray
 
 # The weakest direction is followed for this many standard deviations, and no more radians.
 _STDDEVS, _MAX_ANGLE = 4.5, 1.2
@@ -41,46 +43,59 @@ def valley_covariance(likelihood: Likelihood, fit: Fit, region: Region, factor: 
     linear and follow the valley's floor. This gives the height over a flat array's own plane a
     finite variance where the information is zero, and widens the ellipsoid around a bent valley.
     """
-    size = 2 if likelihood.level else 3
-    information = np.array(rows(fit.derivatives.information))[:size, :size] / factor
-    information[0, 0] += fit.range_stddev**-2
-    directions = np.zeros((3, size))
-    eigenvalues, directions[:size], _ = lapack.dsyev(information)
-    second = max(float(eigenvalues[0]), 0.0)
-    strengths = np.maximum(eigenvalues, MAX_STDDEV**-2)
-    stddevs = (strengths**-0.5).tolist()
-    weak, firm = directions[:, 0], directions[:, 1:]
+    eigenvalues, directions = _principal_axes(fit, likelihood.level, factor)
+    strengths = [max(value, MAX_STDDEV**-2) for value in eigenvalues]
+    weak = directions[0]
 
     n, delta, slopes = likelihood.terms(fit.point, fit.axes)
-    rates = directions.T.dot(slopes)
+    rates = directions.dot(slopes)
     w, w_rate = fit.point[3], -math.hypot(*fit.point[:3]) * float(weak[0])
     # Clamp the distance: the second derivative diverges at a microphone.
-    n = np.maximum(n, _STDDEVS * stddevs[-1] * w)
+    n = np.maximum(n, _STDDEVS * w / math.sqrt(strengths[1 if likelihood.level else 2]))
     curves = (delta + rates[0] * (2.0 * w_rate * delta + w * rates[0])) / -n
     products = likelihood.products(rates, curves, delta) * (fit.derivatives.scale**2 / factor)
-    absorbed = products[1:size] / strengths[1:]
-    drift = -0.5 * firm.dot(absorbed)
-    third = float(products[0])
-    fourth = max(float(products[-1] - absorbed.dot(products[1:size])), 0.0) / 4.0
+    third, pull1, pull2, bend = products.tolist()
+    # The two firm directions absorb a part of the bend, by drifting along the valley's floor.
+    drift1, drift2 = -0.5 * pull1 / strengths[1], -0.5 * pull2 / strengths[2]
+    fourth = max(0.25 * bend + 0.5 * (drift1 * pull1 + drift2 * pull2), 0.0)
 
     # At t weak + t^2 drift, chi-square is up by second t^2 + third t^3 + fourth t^4.
-    extent = min(_STDDEVS * stddevs[0], _MAX_ANGLE)
+    second, extent = max(eigenvalues[0], 0.0), min(_STDDEVS / math.sqrt(strengths[0]), _MAX_ANGLE)
     twin = -0.5 * third / fourth if fourth else math.inf  # where a mirror image would be
     if fourth * extent**4 > _STDDEVS**2:
         extent = min(extent, (_STDDEVS**2 / fourth) ** 0.25 + abs(twin))
-    powers = np.array((extent**2, extent**3, extent**4))[:, None] * _GRID_POWERS
-    density = np.exp(-0.5 * np.maximum(np.dot((second, third, fourth), powers), 0.0))
+    powers = np.array((extent**2, extent**3, extent**4))
+    density = np.exp(-0.5 * np.maximum((powers * (second, third, fourth)).dot(_GRID_POWERS), 0.0))
     if region.planes and abs(twin) < 2.0 * extent:
-        image = moved(fit.point, fit.axes, (twin * weak + twin**2 * drift).tolist(), region.limit)
-        if not region.contains(image):
+        step = np.dot((twin, twin**2 * drift1, twin**2 * drift2), directions).tolist()
+        if not region.contains(moved(fit.point, fit.axes, step, region.limit)):
             density[_GRID * (extent * twin) > 0.5 * twin * twin] = 0.0
-    squares, cubes, fourths = (powers.dot(density) / density.sum()).tolist()
-    squares += (extent * _GRID_STEP) ** 2 / 12.0
-    valley = np.array((weak, drift))
-    matrix = valley.T.dot(((squares, cubes), (cubes, fourths))).dot(valley)
-    matrix += (firm / strengths[1:]).dot(firm.T)
-    (a, b, c), (_, d, e), (_, _, f) = matrix.tolist()
-    return a, b, c, d, e, f
+    squares, cubes, fourths = (powers * _GRID_POWERS.dot(density) / density.sum()).tolist()
+    along_directions = (
+        squares + (extent * float(_GRID_STEP)) ** 2 / 12.0,
+        cubes * drift1,
+        cubes * drift2,
+        fourths * drift1 * drift1 + 1.0 / strengths[1],
+        fourths * drift1 * drift2,
+        fourths * drift2 * drift2 + 1.0 / strengths[2],
+    )
+    return transformed(along_directions, directions.tolist())
+
+
+def _principal_axes(fit: Fit, level: bool, factor: float) -> tuple[list[float], FloatArray]:
+    """Return the information along three directions, weakest first, and those as rows.
+
+    It includes a distant fit's prior on range. On the level, the last direction is upward, and the
+    information along it is infinite.
+    """
+    a, b, c, d, e, f = [value / factor for value in fit.derivatives.information]
+    a += fit.range_stddev**-2
+    if not level:
+        values, vectors, _ = lapack.dsyev(rows((a, b, c, d, e, f)))
+        return values.tolist(), vectors.T
+    directions = np.eye(3)
+    values, directions[:2, :2], _ = lapack.dsyev(((a, b), (b, d)))
+    return [*values.tolist(), math.inf], directions.T
 
 
 def range_profile(
