@@ -2,13 +2,15 @@
 
 Each source, and clutter, gives frames as a Poisson process at its recent rate. A frame goes to the
 source with the highest intensity at its place. If clutter's is higher, the frame is outside every
-gate and starts a tentative source. That is confirmed by Page's test against clutter: a sequential
-probability ratio test whose score restarts where it would fall below zero.
+gate and starts a tentative source. Its score is the log likelihood ratio of the two processes
+(Sittler, "An Optimal Data Association Problem in Surveillance Theory", 1964), and restarts where it
+would fall below zero. A high score confirms it.
 
-A talker who moves also gives stray frames: as the head turns, echoes pull some bearings ten or more
-standard deviations off. Strays are clutter that is densest round the track, so they neither drag it
-nor confirm a second one. If they go on while the track gets no frame, it is the track that is off,
-and its id passes to the tentative source that has followed them.
+A talker who moves also gives stray frames: as the head turns or bends, bearings jump by ten or more
+standard deviations, above all in elevation. Strays are extra clutter round the track, so they do
+not drag it. They can agree with each other for seconds, so only their low rate tells them from a
+second talker. If they go on while the track gets no frame, it is the track that is off, and its id
+passes to the tentative source that has followed them.
 """
 
 from __future__ import annotations
@@ -17,7 +19,6 @@ import copy
 import math
 from collections.abc import Iterator
 
-from ..core.fit import INTERVAL_STDDEVS
 from .arrays import SECOND, Array
 from .events import Event
 from .measurement import Measurement
@@ -25,13 +26,10 @@ from .source import Activity, TrackedSource
 
 # Added to the activity of a source and of clutter, so that neither rate is zero after a pause.
 _IDLE_SOURCE, _IDLE_CLUTTER = 0.5, 0.2
-# The confirmation threshold is this score plus the log of the number of sources started in the last
-# _START_TIME seconds. So clutter of any density gives under one false track in e^score such times.
-_CONFIRMED_SCORE, _START_TIME = 3.5, 60.0
-# Nanoseconds. Sources give frames in bursts, so a frame after a longer wait is weaker evidence.
-_BURST = SECOND
-# A tentative source is deleted below this score, where a new one would be confirmed sooner.
-_DISMISSED_SCORE = -6.0
+# The confirmation threshold is this score plus the log of the number of sources that were started
+# in the last _START_TIME seconds and are no tracks. So clutter of any density gives about one false
+# track in e^score such times, which is an hour.
+_CONFIRMED_SCORE, _START_TIME = 4.2, 60.0
 # Bounds the work for each frame. Beyond it, the least likely tentative source is deleted.
 _MAX_TENTATIVE = 16
 # One array's frames within these nanoseconds come from one window of sound. Such frames are of
@@ -39,9 +37,11 @@ _MAX_TENTATIVE = 16
 _SAME_WINDOW, _REPEAT_SHARE = SECOND // 200, 0.02
 # Nanoseconds after an array's last frame of a source for which it still counts as hearing it.
 _HEARING = SECOND
-# The share of a moving talker's frames that stray, and their standard deviation about the track, in
-# radians. Of the AV16.3 walker's bearings, a tenth are 7 to 30 degrees off in azimuth.
-_STRAY_SHARE, _STRAY_STDDEV = 0.1, 0.3
+# The share of a moving talker's frames that stray, and how far the unit bearing then jumps across
+# the floor. A tenth of the AV16.3 walker's bearings are off, by up to 40 degrees after a pause.
+_STRAY_SHARE, _STRAY_REACH = 0.1, 0.7
+# A source within that reach needs this share of the track's rate. Bursts of strays have less.
+_RIVAL_SHARE = 0.5
 # The variance of a frame that fits two tracks equally, over the stated one. Such tracks are up to
 # about three standard deviations apart.
 _CONTESTED = 10.0
@@ -73,11 +73,9 @@ class Associator:
         `densities` has the likelihood of the measurement under each source that could have made it.
         """
         stamp, array = measurement.stamp, measurement.array
-        strays = {track: _stray_density(track, measurement) for track in densities if track.id}
+        walkers = _strayed_from([item for item in densities if item.id], measurement)
         clutter = measurement.clutter_density * (_IDLE_CLUTTER + self._clutter.at(stamp))
-        for track, density in strays.items():
-            if len(track.arrays) == 1:  # A second array soon undoes the pull of a stray.
-                clutter += _STRAY_SHARE * density * (_IDLE_SOURCE + track.activity.at(stamp))
+        clutter += sum(_stray_intensity(walker, measurement) for walker in walkers)
         odds = {
             source: density * _rate(source, array, stamp) / clutter
             for source, density in densities.items()
@@ -93,40 +91,50 @@ class Associator:
             source = duplicate
         if source.id:
             return source, Event.USED
-        for track in sorted(strays, key=lambda track: -strays[track]):
-            is_second_in_a_row = track.stamp < source.stamp - _SAME_WINDOW
-            # The more a track moves, the farther it passes its id. Beyond that is someone else.
-            reach = INTERVAL_STDDEVS * _STRAY_STDDEV * track.mobility
-            is_near = strays[track] and measurement.miss(track.track.position) < reach
-            if is_second_in_a_row and is_near:
-                self._merge(track, source)
+        for walker in walkers:
+            if walker.stamp < source.stamp - _SAME_WINDOW:  # This is the second stray in a row.
+                self._merge(walker, source)
                 return source, Event.USED
-        explained = sum(densities[track] + density for track, density in strays.items())
-        ratio = densities[source] / (measurement.clutter_density + explained)
-        wait = max(stamp - source.stamp, 0) / _BURST
-        evidence = math.log(ratio / (1.0 + wait)) + _log_prior(source)
-        source.score = max(source.score + evidence, 0.0)
+        activity = source.activity.at(stamp)
+        if any(activity < _RIVAL_SHARE * walker.activity.at(stamp) for walker in walkers):
+            return source, Event.UNCONFIRMED
+        source.score = max(source.score + self._evidence(source, measurement, densities), 0.0)
         return source, self._confirm(source, stamp)
 
     def _start(self, measurement: Measurement) -> TrackedSource:
-        self._clutter = self._clutter.counted(measurement.stamp)
-        if all(abs(measurement.stamp - item.first_stamp) >= _SAME_WINDOW for item in self.all):
-            self._starts = self._starts.counted(measurement.stamp)
-        for source in self.all:
-            source.misses += abs(measurement.stamp - source.stamp) >= _SAME_WINDOW
-        prospects = {item: item.score + _log_prior(item) for item in self.all if not item.id}
-        for rank, source in enumerate(sorted(prospects, key=lambda item: -prospects[item]), 1):
-            if rank >= _MAX_TENTATIVE or prospects[source] < _DISMISSED_SCORE:
-                self.all.remove(source)
+        stamp = measurement.stamp
+        if all(abs(stamp - item.first_stamp) >= _SAME_WINDOW for item in self.all):
+            # Talkers who begin in one window count once, or each would delay the others.
+            self._clutter, self._starts = self._clutter.counted(stamp), self._starts.counted(stamp)
+        tentative = [item for item in self.all if not item.id]
+        if len(tentative) >= _MAX_TENTATIVE:
+            self.all.remove(
+                min(tentative, key=lambda one: one.score - _expected_frames(one, stamp))
+            )
         source = TrackedSource(measurement)
         self.all.append(source)
         return source
 
+    def _evidence(
+        self, source: TrackedSource, measurement: Measurement, densities: dict[TrackedSource, float]
+    ) -> float:
+        """Return what this frame, and the wait for it, add to a tentative source's score."""
+        stamp = measurement.stamp
+        # Rough clutter often fits some tentative source. So the others' frames count as clutter
+        # too, of which `_clutter` has only the first.
+        others = [item for item in self.all if not item.id and item is not source]
+        rate = _IDLE_CLUTTER + self._clutter.at(stamp)
+        rate += sum(item.activity.at(stamp) * (1.0 - 1.0 / item.count) for item in others)
+        density = measurement.clutter_density + sum(densities[one] for one in densities if one.id)
+        odds = densities[source] * _rate(source, measurement.array, stamp) / (density * rate)
+        return math.log(odds) - _expected_frames(source, stamp)
+
     def _confirm(self, source: TrackedSource, stamp: int) -> Event:
-        needed = _CONFIRMED_SCORE + math.log1p(self._starts.at(stamp))
-        if source.score < needed:
+        tracks = sum(bool(item.id) for item in self.all)
+        unconfirmed = max(self._starts.at(stamp) - tracks, 1.0)
+        if source.score < _CONFIRMED_SCORE + math.log1p(unconfirmed):
             return Event.UNCONFIRMED
-        if sum(bool(item.id) for item in self.all) >= self._max_tracks:
+        if tracks >= self._max_tracks:
             return Event.NO_ROOM
         source.issued_id[:] = source.issued_id or [next(self._ids)]
         (source.id,) = source.issued_id
@@ -149,16 +157,27 @@ def contested_variance(source: TrackedSource, densities: dict[TrackedSource, flo
     return _CONTESTED * min(max(rivals, default=0.0) / densities[source], 1.0)
 
 
-def _stray_density(source: TrackedSource, measurement: Measurement) -> float:
-    """Return the likelihood of a frame as a stray of this track, times the track's mobility.
+def _strayed_from(tracks: list[TrackedSource], measurement: Measurement) -> list[TrackedSource]:
+    """Return the tracks of which this frame may be a stray, nearest first.
 
-    It is centred where the track was last heard, since one stray can ruin a predicted velocity.
+    The more a track moves, the farther its frames stray. Distances count from where it was last
+    heard, since one stray can ruin a predicted velocity.
     """
-    if not (source.has_range or measurement.array in source.arrays):
-        return 0.0  # Where it lies as seen from this array is not known.
-    miss = measurement.miss(source.track.position) / _STRAY_STDDEV
-    peak = (math.sqrt(math.tau) * _STRAY_STDDEV * measurement.reach) ** -len(measurement.variances)
-    return source.mobility * peak * math.exp(-0.5 * miss * miss)
+    misses = {
+        track: measurement.miss(track.track.position, track.has_range)
+        for track in tracks
+        if track.has_range or measurement.array in track.arrays  # or its bearing is not known
+    }
+    near = [track for track, miss in misses.items() if miss < _STRAY_REACH * track.mobility]
+    return sorted(near, key=misses.__getitem__)
+
+
+def _stray_intensity(walker: TrackedSource, measurement: Measurement) -> float:
+    """Return the rate of a track's strays, spread evenly over their reach."""
+    if len(walker.arrays) > 1:
+        return 0.0  # A second array soon undoes the pull of a stray.
+    volume = (2.0 * _STRAY_REACH * measurement.reach) ** len(measurement.variances)
+    return _STRAY_SHARE * walker.mobility * walker.activity.at(measurement.stamp) / volume
 
 
 def _rate(source: TrackedSource, array: Array, stamp: int) -> float:
@@ -167,9 +186,10 @@ def _rate(source: TrackedSource, array: Array, stamp: int) -> float:
     return (_IDLE_SOURCE + source.activity.at(stamp)) * (_REPEAT_SHARE if is_repeat else 1.0)
 
 
-def _log_prior(source: TrackedSource) -> float:
-    """Return the log prior that its next frame comes after so many misses. The priors sum to 1."""
-    return -math.log((source.misses + 1) * (source.misses + 2))
+def _expected_frames(source: TrackedSource, stamp: int) -> float:
+    """Return how many frames the source should have given since its last: its rate's integral."""
+    activity, wait = source.activity, max(stamp - source.stamp, 0) / SECOND
+    return _IDLE_SOURCE * wait / activity.seconds + activity.frames - activity.at(stamp)
 
 
 def _is_duplicate(source: TrackedSource, other: TrackedSource, array: Array, stamp: int) -> bool:

@@ -67,14 +67,18 @@ class Measurement(NamedTuple):
     def is_position(self) -> bool:
         return len(self.variances) == self.dimension
 
-    def miss(self, point: FloatArray) -> float:
-        """Return how far the nearest candidate is from `point`, in radians or in `reach`es."""
-        place, anchors = point[: self.dimension].tolist(), self.anchors.tolist()
-        if self.is_position:
-            return min(math.dist(place, anchor) for anchor in anchors) / self.reach
-        sight = _unit([x - origin for x, origin in zip(place, anchors[0])])
-        chord = min(math.dist(sight, direction) for direction in self.directions.tolist())
-        return 2.0 * math.asin(min(0.5 * chord, 1.0))
+    def miss(self, point: FloatArray, has_range: bool) -> float:
+        """Return the horizontal distance from `point` to the nearest candidate.
+
+        It is in `reach`es if both have a range. Otherwise it is between their unit bearings.
+        """
+        if self.is_position and has_range:
+            place = point[:2].tolist()
+            return min(math.dist(place, one[:2]) for one in self.anchors.tolist()) / self.reach
+        centroid = self.centroid[: self.dimension]
+        rays = self.anchors - centroid if self.is_position else self.directions
+        sight = _unit((point[: self.dimension] - centroid).tolist())
+        return min(math.dist(sight[:2], _unit(ray)[:2]) for ray in rays.tolist())
 
 
 def measure(observation: Observation, arrays: Arrays) -> Measurement:

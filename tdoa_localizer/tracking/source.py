@@ -64,13 +64,12 @@ class TrackedSource:
         inverse_range: of the prior, in 1/m.
         arrays: the noise model of each array that has heard it.
         score: the log likelihood ratio of a source against clutter, until it is confirmed.
-        misses: how many frames have fitted no source since its last one.
         mobility: the running mean, from 0, of the probability that it moves.
         track: what was last reported of it.
     """
 
     def __init__(self, first: Measurement) -> None:
-        self.id = self.count = self.misses = 0
+        self.id = self.count = 0
         self.issued_id: list[int] = []
         self.score = self.mobility = 0.0
         self.stamp = self.first_stamp = first.stamp
@@ -95,7 +94,7 @@ class TrackedSource:
         """Store `belief`, which includes `measurement`, and report it as `track`."""
         self.belief, self.travel, self.inverse_range = belief, travel, measurement.inverse_range
         self.stamp = max(self.stamp, measurement.stamp)
-        self.count, self.misses = self.count + 1, 0
+        self.count += 1
         self.activity = self.activity.counted(measurement.stamp)
         moving = 1.0 - sum(belief.weights[:, STANDING].tolist())
         self.mobility += _MOBILITY_WEIGHT * (moving - self.mobility)

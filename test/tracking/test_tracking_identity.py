@@ -93,18 +93,41 @@ def test_a_stray_bearing_does_not_drag_a_walker():
     assert rows([*frames, bearing(5, around(swaying(5) + 12))])[-1] is None
 
 
+@pytest.mark.parametrize(('every', 'count'), [(5, 1), (1, 2)])
+def test_frames_that_agree_beside_a_walker_are_a_talker_only_if_they_come_often(every, count):
+    frames = []
+    for k, t in enumerate(times(8, rate=8)):
+        frames.append(bearing(t, around(swaying(t))))
+        if t > 4 and k % every == 0:
+            frames.append(bearing(t, around(0) + np.array([0, 0, 1.5])))
+    assert len(ids(rows(frames))) == count
+
+
+def test_a_walker_who_bends_down_keeps_the_id():
+    frames = [bearing(t, around(swaying(t), 0.6) - (0, 0, 0.6 * (t > 5))) for t in times(7, rate=7)]
+    tracks = rows(frames)
+    assert ids(tracks) == {1} and all(tracks[-10:])
+
+
+def test_a_few_rough_frames_confirm_a_talker_beside_a_steady_source():
+    hiss = [bearing(t, around(180)) for t in times(4, rate=5)]
+    talker = [bearing(t, around(0), stddev=0.2) for t in times(2, 2.1, rate=3)]
+    tracks = rows(sorted(hiss + talker, key=lambda frame: frame.stamp))
+    assert min(track.count for track in tracks if track and track.id == 2) == 3
+
+
 def test_a_talker_who_begins_away_from_a_walker_gets_another_id():
     frames = [bearing(t, around(swaying(t))) for t in times(5, rate=7)]
     frames += [bearing(t, around(60)) for t in times(2, 5)]
     assert ids(rows(frames)[-4:]) == {2}
 
 
-@pytest.mark.parametrize('rate', [1, 20])
-def test_clutter_makes_no_track(rate):
+@pytest.mark.parametrize(('rate', 'stddev'), [(1, 0.06), (20, 0.06), (4, 0.25)])
+def test_clutter_makes_no_track(rate, stddev):
     random, tracker = np.random.default_rng(3), Tracker()
     places = random.normal(size=(200, 3))
     places[:, 2] = np.abs(places[:, 2])
-    frames = [bearing(k / rate, place, stddev=0.06) for k, place in enumerate(places)]
+    frames = [bearing(k / rate, place, stddev=stddev) for k, place in enumerate(places)]
     assert not any(rows(frames, tracker))
     assert 'unconfirmed' in [finding.topic for finding in tracker.findings()]
 
