@@ -87,7 +87,7 @@ class Innovation:
         self._depths = np.sqrt(squares[..., k] + _TINY)
         noise = squares[..., k, None] * measurement.variances + _TINY
         noise += _PRECISION * variances[..., :k].sum(axis=-1, keepdims=True)
-        if lags.any():
+        if np.count_nonzero(lags):
             noise += (squares[..., -1] * motion.retrodiction_variance(lags))[..., None]
         self._noise = noise[..., None] * identity(k)
         inverses, determinants = inverted(projected[..., :k, :k] + self._noise)
@@ -162,9 +162,9 @@ def _paired(densities: FloatArray, priors: FloatArray) -> tuple[list[int], list[
         densities: (c, b, modes) of one source.
         priors: (b, modes) its weights before the measurement.
     """
-    totals = densities.sum(axis=2)
-    if totals.size == 1:
+    if densities.shape[:2] == (1, 1):
         return [0], [0], densities[0]
+    totals = densities.sum(axis=2)
     if len(densities) == 1:
         # The localizer merges mirror images that are close together, always to the same side.
         # Such frames must not add up to evidence for that side.

@@ -72,13 +72,16 @@ class Measurement(NamedTuple):
 
         It is in `reach`es if both have a range. Otherwise it is between their unit bearings.
         """
+        place, anchors = point.tolist(), self.anchors.tolist()
         if self.is_position and has_range:
-            place = point[:2].tolist()
-            return min(math.dist(place, one[:2]) for one in self.anchors.tolist()) / self.reach
-        centroid = self.centroid[: self.dimension]
-        rays = self.anchors - centroid if self.is_position else self.directions
-        sight = _unit((point[: self.dimension] - centroid).tolist())
-        return min(math.dist(sight[:2], _unit(ray)[:2]) for ray in rays.tolist())
+            return min(math.dist(place[:2], anchor[:2]) for anchor in anchors) / self.reach
+        origin = self.centroid.tolist()[: self.dimension]
+        sight = _towards(place, origin)
+        if self.is_position:
+            rays = [_towards(anchor, origin) for anchor in anchors]
+        else:
+            rays = self.directions.tolist()
+        return min(math.dist(sight[:2], ray[:2]) for ray in rays)
 
 
 def measure(observation: Observation, arrays: Arrays) -> Measurement:
@@ -162,6 +165,11 @@ def _unit(vector: list[float]) -> list[float]:
     """Return `vector` at length 1, or +x if it has no direction."""
     length = math.hypot(*vector)
     return [value / length for value in vector] if length else [1.0, *vector[1:]]
+
+
+def _towards(point: list[float], origin: list[float]) -> list[float]:
+    """Return the unit vector from `origin` to `point`, in the dimensions of `origin`."""
+    return _unit([x - start for x, start in zip(point, origin)])
 
 
 def _points(values: ArrayLike, name: str) -> FloatArray:
