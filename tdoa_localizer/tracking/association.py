@@ -26,10 +26,10 @@ from .source import Activity, TrackedSource
 
 # Added to the activity of a source and of clutter, so that neither rate is zero after a pause.
 _IDLE_SOURCE, _IDLE_CLUTTER = 0.5, 0.2
-# The confirmation threshold is this score plus the log of the number of sources that were started
-# in the last _START_TIME seconds and are no tracks. So clutter of any density gives about one false
-# track in e^score such times, which is an hour.
-_CONFIRMED_SCORE, _START_TIME = 4.2, 60.0
+# The confirmation threshold is this score plus 2 log n, where n sources were started in the last
+# _START_TIME seconds and are no tracks. Each passes by chance about once in n^2 e^score tries, so
+# clutter of any density gives under one false track in two hours.
+_CONFIRMED_SCORE, _START_TIME = 5.0, 60.0
 # Bounds the work for each frame. Beyond it, the least likely tentative source is deleted.
 _MAX_TENTATIVE = 16
 # One array's frames within these nanoseconds come from one window of sound. Such frames are of
@@ -132,7 +132,7 @@ class Associator:
     def _confirm(self, source: TrackedSource, stamp: int) -> Event:
         tracks = sum(bool(item.id) for item in self.all)
         unconfirmed = max(self._starts.at(stamp) - tracks, 1.0)
-        if source.score < _CONFIRMED_SCORE + math.log1p(unconfirmed):
+        if source.score < _CONFIRMED_SCORE + 2.0 * math.log(unconfirmed):
             return Event.UNCONFIRMED
         if tracks >= self._max_tracks:
             return Event.NO_ROOM
