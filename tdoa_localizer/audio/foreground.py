@@ -15,7 +15,7 @@ from scipy import special
 
 from ..core import FloatArray
 from .arrivals import Mask
-from .dsp import BINS_PER_VALUE, ComplexArray, Onsets, phasors, with_neighbours
+from .dsp import BINS_PER_VALUE, ComplexArray, Onsets, phasors, smoothed, with_neighbours
 from .noise_covariance import NoiseCovariance
 from .plan import FALSE_ALARM_RATE, SLICE_SECONDS, STEPS_PER_SLICE, TINY, Plan
 from .recent import Recent
@@ -29,8 +29,11 @@ TEST_CHANCE = math.sqrt(FALSE_ALARM_RATE * SLICE_SECONDS)
 # Echoes bias a bin however long it sounds, so more sound in it adds ever less. A bin whose cells
 # have this mean weight has their weights halved.
 _SATURATION = 0.01
+# A cell's weight is the share of its sound that is direct, to this power. A cell that is half echo
+# or half noise then counts an eighth.
+_SHARPNESS = 3
 # The weight of a loud cell that is half new. The echoes of an impulse seldom reach it.
-_HALF_NEW = 0.5**4
+_HALF_NEW = 0.5**_SHARPNESS
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class Foreground:
         self._onsets, self._muted_until = Onsets(STRIDE), np.zeros(bins, np.intp)
         self._cells = Recent((bins, plan.count), self._length, np.complex64)
         self._power = Recent((bins,), self._length, np.float32)
-        self._measures = Recent((3, bins), self._length, np.float32)  # weights, loudness, is_open
+        self._measures = Recent((3, bins), self._length, np.float32)  # onsets, loudness, is_open
         self.steps = self._slices = self._learned = self._echoes_until = 0
         # Whitened noise in three neighbouring bins has a gamma distribution.
         freedom = 3 / BINS_PER_VALUE * plan.count
@@ -92,11 +95,10 @@ class Foreground:
         self._power.extend(power)
         self._learn()
         level = with_neighbours(power)
-        onsets, above = self._onsets.shares(level.T).T, np.maximum(1 - 1 / level, 0)
-        weights = np.square(np.square(onsets) * above)
+        onsets = self._onsets.shares(level.T).T ** _SHARPNESS
         least = _HALF_NEW if self.steps - len(slices.values) < self._echoes_until else 0.0
-        is_loud = (level > self._loud) & (weights >= least)
-        measures = [weights, weights * is_loud, np.ones_like(weights)]
+        is_loud = (level > self._loud) & (onsets >= least)
+        measures = [onsets, onsets * is_loud, np.ones_like(onsets)]
         self._measures.extend(np.array(measures) * is_open[:, None])
 
     def mute(self, bins: Mask, steps: int) -> None:
@@ -120,7 +122,9 @@ class Foreground:
         """Return the slices from `step` on that are still held, in the lowest `bins`."""
         first = self._first(step)
         cells, power = self._cells.values[:bins, :, first:], self._power.values[:bins, first:]
-        weights, _, is_open = self._measures.values[:, :bins, first:]
+        onsets, _, is_open = self._measures.values[:, :bins, first:]
+        # A voice fills the cells round it too, and a chance peak of the noise does not.
+        weights = onsets * np.maximum(1 - 1 / smoothed(power), 0) ** _SHARPNESS
         totals, slices = weights.sum(axis=1), power.shape[1]
         abruptness = float(np.vdot(weights, weights) / (totals.sum() + TINY))
         saturation = _SATURATION / (with_neighbours(totals) / max(slices, 1) + _SATURATION)

@@ -22,11 +22,13 @@ from .dsp import (
     trace_of_product,
 )
 from .foreground import Stretch
-from .noise_covariance import NoiseCovariance
+from .noise_covariance import LOADING, QUIET, NoiseCovariance
 from .plan import LEAKAGE, TINY
 
 # The share of echoes that is taken to be diffuse. The rest allows for microphones that differ.
 _DIFFUSE_SHARE = 0.95
+# Noise hides about half of the coherence of a new sound's echoes. A gust of wind has none to hide.
+_SEEN_SHARE = 0.5
 
 
 class Mixture:
@@ -51,9 +53,7 @@ class Mixture:
         self._gains = _gains((powers @ (self.weights * self._scales)[..., None])[..., 0])
         self._cells = cells * (1 / self._gains).astype(np.complex64)[..., None]
         self._whole = covariance(self._cells, self.weights * self._scales)
-        disturbance = (
-            self._noise_and_echoes(noise) if noise else self._field(self._diffuse_shares())
-        )
+        disturbance = self._noise_and_echoes(noise) if noise else self._field()
         self._whitening = Whitening(steering, disturbance)
         # An abrupt sound fills only a third of a slice, so three times as many bins are correlated.
         self._redundancy = BINS_PER_VALUE * (1 + 2 * stretch.abruptness if noise else 1)
@@ -84,30 +84,29 @@ class Mixture:
         return smoothed(self.weights) + TINY
 
     def _noise_and_echoes(self, noise: NoiseCovariance) -> ComplexArray:
-        """Return the background, plus a diffuse field twice as loud as what clearly exceeds it."""
-        # Echoes are diffuse even where noise hides half of their coherence. A gust has none.
-        gains, field = self._gains, self._field(2 * self._diffuse_shares())
-        background, inverse = noise.among(self.steering.channels, len(gains))
-        outer = gains[:, :, None] * gains[:, None]
-        # A cell that was picked for being loud may be noise up to twice the mean.
-        above = (self.weights * np.maximum(1 - 2 * self._scales, 0)).sum(axis=1)
-        ratio = above / (self.weights.sum(axis=1) * 1.0001 - above + TINY)
-        level = 2 * ratio * gains.shape[1] / trace_of_product(inverse, field * outer)
-        total = background / outer + field * level[:, None, None]
+        """Return the background, plus a field of echoes as loud as what clearly exceeds it."""
+        field = self._field(_SEEN_SHARE)
+        background, inverse = noise.among(self.steering.channels, len(field))
+        gains = self._gains[:, :, None] * self._gains[:, None]
+        clear = np.maximum(1 - QUIET * self._scales, 0)
+        echoes, rest = (self.weights * clear).sum(axis=1), (self.weights * (1 - clear)).sum(axis=1)
+        # The background has a whitened power of 1 in each channel.
+        level = echoes / (rest + LOADING * echoes + TINY) * field.shape[1]
+        level /= trace_of_product(inverse, field * gains)
+        total = background / gains + field * level[:, None, None]
         return total / trace(total)[:, None, None]
 
-    def _diffuse_shares(self) -> FloatArray:
-        """Return (bins,) the share of a diffuse field that fits the cells' coherence best."""
-        between = self.steering.diffuse
-        found = trace_of_product(self._whole, between)
-        possible = trace(self._whole) / between.shape[1] * trace_of_product(between, between)
-        found, possible = pooled(np.array([found, possible]))
-        return np.asarray(found / (np.abs(possible) + TINY))
+    def _field(self, seen: float = 1.0) -> ComplexArray:
+        """Return the mix of diffuse sound and independent noise that fits the cells best.
 
-    def _field(self, diffuse_shares: FloatArray) -> ComplexArray:
-        """Return the coherence of diffuse sound with (bins,) shares, and independent noise."""
-        shares = np.clip(diffuse_shares, 0, _DIFFUSE_SHARE)[:, None, None]
-        return np.add(np.eye(self._gains.shape[1], dtype='F'), shares * self.steering.diffuse)
+        Only the share `seen` of the diffuse sound's coherence shows in the cells.
+        """
+        between, count = self.steering.diffuse, self._gains.shape[1]
+        found = trace_of_product(self._whole, between)
+        possible = trace(self._whole) / count * trace_of_product(between, between)
+        found, possible = pooled(np.array([found, possible]))
+        shares = np.clip(found / (seen * np.abs(possible) + TINY), 0, _DIFFUSE_SHARE)
+        return np.add(np.eye(count, dtype=np.complex64), shares[:, None, None] * between)
 
 
 def _background_weights(stretch: Stretch) -> FloatArray:

@@ -21,9 +21,9 @@ from .plan import FLOOR_QUANTILE
 # Slices, about a second. A shorter memory leaves errors in the covariance that look like sound.
 _MEMORY = 125
 # A cell is quiet up to this many times its bin's floor, which steady noise seldom exceeds.
-_QUIET = 2.2
+QUIET = 2.2
 # Diagonal loading. No null is deeper than 40 dB, which single precision can still resolve.
-_LOADING = 1e-4
+LOADING = 1e-4
 # The power assumed for digital silence. Its inverse fits single precision.
 _SILENCE = 1e-20
 
@@ -56,7 +56,7 @@ class NoiseCovariance:
         powers = np.array([whitened_power, squared(cells).sum(axis=1)])
         powers, slices = np.abs(ndimage.uniform_filter(powers, (1, 3, 5))), cells.shape[2]
         rank = int(FLOOR_QUANTILE * slices)
-        limits = _QUIET * np.partition(powers, rank)[..., rank]
+        limits = QUIET * np.partition(powers, rank)[..., rank]
         is_quiet = (powers <= limits[..., None]).all(axis=0)
         kept = math.exp(-slices / _MEMORY) * self._slices
         self._slices = kept + slices
@@ -70,10 +70,10 @@ class NoiseCovariance:
         # A mean of few slices, compared with the channels, has eigenvalues that are far too small.
         scarcity = count / (self._slices + 1)
         powers = np.einsum('bcc->bc', mean).real
-        loading = _LOADING + scarcity**3
+        loading = LOADING + scarcity**3
         self._matrices: ComplexArray = mean / (1 + loading)
         diagonal = np.einsum('bcc->bc', self._matrices)
-        diagonal += loading / (1 + loading) * powers + _LOADING**2 * powers.max(axis=0) + _SILENCE
+        diagonal += loading / (1 + loading) * powers + LOADING**2 * powers.max(axis=0) + _SILENCE
         self._inverses: ComplexArray = np.linalg.inv(self._matrices)
         # Noise that was not used in the estimate comes out a little louder than noise that was.
         dimensions = np.maximum(trace_of_product(self._inverses, mean), 1)

@@ -21,12 +21,14 @@ from ..plan import STEPS_PER_SLICE, TINY, Plan
 # A frame with less than this share of the recent frames' direct sound is held back. Most echoes of
 # a real talker have under a tenth.
 _FAINT = 0.12
-# A frame is also held back if its stddev is over so many times the usual one. The limit doubles in
-# a window of waiting. It is higher for several sources, as their tracker gains from rough frames.
-_ROUGH, _ROUGH_IF_SEVERAL = 1.4, 4.0
+# A single source's frame is also held back if its stddev is over so many times the usual one. The
+# limit doubles in a window of waiting. With several sources, their tracker gains from rough frames.
+_ROUGH = 1.4
 # A source stands still while its delays change by less than this share of their stddevs. It is
 # below 1 because most of a stddev is a bias, which is the same in each frame.
 _STILL = 0.5
+# Fewer microphones than this tell talkers apart only in shorter hops, where fewer speak at once.
+_ENOUGH_CHANNELS = 6
 # A place is forgotten after so many windows without a frame, which bounds the work.
 _PAUSE = 16
 
@@ -41,10 +43,9 @@ class Schedule:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._window = plan, plan.window_steps
         self._idle = self._window / 8  # answers a new sound within 0.2 s
-        # The longest hop, for each source. Few microphones tell talkers apart only in short ones.
-        self._longest = self._window / 2
+        self._longest = self._window / 2  # of a hop, for each source
         if plan.profile.masks_strongest:
-            self._longest *= min(plan.count / 6, 1)
+            self._longest *= min(plan.count / _ENOUGH_CHANNELS, 1)
         # For the first frame from each place: the step of the last, and how long the source stood.
         self._places: dict[FoundSource, tuple[float, float]] = {}
         self._still: deque[float] = deque(maxlen=3)  # for how long the last sources had stood
@@ -82,15 +83,14 @@ class Schedule:
     def has_given(self, source: FoundSource) -> bool:
         """Return whether a source like this one has had a frame within a window of it."""
         recent = [one for one in self._recent if source.step - one.step < self._window]
-        return bool(self._alike(source, recent, 1.5))
+        return bool(self._alike(source, recent))
 
     def _is_due(self, source: FoundSource, found: list[FoundSource], waited: float) -> bool:
         directness = statistics.fmean(one.directness for one in self._recent + found)
         if source.directness < _FAINT * directness or source.arrivals.channels < self._channels:
             return False
-        rough = _ROUGH_IF_SEVERAL if self._plan.profile.masks_strongest else _ROUGH
-        usual = max(self._usual, self._plan.model_stddev)
-        return source.arrivals.stddev < rough * (1 + waited) * usual
+        limit = _ROUGH * (1 + waited) * max(self._usual, self._plan.model_stddev)
+        return self._plan.profile.masks_strongest or source.arrivals.stddev < limit
 
     def _set(self, steps: float) -> None:
         steps = max(steps, self._idle / 2, STEPS_PER_SLICE)
@@ -121,7 +121,7 @@ class Schedule:
         return source._replace(arrivals=mean)
 
     def _alike(
-        self, source: FoundSource, others: Sequence[FoundSource], stddevs: float
+        self, source: FoundSource, others: Sequence[FoundSource], stddevs: float = 1.0
     ) -> list[FoundSource]:
         """Return the `others` whose delays are within so many `stddevs` of a source's."""
         if not others:

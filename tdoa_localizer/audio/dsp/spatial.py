@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import ndimage
 
@@ -42,7 +44,13 @@ def trace_of_product(
 
 def pooled(values: FloatArray) -> FloatArray:
     """Return the running mean over `POOLED_BINS` along the last axis."""
-    return np.asarray(ndimage.uniform_filter1d(values, POOLED_BINS))
+    return values @ _pooling(values.shape[-1])
+
+
+@lru_cache(4)
+def _pooling(bins: int) -> FloatArray:
+    """Return the running mean as a matrix, which is quicker than a filter for so few bins."""
+    return np.asarray(ndimage.uniform_filter1d(np.eye(bins, dtype=np.float32), POOLED_BINS))
 
 
 def with_neighbours(values: FloatArray) -> FloatArray:
@@ -50,8 +58,8 @@ def with_neighbours(values: FloatArray) -> FloatArray:
     sums = values.copy()
     sums[1:] += values[:-1]
     sums[:-1] += values[1:]
-    sums[0] += values[0]
-    sums[-1] += values[-1]
+    sums[:1] += values[:1]
+    sums[-1:] += values[-1:]
     return sums / 3
 
 

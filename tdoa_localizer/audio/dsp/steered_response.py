@@ -15,6 +15,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack  # on matrices this small, numpy.linalg is mostly overhead
 
 from ...core import FloatArray
 from ..plan import TINY
@@ -146,7 +147,7 @@ class SteeredResponse:
         Where the sound says little, what the geometry allows takes over, so a step always goes up.
         """
         prior = self._steering.precision * (self.chance**2 / max(2 * score, self.chance))
-        values, axes = np.linalg.eigh(np.diag(bends.sum(axis=1)) - bends + prior)
+        values, axes, _ = lapack.dsyev(np.diag(bends.sum(axis=1)) - bends + prior)
         values = np.maximum(np.abs(values), (prior @ axes * axes).sum(axis=0))
         axes -= axes.sum(axis=0) / self._count  # a common offset changes nothing
         return np.asarray(axes / (values + TINY) @ axes.T)

@@ -79,8 +79,8 @@ class Steering:
 
     def is_odd(self, times: FloatArray) -> Mask:
         """Return, for each row of `times`, whether no plane wave comes near it, even on a body."""
-        is_bent = np.square(times @ self._bend).mean(axis=-1) > self._max_bend**2
-        return np.asarray(is_bent | (np.ptp(times, axis=-1) > self._max_span))
+        is_bent = np.square(times @ self._bend).sum(axis=-1) > len(self._bend) * self._max_bend**2
+        return np.asarray(is_bent | (times.max(axis=-1) - times.min(axis=-1) > self._max_span))
 
 
 def _directions(dimensions: int) -> FloatArray:
