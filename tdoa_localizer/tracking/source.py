@@ -64,14 +64,14 @@ class TrackedSource:
         inverse_range: of the prior, in 1/m.
         arrays: the noise model of each array that has heard it.
         score: the log likelihood ratio of a source against clutter, until it is confirmed.
-        mobility: the running mean, from 0, of the probability that it moves.
+        mobility: the running mean of the probability that it moves, from even odds.
         track: what was last reported of it.
     """
 
     def __init__(self, first: Measurement) -> None:
         self.id = self.count = 0
         self.issued_id: list[int] = []
-        self.score = self.mobility = 0.0
+        self.score, self.mobility = 0.0, 0.5
         self.stamp = self.first_stamp = first.stamp
         self.dimension = first.dimension
         self.activity = Activity()

@@ -109,6 +109,12 @@ def test_a_walker_who_bends_down_keeps_the_id():
     assert ids(tracks) == {1} and all(tracks[-10:])
 
 
+def test_a_track_whose_first_frames_were_off_passes_its_id_on():
+    frames = [bearing(t, around(0 if t < 0.3 else 14)) for t in times(2, rate=10)]
+    tracks = rows(frames)
+    assert tracks[2] and ids(tracks) == {1} and all(tracks[-10:])
+
+
 def test_a_few_rough_frames_confirm_a_talker_beside_a_steady_source():
     hiss = [bearing(t, around(180)) for t in times(4, rate=5)]
     talker = [bearing(t, around(0), stddev=0.25) for t in times(2, 2.1, rate=3)]
