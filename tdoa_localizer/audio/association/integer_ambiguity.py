@@ -13,16 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import FloatArray, IndexArray
-from ...core.fit import AMBIGUITY_CHI_SQUARE, CURVATURE
+from ...core.fit import CURVATURE
 from ..plan import Plan
 from .plane_wave import misfits
 
 # A channel's phase is used if the waveform that the channels share explains this much of its power.
 # A room's echoes leave less, and noise reaches it far more seldom than the false-alarm rate allows.
 ALIKE = 0.8
+# Chi-square by which the best set must lead, which makes it a hundred times as likely.
+_LEAD = 2 * math.log(100)
 # The plane-wave misfit adds at most this chi-square, since the geometry may be wrong or the source
 # near. A set that is worse than the best so far by as much is pruned.
-_MAX_MISFIT = 3 * AMBIGUITY_CHI_SQUARE
+_MAX_MISFIT = 3 * _LEAD
 # With more candidate sets than this, none will clearly lead. Giving up there bounds the work.
 _MAX_SETS = 4096
 
@@ -76,6 +78,6 @@ def resolve(
         times, misses, costs = times[kept], misses[kept], costs[kept]
         if len(times) > _MAX_SETS:
             return None
-    if (costs < costs.min() + AMBIGUITY_CHI_SQUARE).sum() > 1:
+    if (costs < costs.min() + _LEAD).sum() > 1:
         return None
     return times[costs.argmin(), np.argsort(order)]
