@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 from scipy import ndimage
 
@@ -44,13 +42,7 @@ def trace_of_product(
 
 def pooled(values: FloatArray) -> FloatArray:
     """Return the running mean over `POOLED_BINS` along the last axis."""
-    return values @ _pooling(values.shape[-1])
-
-
-@lru_cache(4)
-def _pooling(bins: int) -> FloatArray:
-    """Return the running mean as a matrix, which is quicker than a filter for so few bins."""
-    return np.asarray(ndimage.uniform_filter1d(np.eye(bins, dtype=np.float32), POOLED_BINS))
+    return np.asarray(ndimage.uniform_filter1d(values, POOLED_BINS))
 
 
 def with_neighbours(values: FloatArray) -> FloatArray:
