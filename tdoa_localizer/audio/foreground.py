@@ -32,8 +32,8 @@ _SATURATION = 0.01
 # A cell's weight is the share of its sound that is direct, to this power. A cell that is half echo
 # or half noise then counts an eighth.
 _SHARPNESS = 3
-# The weight of a loud cell that is half new. The echoes of an impulse seldom reach it.
-_HALF_NEW = 0.5**_SHARPNESS
+# A cell is a clear onset if this share of it is new. The echoes of an impulse seldom reach that.
+_CLEAR_ONSET = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +95,9 @@ class Foreground:
         self._power.extend(power)
         self._learn()
         level = with_neighbours(power)
-        onsets = self._onsets.shares(level.T).T ** _SHARPNESS
-        least = _HALF_NEW if self.steps - len(slices.values) < self._echoes_until else 0.0
-        is_loud = (level > self._loud) & (onsets >= least)
+        shares = self._onsets.shares(level.T).T
+        least = _CLEAR_ONSET if self.steps - len(slices.values) < self._echoes_until else 0.0
+        onsets, is_loud = shares**_SHARPNESS, (level > self._loud) & (shares >= least)
         measures = [onsets, onsets * is_loud, np.ones_like(onsets)]
         self._measures.extend(np.array(measures) * is_open[:, None])
 
@@ -110,7 +110,7 @@ class Foreground:
     def expect_echoes(self, steps: int) -> None:
         """Count only clear onsets as loud, in the slices that are held and for `steps` to come."""
         self._echoes_until, loudness = self.steps + steps, self._measures.values[1]
-        loudness[loudness < _HALF_NEW] = 0.0
+        loudness[loudness < _CLEAR_ONSET**_SHARPNESS] = 0.0
 
     def loudness(self, start: float, stop: float) -> FloatArray:
         """Return (bins,) the weight, between two steps, of cells too loud to be the background."""

@@ -2,12 +2,19 @@
 
 import numpy as np
 import pytest
-from audio_cases import RATE, SOURCE, errors, frames_of, heard, hiss
+from audio_cases import RATE, SOURCE, arrivals, errors, frames_of, heard, hiss
 from scipy import signal
 
 from benchmarks.audio_bodies import empty_rooms
 from benchmarks.audio_rooms import talker_scenes
-from benchmarks.audio_signals import changing_motor, diffuse_noise, motor, speech
+from benchmarks.audio_signals import (
+    changing_motor,
+    delayed,
+    diffuse_noise,
+    motor,
+    speech,
+    with_noise,
+)
 from tdoa_localizer.audio.noise_covariance import NoiseCovariance
 from tdoa_localizer.core import preset
 
@@ -133,6 +140,22 @@ def test_the_tail_of_a_clap_gives_no_second_frame(most):
 
     frames = frames_of(BOARD, heard(BOARD, claps, 2.0, snr=25), max_sources=most)
     assert stamps_of(frames) == pytest.approx([0.25, 0.75, 1.25, 1.75], abs=0.01)
+
+
+def test_the_reverberation_of_a_clap_seldom_gives_a_frame():
+    board, strays = preset('respeaker_4mic'), 0
+    since = (np.arange(6 * RATE) / RATE - 1) % 1.5
+    for seed in range(3):
+        random = np.random.default_rng(seed)
+        sound = random.standard_normal(len(since)) * np.exp(-since / 0.002)
+        tail = diffuse_noise(random, board.positions, 6.0, RATE)
+        tail *= (0.3 / tail.std() * 10 ** (-3 * since / 0.6) * (since > 0.005))[:, None]
+        samples = with_noise(random, delayed(sound, arrivals(board), RATE) + tail, 30)
+        stamps = [frame.stamp / 1e9 for frame in frames_of(board, samples)]
+        at_claps = [stamp for stamp in stamps if (stamp - 0.98) % 1.5 < 0.04]
+        assert len(at_claps) == 4
+        strays += len(stamps) - len(at_claps)
+    assert strays <= 2
 
 
 @pytest.mark.filterwarnings('error')

@@ -65,7 +65,7 @@ class CompactDetector(Detector):
             self._used = max(self._used, detection.step + IMPULSE_STEPS)
             self._steady_used = max(self._steady_used, self._used)
             # The tail of an impulse is neither new sound nor background.
-            self._foreground.expect_echoes(TONE_STEPS)
+            self._foreground.expect_echoes(self._plan.window_steps)
             self._steady_due = max(self._steady_due, int(self._used) + self._plan.window_steps // 4)
         if detection.kind is Kind.PING:
             self._foreground.mute(ping_bins(self._plan, detection), TONE_STEPS)
