@@ -30,6 +30,9 @@ _IDLE_SOURCE, _IDLE_CLUTTER = 0.5, 0.2
 # _START_TIME seconds and are no tracks. Each passes by chance about once in n^2 e^score tries, so
 # clutter of any density gives under one false track in two hours.
 _CONFIRMED_SCORE, _START_TIME = 5.0, 60.0
+# Nanoseconds. The echo of one syllable can give several frames that agree. So while a track is
+# heard, a new source must last longer than this.
+_SYLLABLE = SECOND // 4
 # Bounds the work for each frame. Beyond it, the least likely tentative source is deleted.
 _MAX_TENTATIVE = 16
 # One array's frames within these nanoseconds come from one window of sound. Such frames are of
@@ -130,11 +133,12 @@ class Associator:
         return math.log(odds) - _expected_frames(source, stamp)
 
     def _confirm(self, source: TrackedSource, stamp: int) -> Event:
-        tracks = sum(bool(item.id) for item in self.all)
-        unconfirmed = max(self._starts.at(stamp) - tracks, 1.0)
-        if source.score < _CONFIRMED_SCORE + 2.0 * math.log(unconfirmed):
+        tracks = [item for item in self.all if item.id]
+        unconfirmed = max(self._starts.at(stamp) - len(tracks), 1.0)
+        may_be_echo = any(stamp - min(source.first_stamp, one.stamp) < _SYLLABLE for one in tracks)
+        if may_be_echo or source.score < _CONFIRMED_SCORE + 2.0 * math.log(unconfirmed):
             return Event.UNCONFIRMED
-        if tracks >= self._max_tracks:
+        if len(tracks) >= self._max_tracks:
             return Event.NO_ROOM
         source.issued_id[:] = source.issued_id or [next(self._ids)]
         (source.id,) = source.issued_id

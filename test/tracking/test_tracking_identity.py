@@ -115,6 +115,13 @@ def test_a_track_whose_first_frames_were_off_passes_its_id_on():
     assert tracks[2] and ids(tracks) == {1} and all(tracks[-10:])
 
 
+@pytest.mark.parametrize(('seconds', 'count'), [(0.2, 1), (0.4, 2)])
+def test_a_source_beside_a_talker_must_outlast_the_echo_of_a_syllable(seconds, count):
+    talker = [bearing(t, around(0)) for t in times(3, rate=10)]
+    other = [bearing(t, around(100)) for t in times(seconds, 2.01, rate=25)]
+    assert len(ids(rows(sorted(talker + other, key=lambda frame: frame.stamp)))) == count
+
+
 def test_a_few_rough_frames_confirm_a_talker_beside_a_steady_source():
     hiss = [bearing(t, around(180)) for t in times(4, rate=5)]
     talker = [bearing(t, around(0), stddev=0.25) for t in times(2, 2.1, rate=3)]
