@@ -7,11 +7,9 @@ from scipy import ndimage
 
 from ..core import FloatArray
 from .arrivals import Mask
-from .plan import FLOOR_QUANTILE, STEPS_PER_SLICE, TINY, Plan
+from .plan import FLOOR_QUANTILE, LEAKAGE, STEPS_PER_SLICE, TINY, Plan
 from .stft import Spectrogram
 
-# The noise floor is at most 80 dB below the loudest bin, so that digital silence has one too.
-_DYNAMIC_RANGE = 1e-8
 # The power of steady noise is this many times its noise floor. No level counts as lower.
 _NOISE_LEVEL = 2.5
 # A cell is half foreground at this many times the noise floor: 3 dB above steady noise.
@@ -67,7 +65,8 @@ class NoiseModel:
     def _noise_floor(self, power: FloatArray) -> FloatArray:
         ranked = np.sort(np.ascontiguousarray(power[::-STEPS_PER_SLICE].transpose(1, 2, 0)))
         count, _, steps = ranked.shape
-        least = _DYNAMIC_RANGE * ranked[..., -1].max(axis=1, keepdims=True) + TINY
+        # Digital silence needs a noise floor too.
+        least = LEAKAGE * ranked[..., -1].max(axis=1, keepdims=True) + TINY
         silent = np.zeros(count, np.intp)
         if self._plan.profile.is_wide:  # digital silence is a recorder that was off
             silent = (ranked.max(axis=1) < least).sum(axis=1)

@@ -17,6 +17,7 @@ from ..foreground import STRIDE, TEST_CHANCE, Stretch
 from ..mixture import Mixture
 from ..noise_covariance import NoiseCovariance
 from ..plan import STEPS_PER_PERIOD, TINY, Plan
+from .schedule import FAINT
 
 # Few real sources are ultrasonic or fit no plane wave, and many artefacts are: electronics whine,
 # and sources mix. Such a one needs this many times the score.
@@ -29,8 +30,6 @@ _DEAF_SHARE = 0.1
 # An early echo biases many bands alike, so in rooms the errors are so many times the stddevs: for
 # new sound, and for a steady one, whose many echoes differ from band to band.
 _ECHO_FACTOR, _ECHO_FACTOR_IF_STEADY = 3.5, 1.4
-# No further source is searched for once the masks leave less than this share of the weight.
-_LEAST_REST = 0.1
 
 
 class CompactSearch:
@@ -58,8 +57,8 @@ class CompactSearch:
             if not is_steady:
                 owned = np.minimum(coherence / self._plan.profile.own_coherence, 1)
                 kept = kept * np.square(1 - owned * owned)
-                if np.vdot(kept, mixture.weights) < _LEAST_REST * mixture.weights.sum():
-                    return
+                if np.vdot(kept, mixture.weights) < FAINT * mixture.weights.sum():
+                    return  # the rest is too faint to get a frame
             response = mixture.response(None if is_steady else kept)
             response.cancel(np.concatenate(found, axis=2))
             further = self._peak(mixture.steering, response, is_steady)

@@ -20,7 +20,7 @@ from ..plan import STEPS_PER_SLICE, TINY, Plan
 
 # A frame with less than this share of the recent frames' direct sound is held back. Most echoes of
 # a real talker have under a tenth.
-_FAINT = 0.12
+FAINT = 0.12
 # A single source's frame is also held back if its stddev is over so many times the usual one. The
 # limit doubles in a window of waiting. With several sources, their tracker gains from rough frames.
 _ROUGH = 1.4
@@ -87,7 +87,7 @@ class Schedule:
 
     def _is_due(self, source: FoundSource, found: list[FoundSource], waited: float) -> bool:
         directness = statistics.fmean(one.directness for one in self._recent + found)
-        if source.directness < _FAINT * directness or source.arrivals.channels < self._channels:
+        if source.directness < FAINT * directness or source.arrivals.channels < self._channels:
             return False
         limit = _ROUGH * (1 + waited) * max(self._usual, self._plan.model_stddev)
         return self._plan.profile.masks_strongest or source.arrivals.stddev < limit
