@@ -112,6 +112,10 @@ class Foreground:
         self._echoes_until, loudness = self.steps + steps, self._measures.values[1]
         loudness[loudness < _CLEAR_ONSET**_SHARPNESS] = 0.0
 
+    def expect_no_echoes(self) -> None:
+        """Count all loud cells again, in the slices to come."""
+        self._echoes_until = 0
+
     def loudness(self, start: float, stop: float) -> FloatArray:
         """Return (bins,) the weight, between two steps, of cells too loud to be the background."""
         return np.asarray(
