@@ -27,7 +27,8 @@ from .plan import LEAKAGE, TINY
 
 # The share of echoes that is taken to be diffuse. The rest allows for microphones that differ.
 _DIFFUSE_SHARE = 0.95
-# Noise hides about half of the coherence of a new sound's echoes. A gust of wind has none to hide.
+# Only this share of the coherence of a new sound's echoes shows, as noise hides the rest. The
+# coherence is still measured, since wind on the microphones has none.
 _SEEN_SHARE = 0.5
 
 
@@ -88,6 +89,7 @@ class Mixture:
         field = self._field(_SEEN_SHARE)
         background, inverse = noise.among(self.steering.channels, len(field))
         gains = self._gains[:, :, None] * self._gains[:, None]
+        # A cell may be noise up to `QUIET` times the background.
         clear = np.maximum(1 - QUIET * self._scales, 0)
         echoes, rest = (self.weights * clear).sum(axis=1), (self.weights * (1 - clear)).sum(axis=1)
         # The background has a whitened power of 1 in each channel.

@@ -54,7 +54,7 @@ class CompactDetector(Detector):
         due = self._schedule.select(now, found, snapshot.is_urgent)
         if due:
             self._used = max(horizon, *(one.step + STEPS_PER_SLICE for one in due))
-            self._foreground.expect_no_echoes()  # a new sound has followed any impulse
+            self._foreground.expect_no_echoes()  # new sound now covers an impulse's tail
         room = most - sum(not is_ignored(self._plan, one.arrivals) for one in due)
         is_wanted = room or len(self._plan.ignored)  # an ignored fan is counted as a drop
         if is_wanted and (now >= self._steady_due or snapshot.is_urgent):
