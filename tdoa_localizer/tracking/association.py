@@ -135,7 +135,8 @@ class Associator:
     def _confirm(self, source: TrackedSource, stamp: int) -> Event:
         tracks = [item for item in self.all if item.id]
         unconfirmed = max(self._starts.at(stamp) - len(tracks), 1.0)
-        may_be_echo = any(stamp - min(source.first_stamp, one.stamp) < _SYLLABLE for one in tracks)
+        is_brief = stamp - source.first_stamp < _SYLLABLE
+        may_be_echo = is_brief and any(stamp - track.stamp < _SYLLABLE for track in tracks)
         if may_be_echo or source.score < _CONFIRMED_SCORE + 2.0 * math.log(unconfirmed):
             return Event.UNCONFIRMED
         if len(tracks) >= self._max_tracks:
