@@ -36,7 +36,8 @@ class DelayFrame:
     """The delays of one sound, ready for `Localizer.locate(frame.delays, frame.stddevs)`.
 
     Attributes:
-        stamp: nanoseconds from sample 0 to the centre of the sound, by the sample count.
+        stamp: nanoseconds from sample 0 to the centre of the sound, by the sample count, less
+            the setting `latency`.
         delays: (count,) seconds after the earliest microphone; NaN for an unusable channel.
         stddevs: (count,) seconds; NaN for an unusable channel.
     """
@@ -196,5 +197,6 @@ class FrontEnd:
         newest = held.start * plan.step + held.samples.shape[1] - 1
         self._last_stamped = max(min(middle, newest), self._last_stamped + 1)  # stamps must rise
         stamp = round((self._origin + self._last_stamped) * 1e9 / self.sample_rate)
+        stamp -= round(self.settings.latency * 1e9)
         times, stddevs = arrivals.times + plan.offsets, np.hypot(arrivals.stddevs, plan.min_stddevs)
         return DelayFrame(stamp, times - np.nanmin(times), stddevs)

@@ -11,6 +11,8 @@ MAX_CHANNELS = 4096
 # Each source takes a search of its own, so this bounds the work for one window.
 MAX_SOURCES = 16
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 100.0, 1e7
+# Seconds. TF is kept for as long, and a latency that is given in milliseconds is refused.
+_MAX_LATENCY = 10.0
 
 _frequency = partial(
     setting, float, None, group='audio', unit='Hz', minimum=0.0, maximum=MAX_SAMPLE_RATE / 2
@@ -85,6 +87,16 @@ class AudioSettings(Declared):
         unit='degrees',
         minimum=-360.0,
         maximum=360.0,
+    )
+    latency: float = setting(
+        float,
+        0.0,
+        'How much later the sound is stamped than it was heard, on the clock of the poses. It is '
+        'subtracted from the stamp of every frame.',
+        group='audio',
+        unit='s',
+        minimum=-_MAX_LATENCY,
+        maximum=_MAX_LATENCY,
     )
 
     def __post_init__(self) -> None:

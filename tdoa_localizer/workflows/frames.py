@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from ..audio import AudioSettings
 from ..core import ConfigurationError, Settings
 from ..io import has_positions, inform
 from ..io.arrays import ArrayFile
 from ..io.bags import DEFAULT_TOPIC, BagReader, TfSink
-from ..io.tables import Conventions, is_workbook, read_frames
+from ..io.tables import NANOSECONDS, Conventions, is_workbook, read_frames
 from ..pipeline import Frame
 from .hearing import audio_setup
 from .inputs import Input, Kind
@@ -69,7 +70,8 @@ def open_frames(
         options.reading.refuse_delay_unit(one.name)
         bag = BagReader(Path(one.name), options.reading.topic, tf)
         opened = OpenInput(_started(bag), lambda _: bag.progress, bag.topic or DEFAULT_TOPIC)
-    return replace(opened, frames=_settled(opened.frames, options, loaded)) if loaded else opened
+    frames = _settled(opened.frames, options, loaded) if loaded else opened.frames
+    return replace(opened, frames=_without_latency(frames, options, loaded))
 
 
 def open_table(
@@ -129,6 +131,24 @@ def _settled(frames: Iterable[Frame], options: Options, loaded: ArrayFile) -> It
                 f'in {options.array} says. `delay_stddev` replaces them'
             )
         yield replace(frame, stddevs=()) if replaces_stddevs and len(frame.stddevs) else frame
+
+
+def _without_latency(
+    frames: Iterable[Frame], options: Options, loaded: ArrayFile | None
+) -> Iterable[Frame]:
+    """Subtract the keyword `latency` from the stamps of frames that were made elsewhere.
+
+    A parameter file's latency is the front end's, which has subtracted it from recorded frames.
+    """
+    if 'latency' not in options.given:
+        if loaded and loaded.sound_parameters.get('audio.latency'):
+            inform(
+                f'audio.latency in {options.array} is for sound: frames keep their stamps, as in '
+                'the localizer node. `latency` shifts them'
+            )
+        return frames
+    latency = round(AudioSettings(latency=options.given['latency']).latency * NANOSECONDS)
+    return (one if one.stamp is None else replace(one, stamp=one.stamp - latency) for one in frames)
 
 
 def _started(frames: Iterable[Frame]) -> Iterator[Frame]:

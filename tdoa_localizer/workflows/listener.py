@@ -116,11 +116,11 @@ class Listener:
         frames = self._hearing.push(chunk)
         if pose:
             self._move_to(pose)
-        return self._heard(frames)
+        return self._heard(frames, is_last=False)
 
     def flush(self) -> Heard:
         """End the stream, and return what its last samples give."""
-        return self._heard(self._hearing.flush())
+        return self._heard(self._hearing.flush(), is_last=True)
 
     @property
     def tracks(self) -> list[Track]:
@@ -152,14 +152,18 @@ class Listener:
             self._poses = TransformQueue(math.inf, self._hearing.audio.front_end.window)
             self._pipeline = build_pipeline(self._setup.array, self._stated, _MOUNTING, self._poses)
             self._tracker.reset()  # Any tracks so far are in the array's own frame.
-            stamps.insert(0, 0)  # The first pose holds for all sound before it.
+            # The first pose holds for all sound before it.
+            stamps.insert(0, -round(max(self._setup.audio.latency, 0.0) * NANOSECONDS))
         link = _MOUNTING.fixed_frame, _MOUNTING.frame_id
         self._poses.add(Transform(*link, at, pose.translation, pose.quaternion) for at in stamps)
         self._pose = pose
 
-    def _heard(self, frames: Iterable[Frame]) -> Heard:
+    def _heard(self, frames: Iterable[Frame], is_last: bool) -> Heard:
         heard = Heard([], [])
-        for outcome in (one for frame in frames for one in self._pipeline.push(frame)):
+        outcomes = [one for frame in frames for one in self._pipeline.push(frame)]
+        # With a negative latency, frames wait for the poses of later calls.
+        outcomes += self._pipeline.take(math.inf if is_last else 0.0)
+        for outcome in outcomes:
             self._frame_count += 1
             if update := update_from(outcome, self._tracker, _MOUNTING.frame_id):
                 values = {

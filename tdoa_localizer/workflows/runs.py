@@ -92,7 +92,8 @@ class Locating(Run):
         if not self.is_posed:
             warn_if_given(['max_gap'], 'there are no poses')
         if Kind.SOUND not in self.kinds:
-            warn_if_given([*AudioSettings.names(), *SOUND_OPTIONS], 'the input is no sound file')
+            for_sound = [name for name in AudioSettings.names() if name != 'latency']
+            warn_if_given([*for_sound, *SOUND_OPTIONS], 'the input is no sound file')
         if Kind.TABLE not in self.kinds:
             warn_if_given(TABLE_OPTIONS, 'the input is no table')
         if self.kinds == {Kind.BAG}:

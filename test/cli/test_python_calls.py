@@ -266,6 +266,17 @@ def test_each_frame_takes_the_pose_at_its_own_stamp(samples):
         assert after.azimuth - before.azimuth == pytest.approx(seconds * np.pi / 4, abs=1e-3)
 
 
+@pytest.mark.parametrize('latency', [0.6, -0.3])
+def test_a_latency_gives_each_frame_the_pose_at_which_it_was_heard(samples, latency):
+    chunks = np.split(samples, 8)
+    poses = [Pose((index / 4, 0, 0)) for index in range(1, 9)]  # at 1 m/s, from 0.25 s to 2 s
+    _, plain, _ = listen(chunks)
+    _, shifted, tracks = listen(chunks, poses, latency=latency)
+    heard_at = [one.stamp / 1e9 - latency for one in plain]
+    assert [one.stamp / 1e9 for one in shifted] == pytest.approx([t for t in heard_at if t <= 2])
+    assert tracks[-1].centroid[0] == pytest.approx(tracks[-1].stamp / 1e9, abs=1e-6)
+
+
 def test_a_pose_holds_until_the_next(samples):
     pose = Pose((5, 0, 0))
     *_, tracks = listen(np.split(samples, 8), [pose, *[None] * 7])

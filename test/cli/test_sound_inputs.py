@@ -200,6 +200,14 @@ def test_audio_in_a_bag_with_its_tf(run, package, kind, flags):
     assert 'warning' not in result.err
 
 
+@pytest.mark.parametrize('name', ['all.wav', 'bag'])
+def test_a_latency_is_taken_off_the_stamps_of_sound_once(run, name):
+    write_bag('mgonzs13', 'AudioStamped')
+    expected = [float(row['stamp']) - 0.125 for row in run(name).rows]
+    rows = run(f'{name} --latency 0.125').rows
+    assert rows and [float(row['stamp']) for row in rows] == pytest.approx(expected, abs=1e-9)
+
+
 def locate_with_frames(command):
     Path('urdf.yaml').write_text(
         f'/**: {{ros__parameters: {{fixed_frame: odom, array.frames: {list(IDS)}}}}}'

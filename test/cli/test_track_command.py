@@ -118,6 +118,20 @@ def test_frames_beyond_the_poses_are_rejected(command):
     assert 'ends 0.333 s before this stamp' in rows[30]['reason']
 
 
+def test_the_flag_latency_shifts_a_table_and_the_parameter_says_that_it_does_not(command):
+    expected = command(f'track {ON_POSES}')
+    header, *lines = Path('frames.csv').read_text().splitlines(keepends=True)
+    cells = [line.split(',', 1) for line in lines]
+    late = [f'{float(stamp) + 0.25:.9f},{delays}' for stamp, delays in cells]
+    Path('frames.csv').write_text(''.join([header, *late]))
+    lagging, result = command(f'track {ON_POSES}'), command(f'track {ON_POSES} --latency 0.25')
+    assert lagging.out != result.out == expected.out and 'warning' not in result.err
+    Path('board.yaml').write_text(f'{BOARD}    audio.latency: 0.25')
+    result = command(f'track {ON_POSES}')
+    assert result.out == lagging.out and '--latency shifts them' in result.err
+    assert 'must be from -10 to 10 s' in command(f'track {ON_POSES} --latency 250').err
+
+
 def test_the_trackers_section_and_flags_reach_it(command):
     Path('board.yaml').write_text(
         f'{BOARD}tracker:\n  ros__parameters:\n    tracking.max_silence: 0.1\n'

@@ -57,6 +57,16 @@ def test_settings_change_while_it_runs_and_a_refusal_changes_nothing(ros):
     ros.wait(lambda: min(rig.frames[-1].stddevs) >= 1e-3, 'the new stddev')
 
 
+def test_a_latency_that_is_set_while_it_runs_moves_the_stamps(ros):
+    rig = FrontEndRig(ros, {'input.file': saved(ros, card_sound(1, [0.4])), 'input.loop': True})
+    rig.await_frames(1)
+    assert ros.set_parameters('audio_frontend', {'audio.latency': 0.3})[0].successful
+    rig.await_frames(len(rig.frames) + 2)
+    assert (seconds_of(rig.frames[-1]) - seconds_of(rig.frames[0])) % 1 == pytest.approx(
+        0.7, abs=0.02
+    )
+
+
 def test_a_dead_channel_is_named(ros):
     samples = card_sound(1) * [1, 1, 1, 0, 1, 1]
     rig = FrontEndRig(ros, {'input.file': saved(ros, samples), 'input.loop': True})
