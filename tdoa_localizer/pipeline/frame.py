@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..core import Estimate, FloatArray, MicrophoneArray
+from ..core import Estimate, FloatArray, MicrophoneArray, Pose
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Frame:
         problem: why the frame could not be read; empty if it could.
         received: nanoseconds at which a bag recorded it.
         frame_id: of a message's header.
+        pose, correction: as for `Tracker.update`. A pipeline that places the array fills them in.
     """
 
     stamp: int | None
@@ -33,6 +34,8 @@ class Frame:
     problem: str = ''
     received: int | None = None
     frame_id: str = ''
+    pose: Pose | None = None
+    correction: Pose | None = None
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,9 @@ class MovingPipeline(Pipeline):
             return self._reject(frame, str(error))
         except Exception as error:
             return self._reject(frame, internal_error(error))
-        return self._outcome(frame)
+        link = self._mounting.links(frame.frame_id)[0]
+        correction = self._queue.correction(*link, frame.stamp or 0)
+        return self._outcome(dataclasses.replace(frame, pose=poses[0], correction=correction))
 
     def _move_to(self, pose: Pose, *microphones: Pose) -> None:
         places = [microphone.translation for microphone in microphones]

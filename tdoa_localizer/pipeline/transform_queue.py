@@ -10,6 +10,7 @@ from typing import Generic, NamedTuple, TypeVar
 from ..core import ArrayLike, Pose
 from ..core.geometry import CLOCK_JUMP, TransformBuffer, TransformError
 from ..diagnostics import WINDOW, Finding, Level
+from .pose_jumps import PoseJumps
 
 _Item = TypeVar('_Item')
 
@@ -59,6 +60,7 @@ class TransformQueue(Generic[_Item]):
         self._has_tf_jumped = False
         self._failures: deque[str] = deque(maxlen=WINDOW)
         self._unstamped: deque[bool] = deque(maxlen=WINDOW)
+        self._pose_jumps: dict[tuple[str, str], PoseJumps] = {}
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._settled)
@@ -100,6 +102,15 @@ class TransformQueue(Generic[_Item]):
     def latest(self, target: str, source: str) -> Pose:
         """Return the newest pose of `source` in `target`, or raise a `TransformError`."""
         return self._buffer.lookup(target, source, None)
+
+    def correction(self, target: str, source: str, stamp: int) -> Pose | None:
+        """Return the product of the jumps that the pose of `source` in `target` has made so far."""
+        if (target, source) not in self._pose_jumps:
+            self._pose_jumps[target, source] = PoseJumps(self._buffer, target, source)
+        try:
+            return self._pose_jumps[target, source].correction(stamp)
+        except TransformError:  # The item took the latest pose, or TF has changed since.
+            return None
 
     def findings(self) -> list[Finding]:
         """Return how TF has served the latest items."""

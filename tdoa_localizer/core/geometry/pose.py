@@ -74,6 +74,12 @@ class Pose:
         """Return the pose of the parent in the child."""
         return Pose(-self.translation @ self.rotation, self.quaternion * (-1, -1, -1, 1))
 
+    def turn_from(self, other: Pose) -> float:
+        """Return the radians about the parent's z from `other` to this pose, the short way."""
+        (x, y, z, w), (a, b, c, d) = self.quaternion.tolist(), other.quaternion.tolist()
+        half = math.atan2(z * d - w * c + y * a - x * b, w * d + x * a + y * b + z * c)
+        return math.remainder(2.0 * half, math.tau)
+
     def __matmul__(self, other: Pose) -> Pose:
         if not isinstance(other, Pose):
             return NotImplemented

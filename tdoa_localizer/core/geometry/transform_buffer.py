@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,13 @@ class TransformError(FrameError):
     def __init__(self, message: str, can_wait: bool = False) -> None:
         super().__init__(message)
         self.can_wait = can_wait
+
+
+class MovingLink(NamedTuple):
+    """The stamps of one link, ascending, and its parent and pose at each."""
+
+    stamps: Sequence[int]
+    samples: Sequence[tuple[str, Pose]]
 
 
 @dataclass
@@ -126,6 +135,12 @@ class TransformBuffer:
         if failures:
             raise min(failures, key=lambda failure: failure.can_wait)
         return ends[0].inverse() @ ends[1]
+
+    def moving_link(self, target: str, source: str, stamp: int) -> MovingLink | None:
+        """Return the first link that is not static on the way down from `target` to `source`."""
+        _, down = self._paths(target.lstrip('/'), source.lstrip('/'), stamp)
+        links = (self._links[child] for child in reversed(down))
+        return next((MovingLink(link.stamps, link.samples) for link in links if link.stamps), None)
 
     def _checked(
         self, parent: str, child: str, translation: ArrayLike, quaternion: ArrayLike
