@@ -27,8 +27,9 @@ CASE_CODES = {
 UNIQUENESS_CODES = {'UNIQUE': 1, 'PAIR': 2, 'CONTINUUM': 3, 'UNBOUNDED': 4}
 # Fields of `SourceDirection`, and columns of the table of estimates.
 ANGLE_NAMES = ('azimuth_deg', 'elevation_deg', 'azimuth_stddev_deg', 'elevation_stddev_deg')
-# A sound has no orientation. This is the variance of an angle that is uniform around the circle.
-_UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3
+# A sound has no orientation, so this only keeps the covariance invertible. RViz draws a stddev s as
+# discs 2 tan(s) metres wide: 0.5 m for this one, and 115 m for an angle that is wholly unknown.
+_ANGLE_VARIANCE = 0.25**2
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,7 @@ def best_pose_fields(tracks: Sequence[Track], updated: Track | None) -> dict[str
     """Return the `PoseWithCovariance` of the best track, if it has a position and is `updated`."""
     if not (updated and tracks and tracks[0].id == updated.id and updated.status is Status.OK):
         return None
-    covariance = _UNKNOWN_ANGLE_VARIANCE * np.eye(6)
+    covariance = _ANGLE_VARIANCE * np.eye(6)
     covariance[:3, :3] = updated.covariance
     return {
         'pose': {'position': xyz(updated.position), 'orientation': {'w': 1.0}},
