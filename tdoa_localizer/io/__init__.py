@@ -3,7 +3,7 @@
 from .array_frames import array_or_stand_in, has_positions, microphone_frames, mounting_from
 from .errors import InputError, TruncatedError, require, writing
 from .geodetic import LocalFrame
-from .message_contents import frame_from, observation_from, stamp_of, transforms_from
+from .message_contents import frame_from, observation_from, stamp_of, transforms_from_cdr
 from .message_fields import (
     OutputSettings,
     best_pose_fields,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import struct
+from contextlib import suppress
 from typing import Any
 
 from ..core import Status
@@ -58,11 +60,38 @@ def transforms_from(message: Any, is_static: bool) -> list[Transform]:
             item.child_frame_id,
             None if is_static else stamp_of(item.header),
             _xyz(item.transform.translation),
-            [*_xyz(item.transform.rotation), item.transform.rotation.w],
+            (*_xyz(item.transform.rotation), item.transform.rotation.w),
         )
         for item in message.transforms
     ]
 
 
-def _xyz(point: Any) -> list[float]:
-    return [point.x, point.y, point.z]
+def transforms_from_cdr(data: bytes, is_static: bool) -> list[Transform]:
+    """Return the content of a serialized `TFMessage`, as far as its bytes are valid.
+
+    In CDR, four bytes give the byte order. After those, each number is aligned to its own size,
+    and a string is its length and then its characters, which end in a zero.
+    """
+    order, body = '<' if data[1:2] == b'\x01' else '>', data[4:]
+    transforms, at = [], 4
+    with suppress(struct.error):
+        for _ in range(*struct.unpack_from(order + 'I', body)):
+            seconds, nanoseconds = struct.unpack_from(order + 'iI', body, at)
+            parent, at = _cdr_string(order, body, at + 8)
+            child, at = _cdr_string(order, body, at + -at % 4)
+            at += -at % 8
+            numbers = struct.unpack_from(order + '7d', body, at)
+            at += 7 * 8
+            stamp = None if is_static else seconds * 10**9 + nanoseconds
+            transforms.append(Transform(parent, child, stamp, numbers[:3], numbers[3:]))
+    return transforms
+
+
+def _cdr_string(order: str, body: bytes, at: int) -> tuple[str, int]:
+    """Return the string that begins at `at`, and where it ends."""
+    end = at + 4 + struct.unpack_from(order + 'I', body, at)[0]
+    return body[at + 4 : end - 1].decode(errors='replace'), end
+
+
+def _xyz(point: Any) -> tuple[float, float, float]:
+    return point.x, point.y, point.z

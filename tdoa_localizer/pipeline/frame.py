@@ -5,6 +5,7 @@ from __future__ import annotations
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import NamedTuple
 
 from ..core import Estimate, FloatArray, MicrophoneArray, Pose
@@ -38,11 +39,19 @@ class Frame:
     correction: Pose | None = None
 
 
+class Interruption(str, Enum):
+    """How a jump in time, as of a replay that loops or seeks, cost an input. That is no fault."""
+
+    BEFORE_JUMP = 'time jumped before TF covered this stamp'
+    AT_JUMP = 'time jumped, and TF resumed after this stamp'
+
+
 @dataclass(frozen=True)
 class Rejection:
-    """Why a frame has no estimate, in plain words."""
+    """Why a frame has no estimate, in plain words, and whether a jump in time is the cause."""
 
     reason: str
+    interruption: Interruption | None = None
 
 
 Result = Estimate | Rejection

@@ -23,7 +23,7 @@ from ..core import (
 from ..core.fit import prior_planes
 from ..diagnostics import Finding, HealthMonitor, Level
 from .fixed import Pipeline
-from .frame import Frame, Outcome, internal_error
+from .frame import Frame, Interruption, Outcome, Rejection, internal_error
 from .mounting import Mounting
 from .transform_queue import TransformQueue
 
@@ -86,6 +86,8 @@ class MovingPipeline(Pipeline):
         return findings + super().findings(search)
 
     def _outcome_at(self, frame: Frame, poses: list[Pose] | str) -> Outcome:
+        if isinstance(poses, Interruption) and not frame.problem:  # The diagnostics see no fault.
+            return Outcome(frame, Rejection(poses.value, poses), self.localizer.array)
         if frame.problem or isinstance(poses, str):
             return self._reject(frame, frame.problem or str(poses))
         try:

@@ -1,4 +1,13 @@
-"""Inputs that wait, in order, until TF covers their stamps."""
+"""Inputs that wait, in order, until TF covers their stamps.
+
+One link or one input whose stamp steps back proves nothing: it may have a second publisher. Time
+itself has jumped, as when a replay loops or seeks, in these cases:
+
+- The caller's clock has jumped, and the caller says so.
+- An input has stepped back, and so has a link that it needs.
+- All moving links that an input needs have stepped back, and have kept to their new time.
+- A link that the inputs need leaps ahead by much more than the time that has passed for the caller.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +19,7 @@ from typing import Generic, NamedTuple, TypeVar
 from ..core import ArrayLike, Pose
 from ..core.geometry import CLOCK_JUMP, TransformBuffer, TransformError
 from ..diagnostics import WINDOW, Finding, Level
+from .frame import Interruption
 from .pose_jumps import PoseJumps
 
 _Item = TypeVar('_Item')
@@ -18,6 +28,7 @@ _Item = TypeVar('_Item')
 MAX_WAITING = 1000
 # Seconds of TF that are kept besides the wait, for inputs that come late. tf2 keeps as many.
 _HISTORY = 10.0
+_SECOND = 10**9
 
 
 class Transform(NamedTuple):
@@ -36,7 +47,18 @@ class _Entry(Generic[_Item]):
     stamp: int
     links: Sequence[tuple[str, str]]
     arrival: float
-    follows_jump: bool
+    steps_back: bool
+
+
+class _TimeJump(NamedTuple):
+    """The stamps on either side of a jump in time, and the caller's time just after it."""
+
+    before: int
+    after: int
+    now: float
+
+    def precedes(self, stamp: int) -> bool:
+        return abs(stamp - self.after) <= abs(stamp - self.before)
 
 
 class TransformQueue(Generic[_Item]):
@@ -49,6 +71,10 @@ class TransformQueue(Generic[_Item]):
         max_wait: seconds after which an item is given up.
         is_complete: all transforms are added first, as from a table. Then none is forgotten, no
             item waits, and stamp 0 is a time like any other.
+
+    Attributes:
+        leap: nanoseconds. A longer step ahead in time is a jump.
+        interrupted: how many items have had an `Interruption` in place of their poses.
     """
 
     def __init__(self, max_gap: float, max_wait: float = 0.0, is_complete: bool = False) -> None:
@@ -57,7 +83,11 @@ class TransformQueue(Generic[_Item]):
         self._waiting: deque[_Entry[_Item]] = deque()
         self._settled: deque[tuple[_Item, list[Pose] | str]] = deque()
         self._last_stamp: int | None = None
-        self._has_tf_jumped = False
+        self._last_links: Sequence[tuple[str, str]] = ()
+        self.leap, self.interrupted = max(max_gap * _SECOND, CLOCK_JUMP), 0
+        self._now = 0.0
+        self._jump: _TimeJump | None = None  # until an item has had its poses
+        self._heard: dict[str, tuple[int, float]] = {}  # each needed link's last stamp, and when
         self._failures: deque[str] = deque(maxlen=WINDOW)
         self._unstamped: deque[bool] = deque(maxlen=WINDOW)
         self._pose_jumps: dict[tuple[str, str], PoseJumps] = {}
@@ -65,31 +95,46 @@ class TransformQueue(Generic[_Item]):
     def __len__(self) -> int:
         return len(self._waiting) + len(self._settled)
 
-    def add(self, transforms: Iterable[Transform]) -> None:
-        """Store transforms. One that is invalid is named by the items that lack it."""
+    def add(self, transforms: Iterable[Transform], now: float | None = None) -> None:
+        """Store transforms. One that is invalid is named by the items that lack it.
+
+        `now` is when they arrived. Without it, a leap ahead is taken for a gap in the transforms.
+        """
+        is_news = False
         for transform in transforms:
-            jumps = self._buffer.jumps
             try:
                 self._buffer.add(*transform)
             except TransformError:
                 continue
-            if self._buffer.jumps != jumps:
-                self._after_jump()
-        self._settle()
+            if self._buffer.is_needed(transform.child):
+                is_news = True
+                if now is not None and transform.stamp is not None:
+                    self._follow_leap(transform.child, transform.stamp, now)
+        if is_news:
+            self._settle()
 
     def push(self, item: _Item, stamp: int, links: Sequence[tuple[str, str]], now: float) -> None:
         """Queue an item that needs the pose of each (target, source) at `stamp` nanoseconds."""
-        follows_jump = False
+        steps_back, self._now = False, now
         if links:
-            has_jumped = self._last_stamp is not None and stamp < self._last_stamp - CLOCK_JUMP
-            is_behind_one = bool(self._waiting) and self._waiting[-1].follows_jump
-            follows_jump = (has_jumped and not self._has_tf_jumped) or is_behind_one
-            self._last_stamp, self._has_tf_jumped = stamp, False
-        self._waiting.append(_Entry(item, stamp, links, now, follows_jump))
-        if len(self._waiting) == 1:
+            steps_back = self._last_stamp is not None and stamp < self._last_stamp - CLOCK_JUMP
+            self._last_stamp, self._last_links = stamp, links
+        self._waiting.append(_Entry(item, stamp, links, now, steps_back))
+        if len(self._waiting) == 1 or steps_back:
             self._settle()
-        elif len(self._waiting) > MAX_WAITING:
+        if len(self._waiting) > MAX_WAITING:
             self._give_up(f'{MAX_WAITING} more wait for TF')
+
+    def jump(self, before: int, after: int, now: float) -> None:
+        """Follow a jump in time between two stamps. The items from before it wait no longer."""
+        self._jump, self._now = _TimeJump(before, after, now), now
+        if after < before:
+            self._heard.clear()
+            self._buffer.rewind(after)
+        while any(one.links and not self._jump.precedes(one.stamp) for one in self._waiting):
+            self._finish(Interruption.BEFORE_JUMP)
+        for entry in self._waiting:
+            entry.arrival, entry.steps_back = now, False
 
     def take(self, now: float) -> Iterator[tuple[_Item, list[Pose] | str]]:
         """Yield the items whose wait is over. At infinity, that is all."""
@@ -101,6 +146,7 @@ class TransformQueue(Generic[_Item]):
 
     def latest(self, target: str, source: str) -> Pose:
         """Return the newest pose of `source` in `target`, or raise a `TransformError`."""
+        self._follow_rewind([(target, source)])
         return self._buffer.lookup(target, source, None)
 
     def correction(self, target: str, source: str, stamp: int) -> Pose | None:
@@ -131,23 +177,47 @@ class TransformQueue(Generic[_Item]):
             findings.append(Finding('stamps', Level.WARNING, message))
         return findings
 
-    def _after_jump(self) -> None:
-        while self._waiting and not self._waiting[0].follows_jump:
-            self._finish('time jumped back before TF covered this stamp')
-        for entry in self._waiting:
-            entry.follows_jump = False
-        self._has_tf_jumped = not self._waiting
+    def _follow_leap(self, child: str, stamp: int, now: float) -> None:
+        last, heard_at = self._heard.get(child, (stamp, now))
+        if stamp >= last:
+            self._heard[child] = stamp, now
+        has_leapt = stamp - last > self.leap + abs(now - heard_at) * _SECOND
+        if has_leapt and child.lstrip('/') in self._buffer.moving_frames(self._last_links):
+            self.jump(last, stamp, now)
+
+    def _follow_rewind(self, links: Sequence[tuple[str, str]]) -> bool:
+        """Follow a jump back that these links prove. Return whether they only suggest one."""
+        rewind = self._buffer.suspected_rewind(links)
+        if rewind and (rewind.has_lasted or any(entry.steps_back for entry in self._waiting)):
+            self.jump(rewind.before, rewind.after, self._now)
+            return False
+        return rewind is not None
 
     def _settle(self) -> None:
+        is_in_doubt = bool(self._waiting) and self._follow_rewind(self._waiting[0].links)
         while self._waiting:
             entry = self._waiting[0]
             try:
                 self._finish(*self._poses(entry))
             except TransformError as error:
-                # Where an item's clock has jumped back, that of TF may be about to.
-                if (error.can_wait or entry.follows_jump) and not self._is_complete:
+                # Where the time of the item or of a link has stepped back, the other's may follow.
+                can_wait = error.can_wait or entry.steps_back or is_in_doubt
+                if interruption := self._interruption(entry, error):
+                    self._finish(interruption)
+                elif can_wait and not self._is_complete:
                     return
-                self._finish(str(error))
+                else:
+                    self._finish(str(error))
+
+    def _interruption(self, entry: _Entry[_Item], error: TransformError) -> Interruption | None:
+        """Return how the latest jump in time explains that TF does not cover an item, if so."""
+        if (jump := self._jump) is None:
+            return None
+        if not jump.precedes(entry.stamp):  # It may have been on its way when time jumped.
+            was_under_way = (entry.arrival - jump.now) * _SECOND <= CLOCK_JUMP
+            return Interruption.BEFORE_JUMP if was_under_way else None
+        is_near = abs(entry.stamp - jump.after) <= self.leap
+        return Interruption.AT_JUMP if is_near and not error.can_wait else None
 
     def _give_up(self, why: str = '') -> None:
         try:
@@ -168,6 +238,9 @@ class TransformQueue(Generic[_Item]):
     def _finish(self, answer: list[Pose] | str, is_latest: bool = False) -> None:
         entry = self._waiting.popleft()
         self._settled.append((entry.item, answer))
-        if entry.links:
+        if isinstance(answer, Interruption):
+            self.interrupted += 1
+        elif entry.links:
+            self._jump = self._jump if isinstance(answer, str) else None
             self._failures.append(answer if isinstance(answer, str) else '')
             self._unstamped.append(is_latest)

@@ -13,10 +13,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 
 from ..core import ConfigurationError, Pose
-from ..io import transforms_from
-from ..pipeline import TransformQueue
+from ..io import transforms_from_cdr
+from ..pipeline import Transform, TransformQueue
 from .conversion import vector
 from .input_qos import RELIABLE_DEPTH
+from .time_jumps import on_time_jump
 
 # Absolute, as in tf2, so that the usual remapping of /tf to tf applies.
 _TOPIC, _STATIC_TOPIC = '/tf', '/tf_static'
@@ -24,6 +25,11 @@ _TOPIC, _STATIC_TOPIC = '/tf', '/tf_static'
 _DEPTH = 100
 # Seconds between two looks for inputs whose wait is over.
 _POLL = 0.1
+# Seconds for which waiting messages are read in a row, before the node's inputs get a turn.
+_TIME_SLICE = 0.05
+# Seconds for which static transforms are kept from inputs that wait. A new playback begins with
+# them, and its clock and moving links need a moment to show that those inputs are of the last one.
+_STATIC_DELAY = 0.25
 
 
 def queue_time(node: Node) -> float:
@@ -38,6 +44,8 @@ class TfListener:
     def __init__(self, node: Node, queue: TransformQueue[Any], serve: Callable[[], None]) -> None:
         self._node, self._queue, self._serve = node, queue, serve
         self._is_started = False
+        self._static: list[Transform] = []
+        self._static_due = 0.0
 
     def start(self) -> None:
         """Subscribe, unless that is done. Raises `ConfigurationError` without `tf2_msgs`."""
@@ -45,16 +53,39 @@ class TfListener:
             return
         kind, node = _message_type(), self._node
         latched = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_subscription(kind, _TOPIC, lambda one: self._add(one, False), RELIABLE_DEPTH)
-        node.create_subscription(kind, _STATIC_TOPIC, lambda one: self._add(one, True), latched)
+        # Raw, as rclpy needs many times longer to build a message than we do to read its bytes.
+        self._moving = node.create_subscription(
+            kind, _TOPIC, self._on_moving, RELIABLE_DEPTH, raw=True
+        )
+        node.create_subscription(kind, _STATIC_TOPIC, self._on_static, latched, raw=True)
         node.create_timer(_POLL, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._jumps = on_time_jump(node, self._queue.leap, self._on_jump)
         self._is_started = True
 
-    def _add(self, message: Any, is_static: bool) -> None:
-        self._queue.add(transforms_from(message, is_static))
+    def _on_moving(self, data: bytes) -> None:
+        # Taking the waiting messages here saves a turn of the executor each, the greatest cost.
+        transforms, end = transforms_from_cdr(data, False), time.monotonic() + _TIME_SLICE
+        with (handle := self._moving.handle):  # rclpy has no public call that takes a message
+            while time.monotonic() < end and (
+                taken := handle.take_message(self._moving.msg_type, True)
+            ):
+                transforms += transforms_from_cdr(taken[0], False)
+        self._queue.add(transforms, queue_time(self._node))
         self._poll()
 
+    def _on_static(self, data: bytes) -> None:
+        if not self._static:
+            self._static_due = time.monotonic() + _STATIC_DELAY
+        self._static += transforms_from_cdr(data, True)
+        self._poll()
+
+    def _on_jump(self, before: int, after: int) -> None:
+        self._queue.jump(before, after, queue_time(self._node))
+
     def _poll(self) -> None:
+        if self._static and (not len(self._queue) or time.monotonic() >= self._static_due):
+            self._queue.add(self._static)
+            self._static = []
         if len(self._queue):
             self._serve()
 

@@ -217,6 +217,43 @@ def test_a_bag_of_estimates_gives_the_same_tracks_and_a_bag_of_tracks_holds_them
         float(row['cov_yy']) for row in expected.rows if row['status'] == 'ok'
     ]
     assert {one.header.frame_id for one in arrays + poses} == {'odom'}
+    variances = np.linalg.eigvalsh(poses[-1].pose.covariance.reshape(6, 6)[3:, 3:])
+    assert all(0 < np.sqrt(one) < np.arctan(0.5) for one in variances)  # RViz's discs are under 1 m
+
+
+def record_replay(parts, wheel_lag=0):
+    """Record these slices of the drive in turn. Each ends with a frame that lacks its odometry."""
+    drive, level = [*zip(read_frames('frames.csv'), read_poses('poses.csv'))], (0, 0, 0, 1)
+    with open_bag(Path('run')) as bag:
+        bag.add_topic('/tdoa', messages.FRAME)
+        bag.add_topic('/tf', messages.TF)
+        for part in parts:
+            for frame, (stamp, pose) in drive[part]:
+                stamp += 10**11
+                if frame is not drive[part][-1][0] or part is parts[-1]:
+                    write_tf(bag, '/tf', stamp, ('odom', 'base', pose.translation, pose.quaternion))
+                for lag in (0, wheel_lag):
+                    write_tf(bag, '/tf', stamp - lag * 10**9, ('base', 'wheel', (0, 0, 0), level))
+                data = messages.serialize_frame(Frame(stamp, frame.delays, frame_id='base'))
+                bag.write('/tdoa', Frame(stamp), data)
+
+
+@needs_bags
+def test_a_wheel_with_two_publishers_costs_no_frame(command):
+    record_replay([slice(None)], wheel_lag=2)
+    result = command('locate run --array board.yaml --fixed-frame odom')
+    assert_same(result.rows, command(f'locate {ON_POSES}').rows)
+    assert 'warning' not in result.err
+
+
+@needs_bags
+def test_a_recorded_loop_and_seek_cost_only_the_frames_that_waited(command):
+    record_replay([slice(0, 36), slice(0, 24), slice(12, 36)])
+    result = command('locate run --array board.yaml --fixed-frame odom')
+    rows, once = result.rows, command(f'locate {ON_POSES}').rows
+    assert [rows.pop(index)['reason'][:11] for index in (59, 35)] == ['time jumped'] * 2
+    assert_same(rows, once[:35] + once[:23] + once[12:])
+    assert 'warning' not in result.err
 
 
 def two_boards(command, *frames):

@@ -1,8 +1,10 @@
 import math
 
+import numpy as np
 import pytest
 
-from tdoa_localizer.pipeline import Transform, TransformQueue
+from tdoa_localizer.diagnostics import Level
+from tdoa_localizer.pipeline import Interruption, Transform, TransformQueue
 from tdoa_localizer.pipeline.transform_queue import MAX_WAITING
 
 SECOND = 10**9
@@ -80,10 +82,97 @@ def test_when_time_jumps_back_old_items_are_rejected_and_new_ones_served(queue, 
     push(queue, *[1.25] * (first == 'tf'), 1.5)
     queue.add(odometry(2))
     assert taken(queue) == [
-        (51.5, 'time jumped back before TF covered this stamp'),
+        (51.5, Interruption.BEFORE_JUMP),
         (1.25, 1.25),
         (1.5, 1.5),
     ]
+
+
+def play(queue, *parts, period=1, lead=0.05, others=lambda time: []):
+    """Play (start, end, x at time 0) in real time, with odometry at 10 Hz and an item each period.
+
+    An item is stamped `lead` after its odometry. It is its true x, and is returned with its answer.
+    """
+    results, now = [], 0.0
+    for start, end, origin in parts:
+        for tick in range(round(start * 10), round(end * 10)):
+            time, now = tick / 10, now + 0.1
+            own = Transform('odom', 'base', tick * 10**8, (origin + time, 0, 0), (0, 0, 0, 1))
+            queue.add([own, *others(time)], now)
+            if tick % period == period - 1:
+                queue.push(round(origin + time + lead, 9), round((time + lead) * SECOND), LINK, now)
+            results += taken(queue, now)
+    return results
+
+
+def assert_no_fault(queue, results, interrupted):
+    wrong = [answer for item, answer in results if answer != item]
+    assert wrong == interrupted and len(results) > len(wrong)
+    assert all(finding.level is Level.OK for finding in queue.findings())
+
+
+@pytest.mark.parametrize('landing', [100, 115, 118, 150])
+@pytest.mark.parametrize(
+    ('lead', 'lost'), [(0.05, [Interruption.BEFORE_JUMP]), (-0.15, [Interruption.AT_JUMP] * 2)]
+)
+def test_a_jump_costs_only_the_items_that_it_cuts_and_no_old_pose_is_used(
+    queue, landing, lead, lost
+):
+    results = play(queue, (100, 120, 0), (landing, landing + 5, 1000), lead=lead)
+    assert_no_fault(queue, results[2:], lost)
+
+
+@pytest.mark.parametrize(('landing', 'origin'), [(105, 1000), (108.6, 1000), (109.4, 0)])
+def test_a_jump_back_is_followed_though_the_items_are_too_rare_to_show_it(queue, landing, origin):
+    """The only items are at 99.95 s and, after the jump, at 109.95 s."""
+    results = play(queue, (99, 109.9, 0), period=100)
+    queue.add(odometry(*np.arange(110, 130, 0.1)))
+    results += play(queue, (landing, 112, origin), period=100)
+    assert len(results) == 2
+    assert_no_fault(queue, results, [])
+
+
+@pytest.mark.parametrize('child', ['wheel', 'odom', 'base'])
+@pytest.mark.parametrize('offset', [-30, -2, 2])
+def test_a_second_publisher_of_one_link_costs_no_item(queue, child, offset):
+    parent = {'wheel': 'base', 'odom': 'map', 'base': 'odom'}[child]
+
+    def twice(time):
+        return [one._replace(parent=parent, child=child) for one in odometry(time, time + offset)]
+
+    results = play(queue, (100, 115, 0), others=twice)
+    assert len(results) >= 149
+    assert_no_fault(queue, results, [])
+
+
+def test_a_link_off_the_path_may_leap(queue):
+    def localization(time):
+        return [one._replace(parent='map', child='odom') for one in odometry(time * (time // 101))]
+
+    assert_no_fault(queue, play(queue, (100, 103, 0), others=localization), [])
+
+
+def test_a_jump_of_the_callers_clock_ends_the_wait_of_earlier_items_alone(queue):
+    queue.add(odometry(50, 51))
+    push(queue, 51.5, 1.25, now=51.5)
+    queue.jump(52 * SECOND, SECOND, now=1.0)
+    queue.add(odometry(1, 2))
+    assert taken(queue, now=1.1) == [(51.5, Interruption.BEFORE_JUMP), (1.25, 1.25)]
+
+
+def test_after_a_jump_a_late_item_is_no_fault_but_lasting_want_of_tf_is(queue):
+    queue.jump(52 * SECOND, SECOND, now=1.0)
+    push(queue, 51.9, 1.5, now=1.5)
+    late, wanting = taken(queue, now=3.0)
+    assert late == (51.9, Interruption.BEFORE_JUMP) and 'no transform links' in wanting[1]
+    assert queue.findings()[0].level is Level.WARNING
+
+
+def test_an_outage_of_tf_is_no_jump(queue):
+    queue.add(odometry(10), now=10.0)
+    push(queue, 10, 14.5, now=14.5)
+    queue.add(odometry(15), now=15.0)
+    assert 'gap of 5 s' in taken(queue, now=15.0)[1][1]
 
 
 def test_stamp_0_is_the_latest_as_in_tf2_unless_tf_has_that_time(queue):

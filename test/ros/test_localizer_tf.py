@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import TransformStamped
 from numpy.testing import assert_allclose
+from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
 from tf_rig import LEVEL, SECOND, Broadcaster, await_finding, message_type
 from visualization_msgs.msg import Marker, MarkerArray
 
 from scripts.room import POSITIONS, SOURCE, coordinates, delays_from, frame, stamp_of
+from tdoa_localizer.io.message_contents import transforms_from, transforms_from_cdr
+from tdoa_localizer.ros.conversion import header_at, vector
 
 ON_ROBOT = {'fixed_frame': '/odom', 'frame_id': 'board'}
 
@@ -109,3 +113,20 @@ def test_with_no_tf_configured_tf2_msgs_is_not_imported(start, monkeypatch):
     node.ask()
     assert 'geometry_msgs' in node.process.output
     assert 'tf2_msgs' not in node.process.output
+
+
+def test_the_bytes_of_a_message_give_what_rclpy_reads_from_them():
+    random, transforms = np.random.default_rng(0), []
+    for size in range(64):  # Every length of both names is padded differently.
+        header = header_at(int(random.integers(2**60)), 'p' * (size // 8))
+        item = TransformStamped(header=header, child_frame_id='\u00e9' + 'c' * (size % 8))
+        item.transform.translation = vector(random.normal(size=3).tolist())
+        item.transform.rotation.y = random.normal()
+        transforms.append(item)
+    message = message_type()(transforms=transforms)
+    data, expected = serialize_message(message), transforms_from(message, False)
+    assert transforms_from_cdr(data, False) == expected
+    assert transforms_from_cdr(data, True) == transforms_from(message, True)
+    for length in range(400):
+        read = transforms_from_cdr(data[:length], False)
+        assert read == expected[: len(read)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -91,6 +92,35 @@ class Pose:
             w * d - x * a - y * b - z * c,
         )
         return Pose(self.apply(other.translation), hamilton_product)
+
+
+class _DeferredPose(Pose):
+    """A valid pose whose arrays are made when it is first used."""
+
+    def __init__(self, translation: tuple[float, ...], quaternion: tuple[float, ...]) -> None:
+        object.__setattr__(self, '_numbers', (translation, quaternion))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ('translation', 'quaternion'):
+            raise AttributeError(name)
+        Pose.__init__(self, *self._numbers)
+        return getattr(self, name)
+
+
+def deferred_pose(translation: ArrayLike, quaternion: ArrayLike) -> Pose:
+    """Return `Pose(translation, quaternion)`, but much sooner if they are tuples of floats.
+
+    Most poses on a robot's TF are never looked at, so the work is put off until one is.
+    """
+    if isinstance(translation, tuple) and isinstance(quaternion, tuple):
+        length = math.hypot(*quaternion)
+        if (
+            (len(translation), len(quaternion)) == (3, 4)
+            and math.hypot(*translation) <= MAX_COORDINATE
+            and abs(length * length - 1.0) <= _UNIT_TOLERANCE
+        ):
+            return _DeferredPose(translation, quaternion)
+    return Pose(translation, quaternion)
 
 
 def interpolate(start: Pose, end: Pose, share: float) -> Pose:

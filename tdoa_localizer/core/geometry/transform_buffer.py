@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,10 +13,10 @@ import numpy as np
 
 from ..errors import ConfigurationError, FrameError
 from ..types import ArrayLike
-from .pose import Pose, interpolate
+from .pose import Pose, deferred_pose, interpolate
 
 _SECOND = 10**9
-# Nanoseconds. Transport reorders one link's messages by far less: beyond it, a clock was reset.
+# Nanoseconds. Transport reorders one link's messages by far less: beyond it, its time stepped.
 CLOCK_JUMP = _SECOND
 # These bound the memory. A humanoid has some hundred links, and 10 s at 1 kHz are 10,000 samples.
 MAX_LINKS, MAX_SAMPLES, MAX_NAME_LENGTH = 1000, 10_000, 255
@@ -43,12 +44,34 @@ class MovingLink(NamedTuple):
     samples: Sequence[tuple[str, Pose]]
 
 
+class Rewind(NamedTuple):
+    """What the links of a path say about a jump back in time.
+
+    Attributes:
+        before, after: the newest stamps of the earlier time and of the new one.
+        has_lasted: whether every moving link has kept to the new time for over `CLOCK_JUMP`.
+    """
+
+    before: int
+    after: int
+    has_lasted: bool
+
+
 @dataclass
 class _Link:
-    """The parents and poses of one frame, by ascending stamp. A static link has no stamps."""
+    """The parents and poses of one frame, by ascending stamp. A static link has no stamps.
+
+    Attributes:
+        rerun: the samples since its time stepped back, for as long as the earlier time does not go
+            on. They are from a second publisher, or else they are all that a replay still needs.
+    """
 
     samples: list[tuple[str, Pose]] = field(default_factory=list)
     stamps: list[int] = field(default_factory=list)
+    rerun: _Link | None = None
+
+    def is_far_past(self, stamp: int) -> bool:
+        return bool(self.stamps) and self.stamps[-1] > stamp + CLOCK_JUMP
 
     def parent(self, stamp: int | None) -> str:
         index = -1 if stamp is None else min(bisect_left(self.stamps, stamp), len(self.stamps) - 1)
@@ -58,16 +81,15 @@ class _Link:
 class TransformBuffer:
     """Stores transforms and looks up poses between them. It never extrapolates and never blocks.
 
-    Stamps are nanoseconds. A leading slash is no part of a frame's name.
+    Stamps are nanoseconds. A leading slash is no part of a frame's name. As in tf2, a sample whose
+    stamp steps back is sorted into its own link, or is dropped if it is older than the history.
+    Whether time itself has jumped back is for the caller to decide: see `rewind`.
 
     Args:
         history: seconds for which each link's samples are kept, at most `MAX_SAMPLES` of them.
             None keeps all, for a file.
         max_gap: the longest time between two samples, in seconds, across which a link that moved
             is interpolated.
-
-    Attributes:
-        jumps: how often time has jumped back, which makes the buffer forget every moving link.
     """
 
     def __init__(self, history: float | None = 10.0, max_gap: float = 3.0) -> None:
@@ -76,7 +98,7 @@ class TransformBuffer:
         self._history, self._max_gap = history, max_gap
         self._links: dict[str, _Link] = {}
         self._refusals: dict[str, str] = {}
-        self.jumps = 0
+        self._needed: set[str] = set()
 
     def add(
         self,
@@ -99,16 +121,53 @@ class TransformBuffer:
             self._links[child] = _Link([sample])
             return
         link = self._links.get(child)
-        if link and link.stamps and stamp < link.stamps[-1] - CLOCK_JUMP:
-            self.jumps += 1
-            self.clear()
-        if child not in self._links or not self._links[child].stamps:
-            self._links[child] = _Link()
-        self._insert(self._links[child], stamp, sample)
+        if link is None or not link.stamps:
+            link = self._links[child] = _Link()
+        elif stamp > link.stamps[-1]:
+            link.rerun = None
+        elif (link.rerun or link).is_far_past(stamp):
+            link.rerun = _Link()
+        if link.rerun:
+            self._insert(link.rerun, stamp, sample)
+        self._insert(link, stamp, sample)
 
-    def clear(self) -> None:
-        """Forget the moving links. Static ones stay, because nobody sends them again."""
-        self._links = {child: link for child, link in self._links.items() if not link.stamps}
+    def is_needed(self, child: str) -> bool:
+        """Return whether a lookup has passed through this frame, or has ended at it."""
+        return child.lstrip('/') in self._needed
+
+    def moving_frames(self, pairs: Iterable[tuple[str, str]]) -> list[str]:
+        """Return the child of each moving link that lies between some (target, source)."""
+        children = []
+        for target, source in pairs:
+            with suppress(TransformError):
+                up, down = self._paths(target.lstrip('/'), source.lstrip('/'), None)
+                children += [child for child in up + down if self._links[child].stamps]
+        return children
+
+    def suspected_rewind(self, pairs: Iterable[tuple[str, str]]) -> Rewind | None:
+        """Return the signs of a jump back between each (target, source), if there are any."""
+        moving = [self._links[child] for child in self.moving_frames(pairs)]
+        reruns = [
+            (link.stamps[-1], link.rerun.stamps)
+            for link in moving
+            if link.rerun and link.is_far_past(link.rerun.stamps[-1])
+        ]
+        if not reruns:
+            return None
+        lasting = sum(stamps[-1] - stamps[0] > CLOCK_JUMP for _, stamps in reruns)
+        before, stamps = reruns[0]
+        return Rewind(before, stamps[-1], lasting == len(moving))
+
+    def rewind(self, stamp: int) -> None:
+        """Forget what moving links held before time jumped back to `stamp`.
+
+        Static links stay, because nobody sends them again.
+        """
+        for child, link in list(self._links.items()):
+            if link.rerun:
+                self._links[child] = link.rerun
+            elif link.is_far_past(stamp):
+                del self._links[child]
 
     def lookup(self, target: str, source: str, stamp: int | None) -> Pose:
         """Return the pose of `source` in `target` at `stamp`.
@@ -149,11 +208,11 @@ class TransformBuffer:
             problem = f"a frame's name must have 1 to {MAX_NAME_LENGTH} characters"
         elif parent == child:
             problem = 'a frame cannot be its own parent'
-        elif child not in self._links and len(self._links) >= MAX_LINKS:
+        elif child not in self._links and not self._make_room():
             problem = f'there are already {MAX_LINKS} links'
         else:
             try:
-                pose = Pose(translation, quaternion)
+                pose = deferred_pose(translation, quaternion)
             except ConfigurationError as error:
                 problem = str(error)
             else:
@@ -165,18 +224,30 @@ class TransformBuffer:
             del self._refusals[next(iter(self._refusals))]
         raise TransformError(refusal)
 
+    def _make_room(self) -> bool:
+        """Return whether another link fits, if need be in place of a moving one that is unused."""
+        if len(self._links) >= MAX_LINKS:
+            for child, link in self._links.items():
+                if link.stamps and child not in self._needed:
+                    del self._links[child]
+                    break
+        return len(self._links) < MAX_LINKS
+
     def _insert(self, link: _Link, stamp: int, sample: tuple[str, Pose]) -> None:
-        stamps = link.stamps
+        stamps, history = link.stamps, self._history
         index = bisect_left(stamps, stamp)
-        if stamps[index : index + 1] == [stamp]:
-            return
+        if index < len(stamps):
+            is_too_old = history is not None and stamps[-1] - stamp > history * _SECOND
+            if is_too_old or stamps[index] == stamp:
+                return
         stamps.insert(index, stamp)
         link.samples.insert(index, sample)
-        if self._history is not None:
+        if history is not None:
             # One older sample stays, to interpolate from.
-            expired = bisect_left(stamps, stamps[-1] - self._history * _SECOND) - 1
-            excess = max(expired, len(stamps) - MAX_SAMPLES, 0)
-            del stamps[:excess], link.samples[:excess]
+            while len(stamps) > MAX_SAMPLES or (
+                len(stamps) > 2 and stamps[-1] - stamps[1] > history * _SECOND
+            ):
+                del stamps[0], link.samples[0]
 
     def _paths(self, target: str, source: str, stamp: int | None) -> list[list[str]]:
         """Return the frames from each of the two up to, but without, their common ancestor."""
@@ -201,6 +272,9 @@ class TransformBuffer:
                 loop = ' -> '.join(map(repr, [frame, *reversed(line[line.index(frame) :])]))
                 raise TransformError(f'the transforms form a loop: {loop:.300}')
             line.append(frame)
+        if len(self._needed) > 2 * MAX_LINKS:  # Inputs have named frames that do not exist.
+            self._needed &= self._links.keys()
+        self._needed.update(line)
         return line
 
     def _pose(self, child: str, stamp: int) -> Pose:

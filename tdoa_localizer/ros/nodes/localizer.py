@@ -28,6 +28,7 @@ from ...io.arrays import ARRAY_SETTINGS, settings_from, stated_settings
 from ...msg import SourceDirection, SourceEstimate, TdoaFrame
 from ...pipeline import (
     Frame,
+    Interruption,
     Outcome,
     Pipeline,
     Rejection,
@@ -132,14 +133,14 @@ class LocalizerNode(ConfiguredNode):
             header = self._headers.popleft()
             header.frame_id = self._frame_id
             if isinstance(result, Rejection):
-                self._reject(header, result.reason)
+                self._reject(header, result)
                 continue
             if array is not self._array:
                 self._array, self._array_markers = array, None
             try:
                 self._publish(header, result)
             except Exception as error:  # a bug that one frame meets must not cost all hearing
-                self._reject(header, internal_error(error))
+                self._reject(header, Rejection(internal_error(error)))
             else:
                 self._draw(header, result)
 
@@ -159,9 +160,14 @@ class LocalizerNode(ConfiguredNode):
             fields = estimate_fields(estimate, self._array)
             self._estimates.publish(filled(SourceEstimate(header=header), fields))
 
-    def _reject(self, header: Header, reason: str) -> None:
+    def _reject(self, header: Header, rejection: Rejection) -> None:
+        if rejection.interruption is Interruption.BEFORE_JUMP:  # Its time is over for everyone.
+            return
+        reason = rejection.reason
         self._estimates.publish(filled(SourceEstimate(header=header), rejection_fields(reason)))
         self._draw(header, None)
+        if rejection.interruption:
+            return
         # rclpy's own throttle inspects the stack on every call, which costs more than a solve.
         if time.monotonic() - self._logged_at < _LOG_PERIOD:
             self._unlogged += 1

@@ -39,30 +39,14 @@ def has_tf2():
     return Path(command[0]).exists() and not subprocess.run(command, capture_output=True).returncode
 
 
-def test_lookups_and_failures_match_the_real_tf2():
+def assert_matches_tf2(transforms, lookups, history):
+    """Compare each answer, and return how many of the lookups fail."""
     if not has_tf2():
         pytest.skip("needs Debian's python3-tf2 and python3-geometry-msgs")
-    random = np.random.default_rng(0)
-    parents = {'odom': 'map', 'base': 'odom', 'neck': 'base', 'head': 'neck', 'board': 'base'}
-    parents |= {'dock': 'map', 'cart': 'island'}
-    transforms = []
-    for child, parent in parents.items():
-        stamps = EPOCH + np.cumsum(random.integers(1, SECOND // 3, 50))
-        for stamp in [None] if child in ('neck', 'board', 'dock') else stamps.tolist():
-            turn = random.normal(size=4)
-            pose = random.normal(size=3).tolist(), (turn / np.linalg.norm(turn)).tolist()
-            transforms.append([parent, child, stamp, *pose])
-    transforms.sort(key=lambda item: (item[2] or EPOCH) + int(random.integers(SECOND // 2)))
-    stamps = (EPOCH + random.integers(-SECOND, 10 * SECOND, 400)).tolist()
-    stamps += [None] * 50 + [item[2] for item in transforms[::4]]
-    lookups = [[*random.choice([*parents, 'map'], 2).tolist(), stamp] for stamp in stamps]
     oracle = [*TF2_PYTHON, str(Path(__file__).with_name('tf2_oracle.py'))]
-    answers = json.loads(
-        subprocess.check_output(oracle, input=json.dumps([transforms, lookups]), text=True)
-    )
-    assert 100 < answers.count(None) < len(answers) - 200
-
-    buffer = TransformBuffer(history=None)
+    given = json.dumps([transforms, lookups, history])
+    answers = json.loads(subprocess.check_output(oracle, input=given, text=True))
+    buffer = TransformBuffer(history)
     for transform in transforms:
         buffer.add(*transform)
     for lookup, answer in zip(lookups, answers):
@@ -72,6 +56,47 @@ def test_lookups_and_failures_match_the_real_tf2():
         else:
             ours, theirs = buffer.lookup(*lookup), Pose(*answer)
             assert ours.apply(np.eye(3)) == pytest.approx(theirs.apply(np.eye(3)), abs=1e-11)
+    return answers.count(None)
+
+
+def random_pose(random):
+    turn = random.normal(size=4)
+    return tuple(random.normal(size=3).tolist()), tuple((turn / np.linalg.norm(turn)).tolist())
+
+
+def test_lookups_and_failures_match_the_real_tf2():
+    random = np.random.default_rng(0)
+    parents = {'odom': 'map', 'base': 'odom', 'neck': 'base', 'head': 'neck', 'board': 'base'}
+    parents |= {'dock': 'map', 'cart': 'island'}
+    transforms = []
+    for child, parent in parents.items():
+        stamps = EPOCH + np.cumsum(random.integers(1, SECOND // 3, 50))
+        for stamp in [None] if child in ('neck', 'board', 'dock') else stamps.tolist():
+            transforms.append([parent, child, stamp, *random_pose(random)])
+    transforms.sort(key=lambda item: (item[2] or EPOCH) + int(random.integers(SECOND // 2)))
+    stamps = (EPOCH + random.integers(-SECOND, 10 * SECOND, 400)).tolist()
+    stamps += [None] * 50 + [item[2] for item in transforms[::4]]
+    lookups = [[*random.choice([*parents, 'map'], 2).tolist(), stamp] for stamp in stamps]
+    assert 100 < assert_matches_tf2(transforms, lookups, 1000) < len(lookups) - 200
+
+
+@pytest.mark.parametrize('stepping', ['wheel', 'base'])
+@pytest.mark.parametrize(('step', 'is_for_good'), [(2, False), (15, False), (4, True), (15, True)])
+def test_a_link_whose_time_steps_back_matches_the_real_tf2(stepping, step, is_for_good):
+    """From 17 s on, the link has a second publisher that is behind, or its only one is."""
+    random = np.random.default_rng(step)
+    parents, transforms = {'odom': 'map', 'base': 'odom', 'wheel': 'base'}, []
+    for tick in range(200):
+        for child, parent in parents.items():
+            lags = [0] if child != stepping or tick < 170 else [0, step][is_for_good:]
+            for lag in lags:
+                stamp = EPOCH + tick * 10**8 - lag * SECOND + int(random.integers(10**7))
+                transforms.append([parent, child, stamp, *random_pose(random)])
+    # Ours keeps one sample beyond the history, so no stamp is near its start.
+    stamps = EPOCH + np.r_[random.uniform(0, 6, 20), random.uniform(10.5, 21, 180)] * SECOND
+    stamps = [*stamps.astype(int).tolist(), *[None] * 20]
+    lookups = [[*random.choice([*parents, 'map'], 2, False).tolist(), stamp] for stamp in stamps]
+    assert 20 < assert_matches_tf2(transforms, lookups, 10) < 100
 
 
 def test_it_never_extrapolates_and_says_whether_to_wait():
@@ -145,13 +170,26 @@ def test_a_refused_transform_is_recalled_by_the_lookup_that_needs_it():
     assert 'length 1' in failure(buffer, 2)[0] and 'length 1' in failure(buffer, 1, source='m0')[0]
 
 
-def test_time_that_jumps_back_clears_moving_links_but_reordering_does_not():
-    buffer = driving([5, 5.2, 5.1])
+def test_only_a_rewind_forgets_moving_links_and_it_keeps_what_came_after_the_step():
+    buffer, path = driving([5, 5.2, 5.1]), [('map', 'board')]
     buffer.add('map', 'odom', 5 * SECOND, (0, 0, 0), LEVEL)
-    assert buffer.jumps == 0 and buffer.lookup('map', 'board', 5 * SECOND).translation[0] == 5
+    assert buffer.suspected_rewind(path) is None
     buffer.add('odom', 'base', SECOND, (7, 0, 0), LEVEL)
-    assert buffer.jumps == 1 and buffer.lookup('odom', 'board', SECOND).translation[0] == 7
+    assert buffer.suspected_rewind(path) == (round(5.2 * SECOND), SECOND, False)
+    assert buffer.lookup('map', 'board', 5 * SECOND).translation[0] == 5
+    buffer.rewind(SECOND)
+    assert buffer.lookup('odom', 'board', SECOND).translation[0] == 7
     assert failure(buffer, 1, 'map')[1] and failure(buffer, 5)[1]
+
+
+def test_a_flood_of_links_displaces_none_that_is_needed_and_blocks_no_new_one():
+    buffer = driving([1, 2])
+    buffer.lookup('odom', 'board', SECOND)
+    for index in range(MAX_LINKS + 10):
+        buffer.add('map', f'tag{index}', SECOND, (0, 0, 0), LEVEL)
+    buffer.add('map', 'odom', SECOND, (3, 0, 0), LEVEL)
+    assert buffer.lookup('map', 'board', SECOND).translation.tolist() == [4, 0, 1]
+    assert "no transform names 'tag0'" in failure(buffer, 1, 'map', 'tag0')[0]
 
 
 def test_memory_is_bounded():

@@ -9,8 +9,8 @@ from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
 
 
 def main():
-    transforms, lookups = json.load(sys.stdin)
-    buffer = tf2_py.BufferCore(genpy.Duration(1000))
+    transforms, lookups, history = json.load(sys.stdin)
+    buffer = tf2_py.BufferCore(genpy.Duration(history))
     for parent, child, stamp, translation, quaternion in transforms:
         message = TransformStamped(child_frame_id=child)
         message.header.frame_id, message.header.stamp = parent, genpy.Time(0, stamp or 0)
