@@ -126,6 +126,13 @@ class FrontEnd:
         self._restart()
         return frames
 
+    def turn_to(self, array: MicrophoneArray) -> None:
+        """Take these as the microphones' positions in the axes of `ignore_directions`.
+
+        Call it as the array turns. The search for delays goes on undisturbed.
+        """
+        self._plan.turned = array.in_dimension(3).positions / self._plan.speed
+
     def _analyse(self, hop: FloatArray) -> None:
         if slices := self._stft.push(hop):
             self._noise.update(self._stft.spectrogram)

@@ -72,6 +72,7 @@ class Plan:
         bins, frequencies: the band, as a part of a slice's spectrum and in hertz.
         usual_bins: how many of the lowest bins are searched first.
         ignored: (directions, 3) azimuth, elevation and radius in radians.
+        turned: `positions` in the axes of those directions, in which the array may have turned.
     """
 
     def __init__(
@@ -81,6 +82,7 @@ class Plan:
         self.ignored: FloatArray = np.radians(settings.ignore_directions or ()).reshape(-1, 3)
         self.count, self.min_channels = len(array), min(3, len(array))
         self.positions: FloatArray = (array.positions - array.centroid) / physics.speed
+        self.turned, self.speed = self.positions, physics.speed
         self.travel: FloatArray = cdist(self.positions, self.positions)
         self.crossing = float(self.travel.max())
         self._set_errors(array, physics, settings)

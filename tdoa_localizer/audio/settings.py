@@ -82,7 +82,7 @@ class AudioSettings(Declared):
         tuple,
         None,
         "Sources in these directions give no frames, such as the robot's own fan: azimuth, "
-        'elevation and radius of each, in the axes of the microphone positions.',
+        'elevation and radius of each, in the axes of frame_id.',
         group='audio',
         unit='degrees',
         minimum=-360.0,

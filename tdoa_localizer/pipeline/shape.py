@@ -29,12 +29,21 @@ class TfShape:
         self.array: MicrophoneArray | None = None
         self.problem = ''
 
+    def placed(self, frame_id: str = '', stamp: int | None = None) -> MicrophoneArray:
+        """Return the array as it stands at `stamp`, or else last stood, in the frame of `update`.
+
+        Raises:
+            TransformError, ConfigurationError: TF does not describe an array.
+        """
+        own = frame_id or self._microphones[0]
+        poses = [self._queue.latest(own, name, stamp) for name in self._microphones]
+        return MicrophoneArray([pose.translation for pose in poses], self._ids)
+
     def update(self, frame_id: str = '') -> bool:
         """Return whether `array` changed. By default it is in the first microphone's frame."""
         own = frame_id or self._microphones[0]
         try:
-            places = [self._queue.latest(own, name).translation for name in self._microphones]
-            array = MicrophoneArray(places, self._ids)
+            array = self.placed(own)
         except (TransformError, ConfigurationError) as error:
             self.problem = str(error)
             return False

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -144,9 +145,16 @@ class TransformQueue(Generic[_Item]):
         while self._settled:
             yield self._settled.popleft()
 
-    def latest(self, target: str, source: str) -> Pose:
-        """Return the newest pose of `source` in `target`, or raise a `TransformError`."""
+    def latest(self, target: str, source: str, stamp: int | None = None) -> Pose:
+        """Return the pose of `source` in `target` at `stamp`, or else the newest one.
+
+        Raises:
+            TransformError: there is neither.
+        """
         self._follow_rewind([(target, source)])
+        if stamp is not None:
+            with suppress(TransformError):
+                return self._buffer.lookup(target, source, stamp)
         return self._buffer.lookup(target, source, None)
 
     def correction(self, target: str, source: str, stamp: int) -> Pose | None:

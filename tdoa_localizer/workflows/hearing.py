@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+from contextlib import suppress
 
 from ..audio import AudioPipeline, AudioSettings, AudioSetup, DelayFrame
-from ..core import FloatArray, MicrophoneArray, Settings
+from ..core import ConfigurationError, FloatArray, MicrophoneArray, Settings
+from ..core.geometry import CLOCK_JUMP, TransformError
 from ..io.arrays import ArrayFile
 from ..io.sounds import Chunk, SampleClock
-from ..pipeline import Frame
+from ..io.tables import NANOSECONDS
+from ..pipeline import Frame, TfShape
 from .options import Options
+
+# Nanoseconds between two looks at how the array has turned. Most frames span more sound than this.
+_TURN_PERIOD = NANOSECONDS // 10
 
 
 def audio_setup(
@@ -46,7 +53,7 @@ class Hearing:
 
     Attributes:
         audio: the front end, with its findings.
-        gaps: how often sound was lost, or its stamps jumped.
+        gaps: how often sound was lost. A replay that loops or seeks loses none.
 
     Raises:
         ConfigurationError: the format does not suit the set-up.
@@ -57,6 +64,8 @@ class Hearing:
         self.format, self.gaps = (sample_rate, channel_count), 0
         self._setup = setup
         self._clock: SampleClock | None = None
+        self._last_chunk = 0, 0.0  # its stamp, and when it came
+        self._turned_at = -math.inf
 
     @property
     def is_flowing(self) -> bool:
@@ -67,11 +76,18 @@ class Hearing:
         """Take the next (length, channels) samples, and return the frames that they complete."""
         return self._stamped(self.audio.push(samples))
 
-    def push_chunk(self, chunk: Chunk) -> list[Frame]:
-        """Do the same for samples with a stamp. If sound was lost, finish off what came before."""
+    def push_chunk(self, chunk: Chunk, now: float) -> list[Frame]:
+        """Do the same for samples with a stamp, which came at `now` seconds on any clock.
+
+        If they do not continue the sound before them, that is finished off.
+        """
         frames, position = [], self.audio.front_end.position
         if self._clock and not self._clock.continues(chunk, position):
-            frames, self.gaps = self.flush(), self.gaps + 1
+            frames = self.flush()
+            # Lost sound takes its time to pass. A replay jumps back, or ahead in no time.
+            step, waited = chunk.stamp - self._last_chunk[0], now - self._last_chunk[1]
+            self.gaps += 0 <= step <= waited * NANOSECONDS + CLOCK_JUMP
+        self._last_chunk = chunk.stamp, now
         self._clock = self._clock or SampleClock(chunk, position)
         return frames + self.push(chunk.samples)
 
@@ -89,6 +105,14 @@ class Hearing:
         self._setup = dataclasses.replace(self._setup, array=array)
         self.audio = AudioPipeline(self._setup, *self.format)
         return frames
+
+    def follow_turn(self, shape: TfShape, frame_id: str, chunk: Chunk) -> None:
+        """Keep the ignored directions in the axes of `frame_id`, however TF turns the array."""
+        audio = self._setup.audio
+        if audio.ignore_directions and abs(chunk.stamp - self._turned_at) >= _TURN_PERIOD:
+            self._turned_at, heard = chunk.stamp, chunk.stamp - round(audio.latency * NANOSECONDS)
+            with suppress(TransformError, ConfigurationError):  # The localizer names the link.
+                self.audio.front_end.turn_to(shape.placed(frame_id, heard))
 
     def _stamped(self, frames: list[DelayFrame]) -> list[Frame]:
         return [Frame(self._stamp(one), one.delays, stddevs=one.stddevs) for one in frames]

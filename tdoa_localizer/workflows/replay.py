@@ -99,9 +99,10 @@ class Replay:
             queue = poses.from_table(reading.poses, reading.units, mounting, max_gap)
         elif mounting.needs_tf and all(Kind.BAG in one.kinds for one in self.inputs):
             queue, self.tf = poses.from_bag(reading.tf_topic, max_gap)
-            if not has_positions(loaded.parameters):
+            if mounting.microphones:
                 shape = TfShape(queue, mounting.microphones, loaded.array.ids)
-                self._framed = FramedArray(shape, mounting.frame_id if mounting.is_stated else '')
+                frame_id = mounting.frame_id if mounting.is_stated else ''
+                self._framed = FramedArray(shape, frame_id, not has_positions(loaded.parameters))
         elif mounting.microphones:
             raise ConfigurationError('array.frames needs TF, which only a bag has')
         elif mounting.needs_tf:

@@ -27,23 +27,24 @@ _ShapedChunks = Iterator[tuple[RecordedChunk, MicrophoneArray]]
 
 
 class FramedArray(NamedTuple):
-    """An array that only `array.frames` describes, and its `frame_id` if that is stated."""
+    """An array of `array.frames`, its `frame_id` if stated, and whether only TF has its shape."""
 
     shape: TfShape
     frame_id: str
+    gives_shape: bool
 
 
 def sound_frames(sound: Sound, setup: AudioSetup, framed: FramedArray | None) -> Iterator[Frame]:
     """Return the frames of a sound, which is closed after the last. `framed` is for a bag's."""
     chunks: _ShapedChunks | None = None
-    if isinstance(sound, BagSound) and framed:
-        first = next(shaped := _with_shapes(sound, *framed))
+    if isinstance(sound, BagSound) and framed and framed.gives_shape:
+        first = next(shaped := _with_shapes(sound, framed.shape, framed.frame_id))
         chunks, setup = chain([first], shaped), replace(setup, array=first[1])
     elif isinstance(sound, BagSound):
         chunks = ((recorded, setup.array) for recorded in sound.chunks())
     with named_errors(sound):
         hearing = Hearing(setup, sound.sample_rate, sound.channel_count)
-    frames = _frames_of_bag(chunks, hearing) if chunks else _frames_of_file(sound, hearing)
+    frames = _frames_of_bag(chunks, hearing, framed) if chunks else _frames_of_file(sound, hearing)
     return _reported(sound, frames, hearing)
 
 
@@ -63,12 +64,18 @@ def _frames_of_file(sound: Sound, hearing: Hearing) -> Iterator[Frame]:
     yield from hearing.flush()
 
 
-def _frames_of_bag(chunks: _ShapedChunks, hearing: Hearing) -> Iterator[Frame]:
+def _frames_of_bag(
+    chunks: _ShapedChunks, hearing: Hearing, framed: FramedArray | None
+) -> Iterator[Frame]:
     def labelled(frames: list[Frame], last: RecordedChunk) -> Iterator[Frame]:
         return (replace(one, received=last.received, frame_id=last.frame_id) for one in frames)
 
     for recorded, array in chunks:
-        yield from labelled(hearing.reshape(array) + hearing.push_chunk(recorded.chunk), recorded)
+        frames = hearing.reshape(array)
+        if framed:
+            hearing.follow_turn(framed.shape, framed.frame_id, recorded.chunk)
+        frames += hearing.push_chunk(recorded.chunk, recorded.received / NANOSECONDS)
+        yield from labelled(frames, recorded)
     yield from labelled(hearing.flush(), recorded)
 
 

@@ -233,6 +233,22 @@ def test_the_front_end_follows_a_shape_that_tf_changes(command):
         assert [float(row[axis]) for axis in 'xyz'] == pytest.approx([10.5, 2, 1], abs=0.02)
 
 
+@pytest.mark.parametrize('positions', [[], (POSITIONS / 20).ravel().tolist()])
+def test_ignored_directions_stay_in_frame_id_while_the_array_turns(command, positions):
+    """After 1.5 s the array has turned by 90 degrees, and the source with it."""
+    turned = POSITIONS[:, [1, 0, 2]] * [-1, 1, 1]
+    board = [(0, POSITIONS / 20), (1.5, turned / 20)]
+    write_bag('mgonzs13', 'AudioStamped', recording(3, POSITIONS / 20), shapes=board)
+    given = {'frame_id': 'ears', 'array.frames': list(IDS), 'array.positions': positions}
+    Path('head.yaml').write_text(f'/**: {{ros__parameters: {given}}}')
+
+    def seconds_heard(azimuth):
+        result = command(f'locate bag --array head.yaml --ignore-directions {azimuth},26,20')
+        return [float(row['stamp']) - 1000 for row in result.rows]
+
+    assert min(seconds_heard(77)) > 1 and max(seconds_heard(167)) < 1.7
+
+
 def test_a_microphone_that_tf_lacks_is_named(command):
     write_bag('mgonzs13', 'AudioStamped', shapes=[(0, POSITIONS[:4])])
     result = locate_with_frames(command)

@@ -80,6 +80,31 @@ def test_a_dropped_sound_is_counted_with_its_reason(ros):
     assert not rig.frames
 
 
+def test_a_change_of_the_array_on_the_localizer_reaches_the_front_end(ros):
+    """The source is at an azimuth of -27 degrees, until a quarter turn makes it the fan."""
+    localizer = ros.start('localizer', {'array.preset': 'respeaker_4mic'})
+    parameters = {'input.file': saved(ros, card_sound(1)), 'input.loop': True}
+    rig = FrontEndRig(ros, {**parameters, 'audio.ignore_directions': [63.0, 20.0, 15.0]})
+    rig.await_frames(1)
+
+    def await_value(name, value):
+        ros.wait(lambda: ros.get_parameter('audio_frontend', name) == value, f'{name} {value}')
+
+    changes = {'array.rpy': [0.0, 0.0, np.pi / 2], 'temperature': 21.0, 'refine': False}
+    assert ros.set_atomically('localizer', changes).successful
+    rig.await_diagnosis('it came from one of audio.ignore_directions')
+    await_value('temperature', 21.0)
+
+    assert ros.set_atomically('localizer', {'array.preset': 'uma16'}).successful
+    message, level = rig.await_diagnosis('has changed array.preset, and this node cannot')
+    assert level == WARNING and 'too few channels' in message
+
+    localizer.stop()
+    ros.start('localizer', {'array.preset': 'respeaker_4mic'})
+    await_value('array.rpy', None)
+    rig.await_frames(len(rig.frames) + 2)
+
+
 def test_the_set_up_errors_reach_the_search(ros):
     samples, late = card_sound(1), 40 / RATE
     samples[:, 2] = np.roll(samples[:, 2], 40)

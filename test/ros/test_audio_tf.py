@@ -35,3 +35,16 @@ def test_it_waits_for_the_shape_and_follows_a_change(ros):
 
     tf.send(None, *links(ARRAY.positions))
     ros.wait(has_true_delays, 'the true delays')
+
+
+def test_ignored_directions_stay_in_frame_id_while_the_head_turns(ros):
+    """The source is at an azimuth of -27 degrees on the board, and the fan at 63 on the body."""
+    tf, path = Broadcaster(ros), ros.folder / 'sound.wav'
+    soundfile.write(path, card_sound(1)[:, 1:5], RATE)
+    tf.send(None, ('body', 'board', (0, 0, 0), LEVEL), *links(ARRAY.positions))
+    parameters = {'array.preset': '', 'array.frames': NAMES, 'frame_id': 'body'}
+    parameters |= {'input.file': str(path), 'input.loop': True}
+    rig = FrontEndRig(ros, {**parameters, 'audio.ignore_directions': [63.0, 20.0, 15.0]})
+    rig.await_frames(2)
+    tf.send(None, ('body', 'board', (0, 0, 0), (0, 0, 0.5**0.5, 0.5**0.5)))
+    rig.await_diagnosis('it came from one of audio.ignore_directions')

@@ -73,6 +73,15 @@ def test_lost_messages_are_noticed_and_stamps_stay_true(play, shape):
     assert seconds_of(rig.frames[1]) - START == pytest.approx(2.5, abs=0.02)
 
 
+@pytest.mark.parametrize('seconds', [-60, 60])
+def test_a_replay_that_jumps_loses_no_sound(play, seconds):
+    rig = play('mgonzs13', card_sound(3.0, [0.3, 2.5]), jump=[40, seconds * 10**9])
+    rig.await_frames(2)
+    assert seconds_of(rig.frames[1]) - START == pytest.approx(2.5 + seconds, abs=0.02)
+    rig.await_diagnosis('No sound on')
+    assert 'Sound was lost' not in rig.process.output
+
+
 def test_compressed_audio_is_diagnosed(play):
     rig = play('ros_drivers', card_sound(30), coding_format='mp3')
     message, level = rig.await_diagnosis('compressed')

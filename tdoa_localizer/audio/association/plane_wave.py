@@ -40,7 +40,7 @@ def is_ignored(plan: Plan, arrivals: Arrivals) -> bool:
     """
     if not len(plan.ignored):
         return False
-    left, sizes, axes = principal_axes(plan.positions[arrivals.usable])
+    left, sizes, axes = principal_axes(plan.turned[arrivals.usable])
     seen = -(arrivals.times[arrivals.usable] @ left) / sizes
     length = np.linalg.norm(seen) + 1e-12
     seen /= length if len(sizes) == 3 else max(length, 1.0)

@@ -41,7 +41,7 @@ class TopicInput:
             ) from None
         self._node, self._receiver = node, receiver
         self._problem = ''
-        self._last_heard = time.monotonic()
+        self._last_heard, self._reported_at = time.monotonic(), 0
         self._info: Any = None
         self._waiting: deque[tuple[Any, int]] = deque(maxlen=_DEPTH)
         self._kind: Any = getattr(messages, 'AudioDataStamped', None) or getattr(
@@ -64,6 +64,11 @@ class TopicInput:
 
     def finding(self) -> Finding:
         """Return how the topic stands."""
+        # A replay that is paused, or waits between two laps, holds ROS time still.
+        is_paused = 0 < (now := self._node.get_clock().now().nanoseconds) == self._reported_at
+        self._reported_at = now
+        if is_paused:
+            self._last_heard = time.monotonic()
         if time.monotonic() - self._last_heard > _TIMEOUT:
             self._receiver.interrupt(lost=False)  # the last window will not be completed
             return Finding('source', Level.WARNING, self._why_silent())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import time
 from collections import Counter, deque
+from collections.abc import Sequence
 from typing import Any
 
 from ...audio import SHARED_SETTINGS, AudioSettings, AudioSetup, Drop
@@ -23,7 +24,9 @@ from ..frame_input import TOPIC
 from ..input_qos import RELIABLE_DEPTH
 from ..parameters import ConfiguredNode, Values
 from ..runner import run
+from ..shared_parameters import ChangeFollower
 from ..tf import TfListener
+from ..time_jumps import on_time_jump
 
 # The localizer's parameters that matter here too, so that one file serves both nodes.
 _SHARED = ('frame_id', *SHARED_SETTINGS)
@@ -42,33 +45,43 @@ class AudioFrontEndNode(ConfiguredNode):
         self._gap_times: deque[float] = deque(maxlen=_MOST_EVENTS)
         self._drop_counts: deque[tuple[float, Counter[Drop]]] = deque()  # at each report
         self._logged: set[Finding] = set()
-        self._shape: TfShape | None = None  # where only array.frames describes the array
-        shared = [*Settings.declarations(), *OutputSettings.declarations()]
-        fixed = [*ARRAY_SETTINGS, *AudioInputSettings.declarations()]
+        self._queue: TransformQueue[Any] = TransformQueue(TfSettings().max_gap)
+        self._listener = TfListener(self, self._queue, lambda: None)
+        self._names: tuple[Sequence[str], Sequence[str]] = (), ()  # array.frames, and the ids
+        self._mounted: TfShape | None = None  # where there are array.frames
+        self._shape: TfShape | None = None  # the same, where only they describe the array
+        others = [*Settings.declarations(), *OutputSettings.declarations()]
+        shared = [*ARRAY_SETTINGS, *(item for item in others if item.name in _SHARED)]
+        fixed = AudioInputSettings.declarations()
         self.declare_settings(
-            [*fixed, *AudioSettings.declarations(), *(x for x in shared if x.name in _SHARED)],
+            [*shared, *fixed, *AudioSettings.declarations()],
             read_only=[item.parameter for item in fixed],
         )
+        self._changes = ChangeFollower(self)
+        self._jumps = on_time_jump(self, self._queue.leap, lambda *_: self._forget_sound())
         self._frames = self.create_publisher(TdoaFrame, TOPIC, RELIABLE_DEPTH)
         self._input = self._open(self._input_settings)
         Diagnostics(self, self._report)
 
     def configure(self, values: Values) -> None:
         """Build a front end for the input's format, if that is known, and then replace the old."""
-        array = (self._shape and self._shape.array) or array_or_stand_in(values)
-        if self._shape is None and not has_positions(values):
-            queue: TransformQueue[Any] = TransformQueue(TfSettings().max_gap)
-            TfListener(self, queue, lambda: None).start()
-            self._shape = TfShape(queue, microphone_frames(values), array.ids)
+        given, audio = array_or_stand_in(values), settings_from(AudioSettings, values)
+        frames, mounted = microphone_frames(values), self._mounted
+        if (names := (frames, given.ids)) != self._names:
+            mounted = TfShape(self._queue, *names) if frames else None
+        shape = None if has_positions(values) else mounted
+        if shape or (mounted and audio.ignore_directions):
+            self._listener.start()
         setup = AudioSetup(
-            array,
+            (shape and shape.array) or given,
             settings_from(Settings, values),
-            settings_from(AudioSettings, values),
+            audio,
             preset_from_parameters(values),
         )
         if self._hearing:  # Otherwise the next chunk tries the new settings.
             self._use(Hearing(setup, *self._hearing.format))
         self._setup, self._frame_id = setup, values['frame_id']
+        self._names, self._mounted, self._shape = names, mounted, shape
         self._stated_frame_id = values.stated.get('frame_id', '')
         self._input_settings = settings_from(AudioInputSettings, values)
 
@@ -83,8 +96,10 @@ class AudioFrontEndNode(ConfiguredNode):
             except ConfigurationError as error:
                 self._use(None, str(error))
         if self._hearing:
+            if self._mounted:
+                self._hearing.follow_turn(self._mounted, self._stated_frame_id, chunk)
             gaps = self._hearing.gaps
-            self._publish(self._hearing.push_chunk(chunk))
+            self._publish(self._hearing.push_chunk(chunk, time.monotonic()))
             if self._hearing.gaps > gaps:
                 self._gap_times.append(time.monotonic())
 
@@ -99,6 +114,11 @@ class AudioFrontEndNode(ConfiguredNode):
         """Let go of the sound card or the file."""
         self._input.close()
         super().destroy_node()
+
+    def _forget_sound(self) -> None:
+        """Time has jumped, so the frames of the last samples would come out after their time."""
+        if self._hearing:
+            self._hearing.flush()
 
     def _open(self, settings: AudioInputSettings) -> Input:
         if settings.topic:
@@ -149,7 +169,7 @@ class AudioFrontEndNode(ConfiguredNode):
     def _report(self) -> Report:
         # A new shape breaks the sound off, so it is not looked for more often than this.
         self._follow_shape()
-        lasting = [self._input.finding()]
+        lasting = [self._input.finding(), *self._changes.findings]
         if self._shape and self._shape.problem:
             text = f'TF does not describe the array: {self._shape.problem}.'
             lasting.append(Finding('tf', Level.WARNING, text))

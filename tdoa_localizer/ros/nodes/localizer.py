@@ -44,6 +44,7 @@ from ..input_qos import RELIABLE_DEPTH
 from ..markers import MARKER_PERIOD, array_markers, source_markers
 from ..parameters import ConfiguredNode, Values
 from ..runner import run
+from ..shared_parameters import ChangeSender
 from ..tf import TfListener, queue_time
 
 # Seconds between log lines about rejected frames.
@@ -67,6 +68,7 @@ class LocalizerNode(ConfiguredNode):
         self._logged_at = self._drawn_at = -math.inf
         self._unlogged = 0
         self._report_time = 0.0
+        self._changes = ChangeSender(self)
         self.declare_settings(
             [
                 *ARRAY_SETTINGS,
@@ -119,6 +121,7 @@ class LocalizerNode(ConfiguredNode):
         self._output, self._input_settings = output, input_settings
         self._array_markers = None
         self._reliable = values.stated.get('input.reliable')
+        self._changes.send(values.stated)
 
     def _serve(self, frame: TdoaFrame) -> None:
         self._headers.append(frame.header)

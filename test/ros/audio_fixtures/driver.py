@@ -23,6 +23,7 @@ OPTIONS = {
     'chunk': 512,
     'start': 0,  # the first sample's stamp, in nanoseconds
     'drop': [],  # chunks that are lost
+    'jump': [0, 0],  # the chunk from which the stamps are later, and by how many nanoseconds
     'dtype': '<i2',
     'sample_format': 'S16LE',
     'coding_format': 'wave',
@@ -92,7 +93,8 @@ def main():
     chunk, rate = options['chunk'], options['rate']
     for index, first in enumerate(range(0, len(values), chunk)):
         message = build(values[first : first + chunk], options)
-        message.header.stamp = Time(nanoseconds=options['start'] + first * 10**9 // rate).to_msg()
+        start = options['start'] + options['jump'][1] * (index >= options['jump'][0])
+        message.header.stamp = Time(nanoseconds=start + first * 10**9 // rate).to_msg()
         if index not in options['drop']:
             audio.publish(message)
         if infos and index % 20 == 10 and not options['latched']:  # late and seldom
