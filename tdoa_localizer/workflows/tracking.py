@@ -129,7 +129,7 @@ class _Estimates(Run):
         if not tf.target:
             options.warn_if_given(['max_gap', 'tf_topic'], 'there is no `fixed_frame`')
         queue, sink = poses.from_bag(options.reading.tf_topic, tf.max_gap)
-        self.feed = EstimateFeed(tracker, tf.target, queue)
+        self.feed, self._queue = EstimateFeed(tracker, tf.target, queue), queue
         sinks = _one_bag_a_link(sink) if tf.target else itertools.repeat(None)
         self._readers = [
             EstimateReader(Path(one.name), group.options.reading.topic, next(sinks))
@@ -148,8 +148,8 @@ class _Estimates(Run):
         why = 'rejected by their localizer, or not to be had in the frame of the tracks'
         if not used and not self.failures:
             self.failures.append(InputError(f'all {self._count} estimates were {why}'))
-        elif 0 < used < self._count:
-            warn(f'{self._count - used} of {self._count} estimates were {why}')
+        elif used and (unused := self._count - used - self._queue.interrupted):
+            warn(f'{unused} of {self._count} estimates were {why}')
 
     def progress(self) -> float:
         """Return the share of the first bag that has been read, as far as that is known."""
