@@ -4,6 +4,7 @@
 2. The broadband search gets the sound that the impulses leave.
 3. An onset that was timed only by its rise in level competes with the search's sources.
 4. A steady tone is looked for only while nothing else is heard.
+5. What has no delays, or may be a coincidence of unrelated impulses, is dropped.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 
 from .arrivals import Arrivals
 from .association import is_ignored, source_fit
+from .coincidences import CoincidenceTest
 from .detectors import (
     CompactDetector,
     Detection,
@@ -27,6 +29,7 @@ from .drops import Drop, Drops
 from .noise_model import NoiseModel
 from .plan import COVERAGE, STEPS_PER_SLICE, Plan
 from .stft import Slices, Spectrogram
+from .zero_delay import ZeroDelayTest
 
 # A sound's level rises until it is in the middle of a slice, so only then is the rise known.
 _RISE_STEPS = STEPS_PER_SLICE // 2
@@ -41,6 +44,8 @@ class Arbiter:
         self._impulse, self._tone = ImpulseDetector(plan), ToneDetector(plan)
         self._broadband = SpreadDetector(plan) if plan.profile.is_spread else CompactDetector(plan)
         self._detectors = self._impulse, self._broadband, self._tone
+        self._zero_delay = ZeroDelayTest(plan)
+        self._coincidences = CoincidenceTest(plan) if plan.profile.is_spread else None
 
     @property
     def hop(self) -> int:
@@ -57,6 +62,9 @@ class Arbiter:
         self._silent_steps += len(slices.power)
         for detector in self._detectors:
             detector.observe(slices, noise)
+        self._zero_delay.observe(slices)
+        if self._coincidences:
+            self._coincidences.observe(slices, noise)
 
     def decide(
         self, spectrogram: Spectrogram, noise: NoiseModel, is_last: bool
@@ -75,7 +83,7 @@ class Arbiter:
         self._note_unexplained(abrupt + searched)
         accepted += self._accept(self._search_or_onsets(searched, abrupt))
         accepted += self._tone.detect(snapshot)
-        reported = self._report(accepted)
+        reported = self._report(self._vetted(accepted, is_last))
         self._drops.expire(math.inf if is_last else now)
         return reported
 
@@ -120,10 +128,17 @@ class Arbiter:
         stddevs = np.hypot(onset.arrivals.stddevs[usable], self._plan.model_stddev)
         return bool((np.abs(differences - np.median(differences)) < COVERAGE * stddevs).all())
 
+    def _vetted(self, accepted: list[Detection], is_last: bool) -> list[Detection]:
+        """Return the sounds in order. Those that are no source have a reason for their arrivals."""
+        accepted = sorted(accepted, key=lambda one: one.step)
+        if accepted:
+            self._drops.answered(accepted[-1].step)
+        accepted = self._zero_delay.judged(accepted)
+        return self._coincidences.judged(accepted, is_last) if self._coincidences else accepted
+
     def _report(self, accepted: list[Detection]) -> list[tuple[float, Arrivals]]:
         reported = []
-        for one in sorted(accepted, key=lambda one: one.step):
-            self._drops.answered(one.step)
+        for one in accepted:
             if one.arrivals and not is_ignored(self._plan, one.arrivals):
                 reported.append((one.step, one.arrivals))
                 self._has_reported, self._silent_steps = True, 0

@@ -47,6 +47,11 @@ class Arrivals:
         """The mean of the usable channels' stddevs."""
         return float(self.stddevs[self.usable].mean())
 
+    def shared_with(self, other: Arrivals, tolerance: float) -> int:
+        """Return on how many channels two sounds have the same delays; 0 if any differ."""
+        differences = (self.times - other.times)[self.usable & other.usable]
+        return len(differences) if len(differences) and np.ptp(differences) <= tolerance else 0
+
 
 class FoundSource(NamedTuple):
     """A source that a search has found."""

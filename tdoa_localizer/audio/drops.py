@@ -24,6 +24,14 @@ class Drop(Enum):
         'microphones within half a wavelength of each other, or a sharp onset well above the '
         'noise. A small microphone_stddev helps, if it is true'
     )
+    CHANCE = (
+        'single microphones are hit by impulses, as in rain, so often that these may have '
+        'coincided by chance. A cover over each microphone helps'
+    )
+    NO_DELAYS = (
+        'the channels had no delays between them, as in Ambisonics, processed output or '
+        "electrical noise. Use each microphone's own raw channel, and a quiet power supply"
+    )
     IGNORED = 'it came from one of audio.ignore_directions'
 
 

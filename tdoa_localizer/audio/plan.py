@@ -55,6 +55,7 @@ class Plan:
 
     Attributes:
         profile: what depends on the kind of array.
+        speed: of sound, in m/s.
         positions: (count, 3) in seconds of travel, from the centroid.
         travel: (count, count) seconds that sound needs from one microphone to another.
         max_lags: (count, count) seconds within which each pair's delay is searched.
@@ -81,6 +82,7 @@ class Plan:
         self.rate, self.threshold, self.max_sources = rate, settings.threshold, settings.max_sources
         self.ignored: FloatArray = np.radians(settings.ignore_directions or ()).reshape(-1, 3)
         self.count, self.min_channels = len(array), min(3, len(array))
+        self.speed = physics.speed
         self.positions: FloatArray = (array.positions - array.centroid) / physics.speed
         self.turned, self.speed = self.positions, physics.speed
         self.travel: FloatArray = cdist(self.positions, self.positions)

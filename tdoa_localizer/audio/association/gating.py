@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ...core import FloatArray, IndexArray
-from ..arrivals import Mask
+from ..arrivals import Arrivals, Mask
 from ..drops import Drop
 from ..plan import FALSE_ALARM_RATE, TINY, Plan
 from . import source_fit
@@ -18,6 +19,9 @@ from .loop_closure import PEAKS, PairScores, peak_heights
 # A peak may lie this many stddevs from its predicted lag. The fitted position absorbs the rest of
 # the error, and a wider gate only lets echoes in.
 _TOLERANCE = 0.5
+# Chi-square, for each channel, by which a source must lead its rival. Periodic sound and echoes
+# give many peaks, and in simulated rooms a wrong choice among them has led by up to this much.
+_SOURCE_LEAD = 20.0
 # A source with one spare channel must lead its rival by this share of its score. Chance shrinks
 # with the root of the number of channels that check a score, and so does the lead that is needed.
 _LEAD = 0.2
@@ -50,8 +54,12 @@ class PeakGate:
     def __init__(self, plan: Plan, scores: PairScores, lag_rate: float) -> None:
         self._plan, self._scores, self._rate = plan, scores, lag_rate
 
-    def select(self, positions: FloatArray) -> Selection | Drop:
-        """Return the times that one source explains, or else the earliest strong peaks."""
+    def select(self, positions: FloatArray, known: Sequence[Arrivals] = ()) -> Selection | Drop:
+        """Return the times that one source explains, or else the earliest strong peaks.
+
+        A source with the delays of a `known` one need not lead its rivals: chance would seldom
+        choose that very place.
+        """
         plan, scores, rate = self._plan, self._scores, self._rate
         sets = scores.closed_sets(PEAKS)
         free = scores.best_times(sets)
@@ -65,11 +73,28 @@ class PeakGate:
         best = float(scores.total(free))
         if checks < 1 or not 0 < _MISFIT * best < total:
             return self._judged(free)
-        if _is_ambiguous(rival / total, total / best, checks):
+        found = Arrivals(np.where(usable, times / rate, np.nan), np.zeros(len(times)))
+        shared = max((found.shared_with(one, 4 * tolerance / rate) for one in known), default=0)
+        if shared < source_fit.MIN_CHANNELS and self._is_ambiguous(total, rival, best, checks):
             return Drop.AMBIGUOUS
         # The search has covered three coordinates, and the tolerance of each further channel.
         trials = 3 * self._log_trials(2 * scores.reach) + checks * self._log_trials(2 * tolerance)
         return Selection(times / rate, usable, np.zeros(len(free)), trials)
+
+    def _is_ambiguous(self, total: float, rival: float, best: float, checks: int) -> bool:
+        """Return whether a source's rival may be the true one, from their `total` scores.
+
+        Args:
+            best: the score of the best times, which need not fit any position.
+            checks: how many channels there are beyond the four that any position fits.
+        """
+        count = len(self._scores.anchors)
+        # The square of a score in stddevs is twice its log-likelihood ratio against noise.
+        lead = (total**2 - rival**2) / math.comb(count, 2)
+        limit = total / best + _FIT_SLACK
+        if checks < 3:  # with a check for each coordinate, a close rival is a second source
+            limit = min(limit, _rival_limit(checks))
+        return lead < _SOURCE_LEAD * count or rival / total >= limit
 
     def _judged(self, times: IndexArray) -> Selection | Drop:
         """Gate times that no position confirms, by comparing each with its channel's other peaks.
@@ -135,20 +160,6 @@ class PeakGate:
                 return usable
             usable[np.where(weak, combined, np.inf).argmin()] = False
         return np.zeros(pairs.count, bool)
-
-
-def _is_ambiguous(rival_share: float, fit_share: float, checks: int) -> bool:
-    """Return whether a source's rival may be the true one.
-
-    Args:
-        rival_share: the rival's score over the source's.
-        fit_share: the source's score over that of the best times.
-    """
-    limit = fit_share + _FIT_SLACK
-    # The best times fit a position, with a check for each coordinate. A rival is a second source.
-    if limit >= 1 and checks >= 3:
-        return rival_share >= limit
-    return rival_share >= min(limit, _rival_limit(checks))
 
 
 def _rival_limit(checks: int) -> float:

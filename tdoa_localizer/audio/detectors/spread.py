@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain
 
@@ -30,6 +31,7 @@ class SpreadDetector(Detector):
         self._cells: ComplexArray = np.zeros((0, plan.count, bins), np.complex64)
         self._now = self._full_band_due = 0
         self._muted_until = np.zeros(bins, np.intp)
+        self._known: deque[Arrivals] = deque(maxlen=4 * plan.max_sources)
 
     def observe(self, slices: Slices, noise: NoiseModel) -> None:
         cells = self._phat.weighted(slices.values, slices.magnitudes, slices.power)
@@ -62,6 +64,8 @@ class SpreadDetector(Detector):
 
     def exclude(self, detection: Detection) -> None:
         plan = self._plan
+        if detection.arrivals:
+            self._known.append(detection.arrivals)
         if detection.kind is Kind.ONSET:
             self._discard(detection.step + plan.onset_steps, detection.arrivals)
         elif detection.kind in (Kind.IMPULSE, Kind.PING, Kind.ECHO):
@@ -72,11 +76,13 @@ class SpreadDetector(Detector):
     def _searches(self, snapshot: Snapshot) -> Iterator[SpreadSearch]:
         """Yield a search of the usual band and then, twice a window, one of the full band."""
         plan = self._plan
-        yield SpreadSearch(plan, self._pairs, self._cells[..., : plan.usual_bins], snapshot)
+        yield SpreadSearch(
+            plan, self._pairs, self._cells[..., : plan.usual_bins], snapshot, self._known
+        )
         is_due = snapshot.is_last or self._now >= self._full_band_due
         if is_due and plan.usual_bins < len(plan.frequencies):
             self._full_band_due = self._now + plan.window_steps // 2
-            yield SpreadSearch(plan, self._pairs, self._cells, snapshot)
+            yield SpreadSearch(plan, self._pairs, self._cells, snapshot, self._known)
 
     def _mute(self, bins: Mask, steps: int) -> None:
         """Keep `bins` out of the search, in the cells held and for so many `steps` to come."""

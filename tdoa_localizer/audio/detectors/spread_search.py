@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -31,12 +31,20 @@ class SpreadSearch:
 
     Args:
         window: the latest (steps, count, bins) PHAT-weighted cells.
+        known: the sources of the latest frames.
 
     Attributes:
         end: why there is no further source, once there is none.
     """
 
-    def __init__(self, plan: Plan, pairs: Pairs, window: ComplexArray, snapshot: Snapshot) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        pairs: Pairs,
+        window: ComplexArray,
+        snapshot: Snapshot,
+        known: Iterable[Arrivals],
+    ) -> None:
         self._plan, self._pairs, self._noise = plan, pairs, snapshot.noise
         power, (steps, _, bins) = snapshot.spectrogram.power, window.shape
         self._start = snapshot.spectrogram.stop - steps
@@ -47,6 +55,7 @@ class SpreadSearch:
             self._order = np.argsort(-np.einsum('scb->c', squared(window)), kind='stable')
             window = window[:, self._order]
         self._cells = np.ascontiguousarray(window.transpose(2, 1, 0))
+        self._known = [Arrivals(one.times[self._order], one.stddevs[self._order]) for one in known]
         self._found: list[FloatArray] = []
         self.end = Drop.WEAK
 
@@ -75,7 +84,8 @@ class SpreadSearch:
         gcc = GccPhat(plan, pairs, cells, self._order)
         for earlier in self._found:
             gcc.spectra.subtract(earlier)
-        chosen = PeakGate(plan, gcc.scores(), gcc.lag_rate).select(plan.positions[self._order])
+        gate = PeakGate(plan, gcc.scores(), gcc.lag_rate)
+        chosen = gate.select(plan.positions[self._order], self._known)
         if isinstance(chosen, Drop):
             self.end = chosen
             return None

@@ -1,0 +1,118 @@
+"""Sound that is in every channel at the same instant, and so has not travelled between them.
+
+Electrical noise is like that. So are Ambisonics and a processor's output, whose channels are one
+sound with different gains. A negative gain makes false correlation peaks beside zero delay.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from ..core import FloatArray
+from .arrivals import Arrivals, Mask
+from .association import principal_axes
+from .detectors import Detection
+from .drops import Drop
+from .dsp import ComplexArray
+from .plan import STEPS_PER_SLICE, TINY, Plan
+from .stft import Slices
+
+# Delays are zero if their stddev is below this share of the time to cross the array, as for a
+# source within 2 degrees of a board's axis; and below this many seconds, which is 7 mm of air.
+_ZERO_SHARE, _ZERO_SECONDS = 0.012, 2e-5
+# Channels differ only by gains if this share of their coherence is the same real number at all
+# frequencies. Recorded arrays have up to 0.4, but for a line that faces its source.
+_CONSTANT = 0.6
+# Without a negative gain it takes this share, which even an array of 1 cm does not reach.
+_CONSTANT_IF_POSITIVE = 0.95
+# This squared coherence is added to the whole, so that noise alone has no such share.
+_INCOHERENT = 0.002
+# A pair's gain is negative if its coherence is, with this share of the largest pair's.
+_NEGATIVE = 0.25
+# The channels are judged by this many windows of sound.
+_WINDOWS = 4
+
+
+class ZeroDelayTest:
+    """Drops the sounds of one stream that have no delays, unless a source could cause that."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._now, self._due = plan, 0, 0
+        self._cells: deque[ComplexArray] = deque()
+        self._coherences: deque[FloatArray] = deque(maxlen=_WINDOWS)
+        self._has_gains_only, self._is_settled = False, plan.profile.is_spread
+
+    def observe(self, slices: Slices) -> None:
+        """Take the slices of a new hop."""
+        self._now += len(slices.values)
+        if not self._is_settled:
+            self._cells.append(slices.values[:: STEPS_PER_SLICE // 2, :, : self._plan.usual_bins])
+            while 2 * sum(map(len, self._cells)) > self._plan.window_steps + 2 * len(
+                self._cells[0]
+            ):
+                self._cells.popleft()
+
+    def judged(self, detections: list[Detection]) -> list[Detection]:
+        """Return the new detections, with a reason in place of the arrivals of those dropped."""
+        if detections and not self._is_settled and self._now >= self._due:
+            self._due = self._now + self._plan.window_steps // 2
+            self._judge_channels()
+        return [
+            replace(one, arrivals=None, drop=Drop.NO_DELAYS)
+            if self._is_dropped(one.arrivals)
+            else one
+            for one in detections
+        ]
+
+    def _is_dropped(self, arrivals: Arrivals | None) -> bool:
+        if self._has_gains_only:
+            return True
+        if not (arrivals and is_simultaneous(self._plan, arrivals)):
+            return False
+        return not faces_a_source(self._plan, arrivals.usable)
+
+    def _judge_channels(self) -> None:
+        self._coherences.append(_coherence_parts(np.concatenate(self._cells)))
+        whole, constant, negative = np.sum(self._coherences, axis=0)
+        share = constant / whole
+        if share <= _CONSTANT:
+            self._has_gains_only = False
+            # Channels do not change their nature in the middle of a stream.
+            self._is_settled = len(self._coherences) == _WINDOWS
+        elif negative or (share > _CONSTANT_IF_POSITIVE and not faces_a_source(self._plan)):
+            self._has_gains_only = True
+
+
+def faces_a_source(plan: Plan, channels: Mask | slice = slice(None)) -> bool:
+    """Return whether it is ordinary for a source to be equally far from all these microphones.
+
+    It is for a board or a line that is turned towards it. Among microphones that are spread out,
+    the source would have to be within millimetres of one point or line.
+    """
+    dimensions = len(principal_axes(plan.positions[channels])[1])
+    return dimensions <= (1 if plan.profile.is_spread else 2)
+
+
+def is_simultaneous(plan: Plan, arrivals: Arrivals) -> bool:
+    """Return whether a sound reached all channels at the same instant."""
+    limit = min(_ZERO_SHARE * plan.crossing, _ZERO_SECONDS)
+    return bool(arrivals.times[arrivals.usable].std() < limit)
+
+
+def _coherence_parts(cells: ComplexArray) -> FloatArray:
+    """Return the squared coherence of (steps, count, bins) cells, and its constant, real part.
+
+    A third value follows, which is 1 if some pair has a negative gain.
+    """
+    by_bin = cells.transpose(2, 1, 0)
+    by_bin = by_bin / (np.linalg.norm(by_bin, axis=2, keepdims=True) + TINY)
+    first, second = np.triu_indices(cells.shape[1], 1)
+    coherence = (by_bin @ by_bin.conj().swapaxes(1, 2))[:, first, second]
+    # Bins that are two apart have independent noise, so their product is a square without its bias.
+    whole = abs(np.vdot(coherence[:-2], coherence[2:]).real) + _INCOHERENT * coherence.size
+    means = coherence.real.mean(axis=0)
+    is_negative = means.min() < -_NEGATIVE * np.abs(means).max()
+    return np.array([whole, (len(coherence) - 2) * means @ means, is_negative], float)
