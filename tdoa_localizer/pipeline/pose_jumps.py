@@ -18,9 +18,10 @@ from ..core.geometry import MovingLink, TransformBuffer, interpolate
 # The median looks this many steps to either side, so a jump may be spread over as many.
 _SIDE = 2
 # The least jump, in metres or radians. Less moves a bearing by less than a board resolves.
-_MIN_JUMP = 0.03
-# In m/s² or rad/s². Where poses are far apart, a robot that accelerates so can make a spike itself.
-_ACCELERATION = 5.0
+_MIN_JUMP = 0.02
+# In m/s³ or rad/s³. Between poses that are far apart, a robot can make a spike itself. With this
+# jerk, it may turn by 20 degrees and stop again in a quarter of a second.
+_JERK = 20.0
 # A jump is this many times the median jitter of the steps before it, which noise alone hardly is.
 _JITTERS, _JITTER_STEPS = 5.0, 10
 
@@ -34,14 +35,15 @@ class PoseJumps:
         self._settled = Pose()
         self._stamp: int | None = None
 
-    def correction(self, stamp: int) -> Pose:
+    def correction(self, stamp: int) -> Pose | None:
         """Return the product of all jumps up to `stamp`: what REP 105 calls `map` -> `odom`.
 
         The newest steps are judged by the poses so far, and again once those after them have come.
+        There is no correction where all links are static.
         """
         link = self._buffer.moving_link(*self._frames, stamp)
         if link is None:
-            return self._settled
+            return None
         if self._stamp is None or stamp < self._stamp:
             self._stamp = stamp
         stamps, correction = link.stamps, self._settled
@@ -63,10 +65,12 @@ def _jump(link: MovingLink, end: int) -> tuple[Pose, Pose] | None:
     """If the step to sample `end` is a jump, return where the motion alone led, and that sample."""
     stamps, last = link.stamps, min(end + _SIDE, len(link.stamps) - 1)
     seconds = 1e-9 * (stamps[end] - stamps[end - 1])
-    least = _MIN_JUMP + _ACCELERATION * seconds**2
-    step = _step(link, end)
-    if end <= _SIDE or math.hypot(*step) < least:  # This saves the median for nearly every step.
+    least = _MIN_JUMP + _JERK * seconds**3
+    if end <= _SIDE:
         return None
+    earlier, step, later = (_step(link, index) for index in (end - 1, end, min(end + 1, last)))
+    if max(math.dist(step, earlier), math.dist(step, later)) < least:
+        return None  # This saves the median for nearly every step.
     first = max(end - _JITTER_STEPS, 1)
     steps = np.array([_step(link, index) for index in range(first, last + 1)])
     steps *= (stamps[end] - stamps[end - 1]) / np.diff(stamps[first - 1 : last + 1])[:, None]

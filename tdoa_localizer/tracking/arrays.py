@@ -14,6 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..core import FloatArray
+from .compass import Compass
 
 _Key = TypeVar('_Key')
 _Record = TypeVar('_Record')
@@ -53,6 +54,7 @@ class Array:
         self.name, self.stamp, self.place, self.travel = name, stamp, place, travel
         self.velocity = [0.0, 0.0, 0.0]
         self.arrival: FloatArray | float = 0.0
+        self.compass = Compass()
 
     def __str__(self) -> str:
         return self.name[:200] or 'the array at ({:.2f}, {:.2f}, {:.2f})'.format(*self.place)

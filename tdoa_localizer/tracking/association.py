@@ -16,6 +16,7 @@ passes to the tentative source that has followed them.
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -60,6 +61,7 @@ class Associator:
     def __init__(self, max_tracks: int, ids: Iterator[int]) -> None:
         self.all: list[TrackedSource] = []
         self._max_tracks, self._ids = max_tracks, ids
+        self._serials = itertools.count()
         self._clutter, self._starts = Activity(), Activity(_START_TIME)
 
     def copy(self) -> Associator:
@@ -114,7 +116,7 @@ class Associator:
             self.all.remove(
                 min(tentative, key=lambda one: one.score - _expected_frames(one, stamp))
             )
-        source = TrackedSource(measurement)
+        source = TrackedSource(measurement, next(self._serials))
         self.all.append(source)
         return source
 

@@ -53,6 +53,15 @@ def initial_belief(measurement: Measurement, noise: Noise, motion: Motion) -> Be
     return Belief(weights, states, covariances, measurement.anchors)
 
 
+def student_density(distances: FloatArray, determinants: FloatArray, k: int) -> FloatArray:
+    """Return the density of errors along `k` axes, from their squared Mahalanobis distances."""
+    constant = math.gamma(0.5 * (_FREEDOM + k)) / math.gamma(0.5 * _FREEDOM)
+    constant /= (_FREEDOM * math.pi) ** (0.5 * k)
+    tails = (1.0 + distances / _FREEDOM) ** (-0.5 * (_FREEDOM + k))
+    densities: FloatArray = constant * tails / np.sqrt(determinants)
+    return densities
+
+
 class Innovation:
     """Compares each candidate of a measurement with each branch and mode of a prediction.
 
@@ -99,11 +108,9 @@ class Innovation:
         # Depth and scale must be positive: a source is ahead on the ray, at a finite range.
         deviations = np.abs([variances[..., -1], variances[..., -1] - products[..., 2, 2]]) + _TINY
         before, after = log_ndtr([means[..., -1], scales] / np.sqrt(deviations))
-        logs = np.minimum(after - before, 1.0) - 0.5 * np.log(np.abs(determinants))
-        logs -= 0.5 * (_FREEDOM + k) * np.log1p(self._distances / _FREEDOM)
-        constant = math.gamma(0.5 * (_FREEDOM + k)) / math.gamma(0.5 * _FREEDOM)
-        constant /= (_FREEDOM * math.pi) ** (0.5 * k) * count
-        self.densities = constant * belief.weights * np.exp(logs) * np.maximum(depths, 0.0) ** k
+        densities = student_density(self._distances, np.abs(determinants), k)
+        densities *= np.exp(np.minimum(after - before, 1.0)) * np.maximum(depths, 0.0) ** k
+        self.densities = belief.weights * densities / count
 
     def corrected(self, branches: slice, noise: Noise) -> Belief:
         """Return the belief of the source that has these branches, updated by the measurement."""

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import ArrayLike, FloatArray, Pose
+from ..core.geometry import TransformError
 from ..diagnostics import WINDOW, Finding, Level
 from ..pipeline import TransformQueue
-from .arrays import JITTER, MAX_ARRAYS, SECOND, recalled
+from .arrays import JITTER, MAX_ARRAYS, MAX_LAG, SECOND, recalled
 from .observation import Observation
 from .track import Track
 from .tracker import Tracker
@@ -47,23 +48,35 @@ class EstimateFeed:
         fixed_frame: that frame; TF brings estimates into it. If it is empty, it is the frame of the
             first estimate, and those in another are left out.
         queue: where the caller adds transforms.
+        robot_frame: the link that the arrays ride on, for estimates that come in `fixed_frame`.
+            Where TF has its pose, the tracker is given that too. No estimate waits for it.
 
     Attributes:
         frame_id: of the tracks.
     """
 
     def __init__(
-        self, tracker: Tracker, fixed_frame: str, queue: TransformQueue[Observation]
+        self,
+        tracker: Tracker,
+        fixed_frame: str,
+        queue: TransformQueue[tuple[Observation, str]],
+        robot_frame: str = '',
     ) -> None:
         self.tracker, self.frame_id = tracker, fixed_frame
         self._is_fixed, self._queue = bool(fixed_frame), queue
         self._strays: deque[str | None] = deque(maxlen=WINDOW)
         self._strays_in_a_row = 0
         self._paths: dict[str, _Path] = {}
+        self._robot_frame = robot_frame.lstrip('/')
 
     def needs_tf(self, frame_id: str) -> bool:
         """Return whether an estimate in this frame has to be transformed."""
         return self._is_fixed and frame_id.lstrip('/') != self.frame_id
+
+    @property
+    def follows_robot(self) -> bool:
+        """Whether the pose of `robot_frame` is looked up."""
+        return self._is_fixed and self._robot_frame not in ('', self.frame_id)
 
     def push(self, observation: Observation, frame_id: str, now: float) -> Iterator[Update]:
         """Take an estimate at `now` seconds, and yield the updates that are due."""
@@ -72,17 +85,24 @@ class EstimateFeed:
             if links:
                 name = f'{observation.array} in frame {frame_id}'.lstrip()
                 observation = dataclasses.replace(observation, array=name.removeprefix('in '))
-            self._queue.push(observation, observation.stamp, links, now)
+            self._queue.push((observation, frame_id), observation.stamp, links, now)
         return self.take(now)
 
     def take(self, now: float) -> Iterator[Update]:
         """Yield the updates by estimates that waited. At infinity, all that remain."""
-        for observation, poses in self._queue.take(now):
-            if not isinstance(poses, str):
-                placed = _transformed(observation, poses[0]) if poses else observation
-                if placed.array and recalled(self._paths, placed.array, _Path).is_shared(placed):
-                    placed = dataclasses.replace(placed, array='')
-                yield Update(placed, self.tracker.update(placed))
+        for (observation, frame_id), poses in self._queue.take(now):
+            if isinstance(poses, str):
+                continue
+            path, stamp = recalled(self._paths, observation.array, _Path), observation.stamp
+            if poses:
+                pose: Pose | None = poses[0]
+                observation = _transformed(observation, poses[0])
+            else:
+                pose, frame_id = self._robot_pose(observation, path), self._robot_frame
+            correction = pose and self._queue.correction(self.frame_id, frame_id, stamp)
+            if observation.array and path.is_shared(observation, correction):
+                observation = dataclasses.replace(observation, array='')
+            yield Update(observation, self.tracker.update(observation, pose, correction))
 
     def findings(self, stamp: int | None = None) -> list[Finding]:
         """Return the tracker's findings, and why estimates did not reach it."""
@@ -94,6 +114,16 @@ class EstimateFeed:
             )
             findings.append(Finding('frame', Level.WARNING, message))
         return findings
+
+    def _robot_pose(self, observation: Observation, path: _Path) -> Pose | None:
+        """Return the pose of `robot_frame`, if TF has one and the array may be on that robot."""
+        if not self.follows_robot:
+            return None
+        try:
+            pose = self._queue.latest(self.frame_id, self._robot_frame, observation.stamp)
+        except TransformError:
+            return None
+        return None if path.is_left_behind(observation, pose) else pose
 
     def _is_own(self, frame_id: str) -> bool:
         if not self._strays or self._strays_in_a_row >= _CHANGE_OF_FRAME:
@@ -112,10 +142,30 @@ class _Path:
     def __init__(self) -> None:
         self._places: deque[tuple[int, list[float]]] = deque(maxlen=MAX_ARRAYS)
         self._stamp, self._speed, self._seconds, self._shared_for = 0, _MAX_SPEED, 0.0, 0
+        self._recent: deque[tuple[int, list[float]]] = deque(maxlen=WINDOW)
+        self._first: tuple[list[float], Pose] | None = None
 
-    def is_shared(self, observation: Observation) -> bool:
+    def is_left_behind(self, observation: Observation, robot: Pose) -> bool:
+        """Return whether the array is still in its first place, though the robot has moved."""
+        place = np.ravel(observation.centroid).tolist()
+        first, first_robot = self._first = self._first or (place, robot)
+        return (
+            place == first
+            and math.dist((robot @ first_robot.inverse()).apply(first), first) > JITTER
+        )
+
+    def is_shared(self, observation: Observation, correction: Pose | None) -> bool:
         """Take the next centroid, and return whether several arrays seem to have this name."""
         stamp, place = observation.stamp, np.ravel(observation.centroid).tolist()
+        if correction:
+            place = ((place - correction.translation) @ correction.rotation).tolist()
+        if (stamp, place) in self._recent:  # It has come twice, or a replay has looped.
+            return self._shared_for > 0
+        self._recent.append((stamp, place))
+        if stamp < self._stamp - MAX_LAG and len(self._places) > 1:
+            # A replay may have gone back. A second array shows when the first is heard again.
+            self._places.append((stamp, place))
+            self._stamp, self._speed = stamp, _MAX_SPEED
         self._shared_for -= 1
         step = math.dist(place, self._places[-1][1]) if self._places else 0.0
         seconds = abs(stamp - self._stamp) / SECOND if self._places else 0.0

@@ -49,7 +49,11 @@ class Events:
 
     def findings(self, tracks: Sequence[Track], settings: TrackerSettings) -> list[Finding]:
         """Return a summary of `tracks`, and then whatever needs the user's attention."""
-        counts, total = Counter(item[0] for item in self._latest), len(self._latest)
+        latest = list(self._latest)
+        # The newest estimates that are out of step may yet show that time has jumped for all.
+        while latest and latest[-1][0] in (Event.LATE, Event.AHEAD):
+            latest.pop()
+        counts, total = Counter(item[0] for item in latest), len(latest)
         placed = sum(track.status is Status.OK for track in tracks)
         summary = (
             f'Tracks: {placed} with a position, {len(tracks) - placed} with a bearing only. '
@@ -72,20 +76,19 @@ class Events:
 
         for event, text in warnings.items():
             if counts[event]:
-                last = {array: detail for kind, detail, array in self._latest if kind is event}
+                last = {array: detail for kind, detail, array in latest if kind is event}
                 details = (f'from {key}, the last by {last[key]}' for key in last if key)
                 warn(event, text.format(last.get(None) or '; '.join(details)))
         majority = max(total / 2, _MIN_COUNT)
         if counts[Event.INCONSISTENT] > majority:
             warn(Event.INCONSISTENT, "were inconsistent. See the localizer's diagnostics.")
         if counts[Event.UNCONFIRMED] > majority:
-            advice = "check the array's pose, delay_stddev and tracking.max_speed."
+            advice = "check the array's pose and tracking.max_speed."
             warn(Event.UNCONFIRMED, f'fitted no track. If they are not clutter, {advice}')
         if jumps := counts[Event.JUMP]:
-            message = 'Time jumped back, which ended all tracks.'
-            if jumps > 1:
-                message += f' It did so {jumps} times lately: do all localizers share one clock?'
-            findings.append(Finding('time', Level.WARNING if jumps > 1 else Level.OK, message))
+            times = f' {jumps} times' if jumps > 1 else ''
+            message = f'Time jumped back{times}, as when a replay loops, which ended all tracks.'
+            findings.append(Finding('time', Level.OK, message))
         if mirrored := [str(track.id) for track in tracks if track.reason == MIRRORED]:
             message = (
                 f'Track {", ".join(mirrored)} cannot be told from its mirror image. A turn settles '

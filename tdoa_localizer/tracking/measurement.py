@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..core import ArrayLike, FloatArray, FrameError, Status
+from ..core import ArrayLike, FloatArray, FrameError, Pose, Status
 from ..core.fit import NOMINAL_RANGE
 from ..core.geometry import MAX_COORDINATE
 from .arrays import Array, Arrays
@@ -34,6 +34,9 @@ class Measurement(NamedTuple):
     Attributes:
         stamp: nanoseconds.
         array, centroid: the array that made it, and (3,) where that was.
+        heading: radians by which that array has turned about z, if that is known.
+        has_pose: whether that is from its pose, and not guessed from its path.
+        correction: the product of the jumps of its pose, if they are known.
         height: the z of the source where n is 2.
         anchors: (c, n) the measured positions, or the origins of the rays.
         axes: (c, k, n) unit vectors. Along them, the source is at the anchor except for noise.
@@ -48,6 +51,9 @@ class Measurement(NamedTuple):
     stamp: int
     array: Array
     centroid: FloatArray
+    heading: float | None
+    has_pose: bool
+    correction: Pose | None
     height: float
     anchors: FloatArray
     axes: FloatArray
@@ -84,7 +90,9 @@ class Measurement(NamedTuple):
         return min(math.dist(sight[:2], ray[:2]) for ray in rays)
 
 
-def measure(observation: Observation, arrays: Arrays) -> Measurement:
+def measure(
+    observation: Observation, arrays: Arrays, pose: Pose | None, correction: Pose | None
+) -> Measurement:
     """Return the constraints of `observation`, or raise a `FrameError` that says what is wrong."""
     centroid = _points(observation.centroid, 'centroid')[0]
     bearing = _points(observation.bearing, 'bearing')[0]
@@ -128,10 +136,14 @@ def measure(observation: Observation, arrays: Arrays) -> Measurement:
     reach = max(distance, NOMINAL_RANGE) if is_position else 1.0
     volume = reach**size if is_position else max(math.sqrt(2.0 * math.tau * variances[-1]), 1.0)
     anchors = candidates if is_position else centroid[None].repeat(len(candidates), 0)
+    array = arrays.identify(str(observation.array), int(observation.stamp), centroid)
     return Measurement(
         stamp=int(observation.stamp),
-        array=arrays.identify(str(observation.array), int(observation.stamp), centroid),
+        array=array,
         centroid=centroid,
+        heading=array.compass.heading(centroid, pose),
+        has_pose=pose is not None,
+        correction=correction,
         height=float(candidates[0, 2]),
         anchors=anchors[:, :size],
         axes=axes.T @ _reflections(directions) if others else axes.T[None],

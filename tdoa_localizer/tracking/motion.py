@@ -10,9 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from ..core import FloatArray
-from .belief import HEADING_DRIFT, MEAN, POSITION_DRIFT, Belief, transposed
+from ..core import FloatArray, Pose
+from .belief import BIASES, HEADING_DRIFT, MEAN, POSITION_DRIFT, Belief, transposed
 from .settings import TrackerSettings
 
 
@@ -47,6 +48,10 @@ _MODES = (
 )
 # The time constant, in seconds, with which an unobserved range returns to its prior.
 _RANGE_TIME = 5.0
+# The metres of travel over which the bias from echoes stays alike, along x, y and z. In simulated
+# rooms, the walls turn an azimuth the same way all along a drive. The echoes from floor and ceiling
+# raise the elevation by an angle that changes within a metre.
+_ECHO_LENGTHS = np.array([20.0, 20.0, 1.0])
 
 
 class Motion:
@@ -142,6 +147,30 @@ class Motion:
         slips = (sliding * scales[..., None]) ** 2 * np.eye(2)
         spread = swings[..., None] * swings[..., None, :] + slips
         covariances[..., :2, :2] += lengths[..., None] * spread
+
+
+def renew_biases(belief: Belief, metres: FloatArray) -> None:
+    """Let the bias from echoes change over `metres` (b,) of travel, as a Gauss-Markov process.
+
+    The error that the old bias has left in the state is then independent of the new bias. It moves
+    into the covariance, so that the filter does not take the change for parallax.
+    """
+    biases = belief.states[..., BIASES]
+    lengths = _ECHO_LENGTHS[: biases.shape[-1]]
+    kept = np.exp(-metres[:, None, None, None] / lengths)
+    belief.covariances[...] += ((1.0 - kept * kept) * biases) @ transposed(biases)
+    biases *= kept
+
+
+def moved(belief: Belief, jump: Pose) -> Belief:
+    """Return `belief` after a rigid motion of all space."""
+    size = belief.anchors.shape[1]
+    rotation = jump.rotation[:size, :size]
+    turn = block_diag(rotation, rotation, 1.0)
+    states = turn @ belief.states
+    states[..., BIASES] = states[..., BIASES] @ rotation.T
+    anchors = belief.anchors @ rotation.T + jump.translation[:size]
+    return Belief(belief.weights, states, turn @ belief.covariances @ turn.T, anchors)
 
 
 def _mixed(shares: FloatArray, belief: Belief) -> tuple[FloatArray, FloatArray]:

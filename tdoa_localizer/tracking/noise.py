@@ -29,10 +29,12 @@ class Noise(NamedTuple):
     Attributes:
         white: (k,) the variance to weight the frame by, as a multiple of the stated one.
         repeated: (k,) the standard deviation that repeats.
+        echo_share: how much of that is from echoes, and so changes as the array moves.
     """
 
     white: FloatArray
     repeated: FloatArray
+    echo_share: float = 0.0
 
 
 class NoiseModel(NamedTuple):
@@ -65,11 +67,12 @@ class NoiseModel(NamedTuple):
         # echoes, which shift all delays consistently and repeat from frame to frame.
         chi_square = self.chi_square + (measurement.chi_square - _NEWEST**2 * self.chi_square)
         freedom = self.freedom + (measurement.freedom - _NEWEST**2 * self.freedom)
-        share = max(1.0 - chi_square / freedom / _LOW_CHI_SQUARE, _MIN_BEARING_SHARE)
+        echo_share = max(1.0 - chi_square / freedom / _LOW_CHI_SQUARE, 0.0)
+        share = max(echo_share, _MIN_BEARING_SHARE)
         if len(variances) == 1 and not measurement.freedom:
             share = 1.0  # This is one delay, whose error is mostly the allowance for a head.
         # The geometry that makes one axis worse also magnifies echoes and a wrong speed of sound
         # along it. So all of its excess variance counts as repeating.
         excess = (variances - variances[0]) * (1.0 + _ECHO_EXCESS * share)
-        noise = Noise(shape / own, np.sqrt(excess + share * variances[0]))
+        noise = Noise(shape / own, np.sqrt(excess + share * variances[0]), echo_share)
         return NoiseModel(stamp, shape, chi_square, freedom), noise

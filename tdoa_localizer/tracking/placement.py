@@ -20,6 +20,9 @@ _UNLIKELY = 0.05
 _SETTLED = 1e-3
 # Beyond this relative standard deviation, the 95 % interval of a range reaches infinity.
 _NO_RANGE = 1.0 / INTERVAL_STDDEVS
+# An echo comes from farther away than its source, so it shows less parallax. In simulated rooms,
+# that makes a triangulated range too long by up to this share, and never too short.
+_ECHO_STRETCH = 0.15
 _TINY = 1e-12
 
 
@@ -35,7 +38,9 @@ class Placement(NamedTuple):
     range_interval: tuple[float, float]
 
 
-def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, bool]:
+def place(
+    belief: Belief, measurement: Measurement, echo_share: float
+) -> tuple[Placement, float, bool]:
     """Place the best branch, as seen by the array of `measurement`. The others widen its errors.
 
     Also return the relative standard deviation of its scale, which after a bearing is that of the
@@ -72,7 +77,8 @@ def place(belief: Belief, measurement: Measurement) -> tuple[Placement, float, b
     if measurement.is_position:
         interval = max(distance * (1.0 - reach), 0.0), distance + INTERVAL_STDDEVS * stddev
     else:  # it is the inverse of the range that is Gaussian
-        interval = distance / (1.0 + reach), distance / (1.0 - reach) if reach < 1.0 else math.inf
+        near = distance / (1.0 + reach) / (1.0 + _ECHO_STRETCH * echo_share)
+        interval = near, distance / (1.0 - reach) if reach < 1.0 else math.inf
     velocity = point[3:], joint[3:, 3:]
     placement = Placement(point[:3], covariance, *velocity, centroid, bearing, interval)
     return placement, range_error, is_ambiguous

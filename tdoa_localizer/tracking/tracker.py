@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core import FrameError, Status
+from ..core import FrameError, Pose, Status
 from ..diagnostics import Finding
-from .arrays import SECOND, Arrays
+from .arrays import SECOND, Array, Arrays, recalled
 from .association import Associator, contested_variance
 from .belief import stacked
 from .clock import Clock
 from .correction import Innovation, initial_belief
 from .events import Event, Events
+from .latency import LatencyMeter, latency_findings
 from .measurement import Measurement, measure
-from .motion import Motion
+from .motion import Motion, renew_biases
 from .observation import Observation
+from .repeats import Repeats
 from .settings import TrackerSettings
 from .source import TrackedSource
 from .track import Track
@@ -52,20 +54,34 @@ class Tracker:
     def reset(self) -> None:
         """End every track, as when time jumps back. Their ids are not given again."""
         self._arrays, self._clock = Arrays(), Clock(self.settings.max_silence, self._events)
+        self._repeats = Repeats()
+        self._latencies: dict[Array, LatencyMeter] = {}
         self._end_tracks()
 
-    def update(self, observation: Observation) -> Track | None:
+    def update(
+        self, observation: Observation, pose: Pose | None = None, correction: Pose | None = None
+    ) -> Track | None:
         """Take one estimate, and return the confirmed track that it updated, if any.
 
         One that is inconsistent, malformed or out of step is left out, and `findings` says so.
+        One that has just come before counts once.
+
+        Args:
+            observation: the estimate.
+            pose: of the array's frame at that stamp, if it moves. It shows a source that rides on
+                the robot, and sound that is stamped late.
+            correction: the product of the jumps of that pose so far, which REP 105 calls
+                `map` -> `odom`. Tracks move with it.
         """
         if observation.status is Status.INCONSISTENT:
             self._events.add(Event.INCONSISTENT)
             return None
         try:
-            measurement = measure(observation, self._arrays)
+            measurement = measure(observation, self._arrays, pose, correction)
         except FrameError as error:
             self._events.add(Event.MALFORMED, str(error))
+            return None
+        if self._repeats.is_repeat(measurement):
             return None
         verdict, track = self._clock.admit(measurement), None
         if verdict.undoes_trial:
@@ -104,7 +120,8 @@ class Tracker:
 
     def findings(self, stamp: int | None = None) -> list[Finding]:
         """Return how the tracks and the latest estimates stand. `stamp` is as for `tracks`."""
-        return self._events.findings(self.tracks(stamp), self.settings)
+        findings = self._events.findings(self.tracks(stamp), self.settings)
+        return findings + latency_findings(self._latencies)
 
     def _end_tracks(self) -> None:
         self._sources = self._before_trial = Associator(self.settings.max_tracks, self._ids)
@@ -119,6 +136,8 @@ class Tracker:
         sources = [item for item in self._sources.all if item.dimension == measurement.dimension]
         densities: dict[TrackedSource, float] = {}
         branches: dict[TrackedSource, slice] = {}
+        for source in sources:
+            source.follow_pose(measurement)
         if sources:
             innovation, branches = self._compare(sources, measurement, motion)
             totals = innovation.densities.sum(axis=(0, 2)).tolist()
@@ -132,8 +151,17 @@ class Tracker:
             belief = innovation.corrected(branches[source], noise._replace(white=white))
         else:
             belief = initial_belief(measurement, noise, motion)
-        source.update(belief, measurement, self._arrays.travel)
+        density, lag = densities.get(source, 0.0), self._lag(measurement, source)
+        source.update(belief, measurement, self._arrays.travel, density, is_mistimed=bool(lag))
         return source.track if source.id else None
+
+    def _lag(self, measurement: Measurement, source: TrackedSource) -> float:
+        """Return the seconds by which the array's stamps are proven to lag those of its poses."""
+        if measurement.heading is None or not measurement.has_pose:
+            return 0.0
+        meter = recalled(self._latencies, measurement.array, LatencyMeter)
+        meter.add(measurement, measurement.heading, source.serial)
+        return meter.lag
 
     def _compare(
         self, sources: list[TrackedSource], measurement: Measurement, motion: Motion
@@ -144,8 +172,10 @@ class Tracker:
         steps = [((measurement.stamp - item.stamp) / SECOND, item.inverse_range) for item in owners]
         ahead, lags, nominal = np.array([(max(t, 0.0), max(-t, 0.0), s) for t, s in steps]).T
         belief = motion.predicted(stacked([source.belief for source in sources]), ahead, nominal)
-        if motion.has_drift:
+        if self._arrays.travel[0]:
             travel = self._arrays.travel - np.array([owner.travel for owner in owners])
-            motion.drift(belief, travel, measurement.centroid)
+            renew_biases(belief, travel[:, 0] * [owner.echo_share for owner in owners])
+            if motion.has_drift:
+                motion.drift(belief, travel, measurement.centroid)
         innovation = Innovation(belief, measurement, lags, motion)
         return innovation, dict(zip(sources, map(slice, [0, *ends], ends)))

@@ -15,7 +15,7 @@ from typing import Any
 from ..audio import AudioSettings
 from ..core import ConfigurationError, Settings
 from ..diagnostics import WINDOW, Finding
-from ..io import InputError, TruncatedError, warn
+from ..io import InputError, OutputSettings, TruncatedError, warn
 from ..io.arrays import is_parameter_file, read_parameters
 from ..io.bags import Bag, EstimateReader, RecordedEstimate, TfSink, messages
 from ..io.tables import NANOSECONDS
@@ -51,7 +51,8 @@ class Tracking:
         self.run: Locating | _Estimates
         if all(_is_estimates(one, group.options) for group in groups for one in group.inputs):
             tf = TfSettings(**options.stated(TfSettings, parameters))
-            self.run = _Estimates(groups, self.tracker, tf)
+            robot_frame = options.stated(OutputSettings, parameters).get('frame_id', '')
+            self.run = _Estimates(groups, self.tracker, tf, robot_frame)
             self.log = FindingLog(self.run.feed.findings, WINDOW, 'estimate')
         else:
             self.run = Locating(groups, TRACKED_SOURCES, is_for_bag)
@@ -105,7 +106,7 @@ def update_from(outcome: Outcome, tracker: Tracker, array: str) -> Update | None
     if frame.stamp is None or isinstance(result, Rejection):
         return None
     observation = Observation.from_estimate(frame.stamp, microphones.centroid, result, array)
-    return Update(observation, tracker.update(observation))
+    return Update(observation, tracker.update(observation, frame.pose, frame.correction))
 
 
 def row_of(update: Update) -> Track | None:
@@ -117,19 +118,21 @@ def row_of(update: Update) -> Track | None:
 class _Estimates(Run):
     """Feeds the estimates of all bags to a tracker, in the order of their recording."""
 
-    def __init__(self, groups: Sequence[ArrayInputs], tracker: Tracker, tf: TfSettings) -> None:
+    def __init__(
+        self, groups: Sequence[ArrayInputs], tracker: Tracker, tf: TfSettings, robot_frame: str
+    ) -> None:
         super().__init__(groups)
         options = self.options
         if options.reading.poses:
             raise ConfigurationError(
                 '`poses` is for frames. For estimates, give it to `locate`, or use `fixed_frame`'
             )
-        names = [*Settings.names(), *AudioSettings.names(), 'frame_id', 'delay_unit']
+        names = [*Settings.names(), *AudioSettings.names(), 'delay_unit']
         options.warn_if_given(names, 'the input is estimates already')
         if not tf.target:
-            options.warn_if_given(['max_gap', 'tf_topic'], 'there is no `fixed_frame`')
+            options.warn_if_given(['frame_id', 'max_gap', 'tf_topic'], 'there is no `fixed_frame`')
         queue, sink = poses.from_bag(options.reading.tf_topic, tf.max_gap)
-        self.feed, self._queue = EstimateFeed(tracker, tf.target, queue), queue
+        self.feed, self._queue = EstimateFeed(tracker, tf.target, queue, robot_frame), queue
         sinks = _one_bag_a_link(sink) if tf.target else itertools.repeat(None)
         self._readers = [
             EstimateReader(Path(one.name), group.options.reading.topic, next(sinks))

@@ -15,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 
 from ...core import ConfigurationError
 from ...diagnostics import Finding, Level
-from ...io import best_pose_fields, observation_from, track_fields
+from ...io import OutputSettings, best_pose_fields, observation_from, track_fields
 from ...io.arrays import settings_from
 from ...msg import SourceEstimate, SourceTrack, SourceTrackArray
 from ...pipeline import TfSettings, TransformQueue, internal_error
@@ -43,12 +43,13 @@ class TrackerNode(ConfiguredNode):
 
     def __init__(self) -> None:
         super().__init__('tracker')
-        self._settings: tuple[TrackerSettings, TfSettings] | None = None
+        self._settings: tuple[TrackerSettings, TfSettings, str] | None = None
         self._shown: list[Track] = []
         self._pictures, self._is_drawn, self._drawn_at = TrackMarkers(), True, -math.inf
         self._stamp, self._heard_at, self._count, self._failure = 0, 0.0, 0, ''
+        link = [item for item in OutputSettings.declarations() if item.name == 'frame_id']
         self.declare_settings(
-            [*TrackerSettings.declarations(), *TfSettings.declarations(), ESTIMATE_TOPICS],
+            [*TrackerSettings.declarations(), *TfSettings.declarations(), *link, ESTIMATE_TOPICS],
             read_only=['tf.max_gap', ESTIMATE_TOPICS.parameter],
         )
         self._tracks = self.create_publisher(SourceTrackArray, 'source/tracks', RELIABLE_DEPTH)
@@ -68,12 +69,14 @@ class TrackerNode(ConfiguredNode):
 
     def configure(self, values: Values) -> None:
         """Start a new tracker if its settings have changed."""
-        settings = settings_from(TrackerSettings, values), settings_from(TfSettings, values)
-        own, tf = settings
-        frame_id = tf.target
+        own, tf = settings_from(TrackerSettings, values), settings_from(TfSettings, values)
+        robot_frame = str(values.stated.get('frame_id', ''))
+        settings, frame_id = (own, tf, robot_frame), tf.target
         if self._settings is None:
             self._topics = self._resolved(values[ESTIMATE_TOPICS.parameter] or ['source/estimate'])
-            self._queue: TransformQueue[Observation] = TransformQueue(tf.max_gap, tf.max_gap)
+            self._queue: TransformQueue[tuple[Observation, str]] = TransformQueue(
+                tf.max_gap, tf.max_gap
+            )
             self._max_wait = tf.max_gap
             self._listener = TfListener(self, self._queue, self._serve_waiting)
         elif settings == self._settings:
@@ -81,7 +84,7 @@ class TrackerNode(ConfiguredNode):
         else:
             self._publish_all(self._feed.take(math.inf))
             frame_id = frame_id or self._feed.frame_id  # for the news that the tracks have ended
-        self._feed = EstimateFeed(Tracker(**vars(own)), tf.target, self._queue)
+        self._feed = EstimateFeed(Tracker(**vars(own)), tf.target, self._queue, robot_frame)
         self._feed.frame_id = frame_id
         self._settings, self._pictures = settings, TrackMarkers()
 
@@ -97,12 +100,13 @@ class TrackerNode(ConfiguredNode):
         if (observation := observation_from(message, topic)) is None:
             return
         frame_id = message.header.frame_id
-        if self._feed.needs_tf(frame_id):  # Most localizers give the fixed frame themselves.
+        if self._feed.needs_tf(frame_id) or self._feed.follows_robot:
             try:
                 self._listener.start()
             except ConfigurationError as error:
-                self._failure = f'Estimates in {frame_id!r:.60} cannot be transformed: {error}.'
-                return
+                if self._feed.needs_tf(frame_id):  # Others can do without the robot's pose.
+                    self._failure = f'Estimates in {frame_id!r:.60} cannot be transformed: {error}.'
+                    return
         self._publish_all(self._feed.push(observation, frame_id, queue_time(self)))
 
     def _serve_waiting(self) -> None:
