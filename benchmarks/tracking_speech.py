@@ -12,7 +12,7 @@ from scipy import signal
 from benchmarks import tracking_scenes as scenes
 from benchmarks.audio_signals import speech, with_noise
 from benchmarks.tracking_scenes import SECOND, SPEED_OF_SOUND, Step
-from tdoa_localizer.audio import FrontEnd
+from tdoa_localizer.audio import DelayFrame, FrontEnd
 from tdoa_localizer.core import FloatArray, Localizer
 from tdoa_localizer.simulation import SimulationSettings, Simulator
 from tdoa_localizer.tracking import Observation
@@ -29,20 +29,41 @@ _OVERSAMPLING = 8
 
 def spoken_drive(seed: int, recordings: Path | None, cache: Path | None = None) -> list[Step]:
     """Return the frames that the front end, set for a tracker, makes of that seed's drive."""
-    array = scenes.board()
-    simulator = Simulator(array, SPEED_OF_SOUND, SimulationSettings(**scenes.drive_settings(seed)))
-    path = cache and cache / f'drive-{seed}-{"arctic" if recordings else "synthetic"}.npy'
+    settings = SimulationSettings(**scenes.drive_settings(seed))
+    simulator = Simulator(scenes.board(), SPEED_OF_SOUND, settings)
+    return located(
+        simulator, spoken_frames(simulator, recordings, cache and cache / f'drive-{seed}')
+    )
+
+
+def spoken_frames(
+    simulator: Simulator,
+    recordings: Path | None,
+    cache: Path | None,
+    seconds: float = SECONDS,
+    reverberation_time: float = REVERBERATION_TIME,
+) -> list[DelayFrame]:
+    """Return the frames of any drive past a talker. `cache` begins the name of its sound's file."""
+    array = simulator.array
+    path = cache and Path(f'{cache}-{"arctic" if recordings else "synthetic"}.npy')
     if path and path.exists():
         sound = np.load(path)
     else:
-        random = np.random.default_rng([seed, 16])
-        sound = _heard(simulator, _words(random, recordings), random).astype(np.float32)
+        random = np.random.default_rng([simulator.settings.seed, 16])
+        words = _words(random, recordings, seconds)
+        sound = _heard(simulator, words, reverberation_time, random).astype(np.float32)
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
             np.save(path, sound)
     front_end = FrontEnd(array, RATE, max_sources=3)
+    return front_end.push(sound) + front_end.flush()
+
+
+def located(simulator: Simulator, frames: list[DelayFrame]) -> list[Step]:
+    """Return the estimates of these frames, at the simulator's poses."""
+    array = simulator.array
     localizer, steps = Localizer(array, half_space=(0, 0, 1)), []
-    for frame in front_end.push(sound) + front_end.flush():
+    for frame in frames:
         pose = simulator.pose(frame.stamp / SECOND)
         estimate = localizer.locate(frame.delays, frame.stddevs, pose=pose)
         observation = Observation.from_estimate(frame.stamp, pose.apply(array.centroid), estimate)
@@ -51,15 +72,17 @@ def spoken_drive(seed: int, recordings: Path | None, cache: Path | None = None) 
     return steps
 
 
-def _words(random: np.random.Generator, recordings: Path | None) -> FloatArray:
+def _words(random: np.random.Generator, recordings: Path | None, seconds: float) -> FloatArray:
     """Return recorded sentences in random order, or synthetic speech where there are none."""
     if recordings is None:
-        return speech(random, SECONDS, RATE)
+        return speech(random, seconds, RATE)
     files = random.permutation(sorted(map(str, (recordings / 'arctic_speech').glob('*.flac'))))
-    return np.concatenate([soundfile.read(file)[0] for file in files])[: int(SECONDS * RATE)]
+    return np.concatenate([soundfile.read(file)[0] for file in files])[: int(seconds * RATE)]
 
 
-def _heard(simulator: Simulator, words: FloatArray, random: np.random.Generator) -> FloatArray:
+def _heard(
+    simulator: Simulator, words: FloatArray, reverberation_time: float, random: np.random.Generator
+) -> FloatArray:
     """Return (samples, microphones) in a room with walls 0.7 to 2 m beyond robot and talker."""
     import pyroomacoustics
 
@@ -69,7 +92,7 @@ def _heard(simulator: Simulator, words: FloatArray, random: np.random.Generator)
     used = np.vstack([places[:, 0], source])
     corner = np.append(used.min(axis=0)[:2] - random.uniform(0.7, 2.0, 2), 0.0)
     end = np.append(used.max(axis=0)[:2] + random.uniform(0.7, 2.0, 2), random.uniform(2.6, 3.2))
-    absorption, order = pyroomacoustics.inverse_sabine(REVERBERATION_TIME, end - corner)
+    absorption, order = pyroomacoustics.inverse_sabine(reverberation_time, end - corner)
     walls = pyroomacoustics.Material(absorption)
     room = pyroomacoustics.ShoeBox(end - corner, fs=RATE, materials=walls, max_order=order)
     room.add_source(source - corner)

@@ -11,9 +11,10 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from .drives import drives, lags, ranges
 from .run import Run
 
-_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = ()
+_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (drives, ranges, lags)
 PARTS = {part.__name__: part for part in _PARTS}
 
 
