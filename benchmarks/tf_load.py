@@ -58,8 +58,8 @@ def measure(ros: Harness, rate: int, size: int, seconds: int) -> list[str]:
     from tf2_msgs.msg import TFMessage
 
     tf = ros.publisher(TFMessage, 'tf', 100)  # as tf2's broadcaster
-    given = {'fixed_frame': 'odom', 'frame_id': 'base', 'input.reliable': False}
-    node = room.RunningLocalizer(ros, given)
+    # Its input is reliable, so a frame is lost only for want of TF, and not if this sender stalls.
+    node = room.RunningLocalizer(ros, {'fixed_frame': 'odom', 'frame_id': 'base'})
     ros.connect(tf)
     for inbox in (node.estimates, node.points):  # Reading them later spares the processor.
         ros.node.destroy_subscription(inbox.subscription)

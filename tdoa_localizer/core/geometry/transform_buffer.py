@@ -99,6 +99,7 @@ class TransformBuffer:
         self._links: dict[str, _Link] = {}
         self._refusals: dict[str, str] = {}
         self._needed: set[str] = set()
+        self._has_stepped_back = False  # Until some link has, no path needs to be checked for it.
 
     def add(
         self,
@@ -126,7 +127,7 @@ class TransformBuffer:
         elif stamp > link.stamps[-1]:
             link.rerun = None
         elif (link.rerun or link).is_far_past(stamp):
-            link.rerun = _Link()
+            link.rerun, self._has_stepped_back = _Link(), True
         if link.rerun:
             self._insert(link.rerun, stamp, sample)
         self._insert(link, stamp, sample)
@@ -146,6 +147,8 @@ class TransformBuffer:
 
     def suspected_rewind(self, pairs: Iterable[tuple[str, str]]) -> Rewind | None:
         """Return the signs of a jump back between each (target, source), if there are any."""
+        if not self._has_stepped_back:
+            return None
         moving = [self._links[child] for child in self.moving_frames(pairs)]
         reruns = [
             (link.stamps[-1], link.rerun.stamps)
