@@ -13,8 +13,9 @@ from pathlib import Path
 
 from .drives import drives, lags, ranges
 from .run import Run
+from .wiring import wiring
 
-_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (drives, ranges, lags)
+_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (drives, ranges, lags, wiring)
 PARTS = {part.__name__: part for part in _PARTS}
 
 

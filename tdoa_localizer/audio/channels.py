@@ -1,4 +1,4 @@
-"""Whether the microphones' channels all work."""
+"""Whether the microphones' channels all have a signal, and one of their own."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from ..core import FloatArray
-from ..diagnostics import Finding, Level
+from ..diagnostics import SURROUND_ORDER, Finding, Level, surround_finding
 from .arrivals import Mask
 from .front_end import DelayFrame, FrontEnd
 
@@ -17,60 +17,154 @@ from .front_end import DelayFrame, FrontEnd
 _FRAMES_TO_JUDGE = 20
 # Samples of each channel that are compared at a time; a working channel varies within this many.
 _SAMPLES_TO_JUDGE = 4096
+# Seconds for which a channel that had a signal may be silent. Recorders stop at different times.
+_LONGEST_PAUSE = 3.0
+# The microphones of one board have levels within this factor of each other.
+_SAME_LEVEL = 3.0
+
+
+def channel_names(front_end: FrontEnd, which: Mask) -> str:
+    """Return some of the microphones, as a message lists them."""
+    pairs = compress(zip(front_end.array.ids, front_end.channels), which)
+    return ', '.join(f'{name} (channel {channel})' for name, channel in pairs)
 
 
 class ChannelWatch:
-    """Notices dead and duplicated channels, which leave few frames or misleading ones."""
+    """Notices dead and duplicated channels, which leave few frames or misleading ones.
 
-    def __init__(self, front_end: FrontEnd) -> None:
-        self._channels = channels = front_end.channels
-        self._names = [f'{name} (channel {at})' for name, at in zip(front_end.array.ids, channels)]
-        self._chunks = deque([np.zeros((0, len(channels)))])  # the latest that are not silent
-        self._held = self._muted_for = 0  # samples
+    Args:
+        channel_count: of the input, whose unused channels show where a missing signal has gone.
+    """
+
+    def __init__(self, front_end: FrontEnd, channel_count: int) -> None:
+        self._front_end, self._channels = front_end, front_end.channels
+        self._chunks = deque([np.zeros((0, channel_count))])  # the latest that are not silent
+        self._held = self._position = 0  # samples
+        self._last: FloatArray | None = None  # the latest sample of each channel
+        self._varied_at = np.zeros(channel_count, np.int64)  # the position, or 0 for never
         self._missing: deque[Mask] = deque(maxlen=_FRAMES_TO_JUDGE)
+
+    @property
+    def has_signal(self) -> bool:
+        """Whether any channel has ever been other than digitally silent."""
+        return bool(self._varied_at.any())
+
+    @property
+    def has_frames(self) -> bool:
+        """Whether there has ever been a frame."""
+        return bool(self._missing)
 
     def observe(self, samples: FloatArray, frames: Sequence[DelayFrame]) -> None:
         """Note (length, channels) samples that the front end took, and the frames it gave."""
-        latest = samples[-_SAMPLES_TO_JUDGE:, self._channels]
-        # Recordings often end in digital silence, which says nothing about their channels.
-        self._muted_for = 0 if latest.any() else self._muted_for + len(samples)
-        if len(latest) and not self._muted_for:
-            self._chunks.append(latest)
-            self._held += len(latest)
+        self._missing.extend(np.isnan(frame.delays) for frame in frames)
+        if not len(samples):
+            return
+        self._position += len(samples)
+        before = samples[0] if self._last is None else self._last
+        self._last = samples[-1].copy()
+        varies = (samples != before).any(axis=0) & np.isfinite(self._last) & np.isfinite(before)
+        if varies.any():
+            self._varied_at[varies] = self._position
+            self._chunks.append(samples[-_SAMPLES_TO_JUDGE:].copy())
+            self._held += len(self._chunks[-1])
             while self._held - len(self._chunks[0]) >= _SAMPLES_TO_JUDGE:
                 self._held -= len(self._chunks.popleft())
-        self._missing.extend(np.isnan(frame.delays) for frame in frames)
 
     def findings(self) -> list[Finding]:
         """Return what is wrong with the channels in the recent sound."""
-        recent = np.concatenate(self._chunks)[-_SAMPLES_TO_JUDGE:]
-        flat = (recent == recent[:1]).all(axis=0)
-        is_judged = len(recent) == _SAMPLES_TO_JUDGE
+        if self._last is None:
+            return []
+        # Recordings often end in digital silence, which says nothing about their channels.
+        dead = self._silent_at(int(self._varied_at.max()) or self._position)
+        if (is_nan := (dead & ~np.isfinite(self._last))[self._channels]).any():
+            return [self._not_numbers(is_nan)]
         findings = []
-        if self._muted_for >= _SAMPLES_TO_JUDGE or (is_judged and flat.all()):
+        if self._silent_at(self._position).all():
             text = 'Every channel is digitally silent: check that the input is not muted.'
             findings.append(Finding('muted', Level.WARNING, text))
-        if not is_judged or flat.all():
+        if self._held < _SAMPLES_TO_JUDGE:
             return findings
-        _, groups, sizes = np.unique(recent, axis=1, return_inverse=True, return_counts=True)
-        copies = (sizes[groups.ravel()] > 1) & ~flat
-        missing = np.sum(self._missing, axis=0) >= _FRAMES_TO_JUDGE - 1
-        faults = (
-            ('silence', flat, 'No signal at all from {}: check the wiring and the channel map.'),
-            (
-                'copies',
-                copies,
-                'The same samples come from {}: something mixes fewer channels up to this many. '
-                "Use the sound card's raw channels.",
-            ),
-            (
-                'unusable',
-                missing & ~flat,
-                'No delay in recent frames from {}: it hears too little '
-                'of what the others hear. Check its position, its wiring and the channel map.',
-            ),
-        )
-        for topic, which, text in faults:
-            if names := ', '.join(compress(self._names, which)):
-                findings.append(Finding(topic, Level.WARNING, text.format(names)))
+        recent = np.concatenate(self._chunks)[-_SAMPLES_TO_JUDGE:].astype(float)
+        silent = dead[self._channels]
+        unusable = (np.sum(self._missing, axis=0) >= _FRAMES_TO_JUDGE - 1) & ~silent
+        if moved := self._moved_microphones(recent, silent | unusable):
+            return [*findings, moved]
+        if silent.any():
+            findings.append(Finding('silence', Level.WARNING, self._no_signal(dead)))
+        if names := channel_names(self._front_end, _copies(recent[:, self._channels])):
+            text = (
+                f'The same samples come from {names}: something mixes fewer channels up to this '
+                "many. Use the sound card's raw channels."
+            )
+            findings.append(Finding('copies', Level.WARNING, text))
+        if names := channel_names(self._front_end, unusable):
+            text = (
+                f'No delay in recent frames from {names}: it hears too little of what the others '
+                'hear. Check that it is a microphone, and that nothing covers it.'
+            )
+            findings.append(Finding('missing', Level.WARNING, text))
         return findings
+
+    def _silent_at(self, position: int) -> Mask:
+        """Return which channels of the input had been without a signal for too long by then."""
+        pause = _LONGEST_PAUSE * self._front_end.sample_rate
+        return position - self._varied_at >= np.where(self._varied_at, pause, _SAMPLES_TO_JUDGE)
+
+    def _not_numbers(self, which: Mask) -> Finding:
+        names = 'the microphones' if which.all() else channel_names(self._front_end, which)
+        text = (
+            f'The samples of {names} are NaN or infinite, which counts as silence. No sound card '
+            'gives such values: check the program that processed the sound.'
+        )
+        return Finding('nan', Level.WARNING, text)
+
+    def _no_signal(self, dead: Mask) -> str:
+        silent, live = dead[self._channels], np.flatnonzero(~dead).tolist()
+        if silent.all():
+            return (
+                f"No signal at all in the microphones' {_listed(self._channels)}, while there is "
+                f'one in {_listed(live)}. A board does that if its firmware gives only processed '
+                'sound: load the one with raw channels. Otherwise correct the channel map, '
+                'audio.channels.'
+            )
+        text = f'No signal at all from {channel_names(self._front_end, silent)}'
+        # Cards put processed channels first, so a map that is shifted leaves out later ones.
+        if later := [at for at in live if at > min(self._channels) and at not in self._channels]:
+            return f'{text}, while there is one in unused {_listed(later)}. Check audio.channels.'
+        return f'{text}, while the other microphones have one. Check the cable.'
+
+    def _moved_microphones(self, recent: FloatArray, useless: Mask) -> Finding | None:
+        """Recognise the surround order by a microphone that has moved to an unused channel.
+
+        Where it only moves microphones among each other, the delays show it.
+        """
+        if recent.shape[1] not in (6, 8) or not useless.any():
+            return None
+        cure = [SURROUND_ORDER[channel] for channel in self._channels]
+        if useless.tolist() != [channel not in cure for channel in self._channels]:
+            return None
+        with np.errstate(all='ignore'):  # wild samples pass no test
+            levels = recent[:, cure].std(axis=0)
+            if not levels.max() < _SAME_LEVEL * levels.min():
+                return None
+        seen = (
+            f'There is no microphone in {_listed(list(compress(self._channels, useless)))}, and '
+            f'there seems to be one in {_listed(sorted({*cure} - {*self._channels}))}.'
+        )
+        return surround_finding(seen, self._channels)
+
+
+def _copies(samples: FloatArray) -> Mask:
+    """Return which channels vary, and have the same samples as another."""
+    _, groups, sizes = np.unique(samples, axis=1, return_inverse=True, return_counts=True)
+    copies: Mask = (sizes[groups.ravel()] > 1) & (samples != samples[:1]).any(axis=0)
+    return copies
+
+
+def _listed(channels: Sequence[int]) -> str:
+    *first, last = sorted(channels)
+    if not first:
+        return f'channel {last}'
+    if len(first) > 1 and last - first[0] == len(first):
+        return f'channels {first[0]} to {last}'
+    return f'channels {", ".join(map(str, first))} and {last}'

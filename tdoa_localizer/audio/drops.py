@@ -12,17 +12,15 @@ class Drop(Enum):
 
     WEAK = (
         'too little direct sound reached the microphones, against noise and echo. A lower '
-        'audio.threshold may help, or a band (audio.min_frequency, audio.max_frequency) that '
-        'holds just the sound. If it was loud and near, check the positions and delay_offsets'
+        'audio.threshold finds fainter sounds'
     )
     AMBIGUOUS = (
-        'more than one set of delays fitted, through echoes or several sources. More microphones '
-        'help, and so does a microphone_stddev that is true to how well they were measured'
+        'more than one set of delays fitted. If the positions of the microphones are rough, say '
+        'how rough with microphone_stddev'
     )
     TONE = (
         'it was a narrow-band tone, whose delays are ambiguous by whole periods. It needs '
-        'microphones within half a wavelength of each other, or a sharp onset well above the '
-        'noise. A small microphone_stddev helps, if it is true'
+        'microphones within half a wavelength of each other'
     )
     CHANCE = (
         'single microphones are hit by impulses, as in rain, so often that these may have '
@@ -41,11 +39,12 @@ class Drops:
     Attributes:
         counts: by reason, since the start.
         tone: the frequency of the last dropped tone, in hertz.
+        notices: how often any sound has been noted, with a frame or without.
     """
 
     def __init__(self, patience: int) -> None:
         self.counts: Counter[Drop] = Counter()
-        self.tone = math.nan
+        self.tone, self.notices = math.nan, 0
         self._patience, self._answered = patience, -math.inf
         self._pending: tuple[float, Drop] | None = None
 
@@ -56,6 +55,7 @@ class Drops:
 
     def heard(self, step: float, reason: Drop) -> None:
         """Note a sound that has no frame so far. A later search may still give it one."""
+        self.notices += 1
         if step > self._answered + self._patience and not self._pending:
             self._pending = step, reason
         elif self._pending and reason is not Drop.WEAK:
@@ -63,6 +63,7 @@ class Drops:
 
     def answered(self, step: float) -> None:
         """Note that the sound at `step` has got a frame, or has been counted."""
+        self.notices += 1
         self._answered, self._pending = step, None
 
     def expire(self, step: float) -> None:

@@ -28,7 +28,7 @@ SHARED_SETTINGS = (
     'delay_offsets',
 )
 # A larger sample counts as zero. No sample format reaches it, and its power fits single precision.
-_MAX_SAMPLE = 1e12
+MAX_SAMPLE = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,8 +188,8 @@ class FrontEnd:
     def _take_buffer(self) -> FloatArray:
         """Return the buffered samples, with wild values zeroed and `delay_offsets` taken off."""
         block, lateness = self._block[:, : self._filled], self._plan.lateness
-        if not -_MAX_SAMPLE < block.min(initial=0) <= block.max(initial=0) < _MAX_SAMPLE:
-            block[~(np.abs(block) < _MAX_SAMPLE)] = 0.0
+        if not -MAX_SAMPLE < block.min(initial=0) <= block.max(initial=0) < MAX_SAMPLE:
+            block[~(np.abs(block) < MAX_SAMPLE)] = 0.0
         length = max(self._filled - self._spare, 0)
         aligned = np.array([row[late : late + length] for row, late in zip(block, lateness)])
         self._filled -= length

@@ -6,13 +6,25 @@ import dataclasses
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from ..core import ConfigurationError, FloatArray, MicrophoneArray, Settings
 from ..core.geometry import PRESETS, Preset
-from ..diagnostics import Finding, Level
+from ..diagnostics import Finding, Level, without_symptoms
 from .channels import ChannelWatch
 from .drops import Drop
 from .front_end import SHARED_SETTINGS, DelayFrame, FrontEnd
 from .settings import AudioSettings
+from .wiring import WiringWatch
+
+# Drops are a warning from this many on, if they outnumber the frames. One or two may be chance.
+_MANY_DROPS = 3
+# Any room has sounds that are too faint to locate. They take this many, and a set-up that has never
+# given a frame.
+_MANY_WEAK_DROPS = 10
+# Speech loses a sibilant or a syllable now and then. Drops are worth a word only if there is one
+# for every so many frames.
+_FRAMES_PER_DROP = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +72,7 @@ class AudioSetup:
 
 
 class AudioPipeline:
-    """Maps an input's channels, measures its delays, and watches for faults.
+    """Maps an input's channels, measures its delays, watches for faults and corrects polarity.
 
     Raises:
         ConfigurationError: the input's format does not suit the set-up.
@@ -71,40 +83,79 @@ class AudioPipeline:
         keywords['channels'] = setup.channel_map(channel_count)
         keywords |= {name: getattr(setup.settings, name) for name in SHARED_SETTINGS}
         self.front_end = FrontEnd(setup.array, sample_rate, **keywords)
-        self.heard_anything = False  # other than digital silence
-        self._watch = ChannelWatch(self.front_end)
+        self._channels = ChannelWatch(self.front_end, channel_count)
+        self._wiring = WiringWatch(self.front_end, setup.settings)
         self._lasting = _other_board(setup, channel_count)
+        self._notices = 0  # of `front_end.drops`, when the wiring's window began
+        self._signs: FloatArray | None = None  # of the input's channels, once any is inverted
+
+    @property
+    def heard_anything(self) -> bool:
+        """Whether there has been anything but digital silence."""
+        return self._channels.has_signal
 
     def push(self, samples: FloatArray) -> list[DelayFrame]:
         """Take the next (length, channels) samples, and return the frames that they complete."""
-        frames = self.front_end.push(samples)
-        self._watch.observe(samples, frames)
-        self.heard_anything = self.heard_anything or bool((samples != samples[:1]).any())
-        return frames
+        # Polarity changes only where a window ends, so frames do not depend on the chunks.
+        frames, window = [], self._wiring.window
+        while len(samples) >= (room := window - self.front_end.position % window):
+            frames += self._push_within_window(samples[:room])
+            self._end_window(samples.shape[1])
+            samples = samples[room:]
+        return frames + self._push_within_window(samples)
 
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples."""
         return self.front_end.flush()
 
-    def findings(self) -> list[Finding]:
-        """Return what is wrong with the recent input."""
-        return self._lasting + self._watch.findings()
-
-    def dropped(self, frames: int, before: Counter[Drop] | None = None) -> list[Finding]:
-        """Return, for each reason, how many sounds gave no frame and what would help.
+    def findings(
+        self, frames: int, before: Counter[Drop] | None = None, search: bool = True
+    ) -> list[Finding]:
+        """Return what is wrong with the recent input, and why sounds gave no frame.
 
         Args:
-            frames: how many frames there were meanwhile. More drops than that are a warning.
+            frames: how many frames there have been, since `before` if that is given.
             before: earlier counts of `front_end.drops`, to leave out.
+            search: whether to finish a search for a cause, which otherwise takes a step a chunk.
         """
+        faults = self._lasting + self._channels.findings() + self._wiring.findings(search)
+        return without_symptoms(faults + self._dropped(frames, before or Counter()))
+
+    def _push_within_window(self, samples: FloatArray) -> list[DelayFrame]:
+        if self._signs is None or samples.dtype.kind not in 'iuf':  # The front end refuses those.
+            frames = self.front_end.push(samples)
+        else:
+            frames = self.front_end.push(samples * self._signs)
+        self._channels.observe(samples, frames)
+        self._wiring.observe(samples)
+        return frames
+
+    def _end_window(self, channel_count: int) -> None:
+        before, notices = self._wiring.signs, self.front_end.drops.notices
+        self._wiring.end_window(is_heard=notices > self._notices)
+        if (self._wiring.signs != before).any():
+            self._signs = np.ones(channel_count)
+            self._signs[self.front_end.channels] = self._wiring.signs
+            self.front_end.flush()  # All that it holds and has learned is of the wrong polarity.
+        self._notices = notices
+
+    def _dropped(self, frames: int, before: Counter[Drop]) -> list[Finding]:
         drops, findings = self.front_end.drops, []
-        for reason, count in (drops.counts - (before or Counter())).most_common():
+        for reason, count in (drops.counts - before).most_common():
+            if reason is not Drop.IGNORED and frames > _FRAMES_PER_DROP * (count - 1):
+                continue
             sounds = 'A sound was' if count == 1 else f'{count} sounds were'
             tone = f' at {drops.tone:.0f} Hz' if reason is Drop.TONE else ''
-            level = Level.WARNING if count > frames and reason is not Drop.IGNORED else Level.OK
+            is_trouble = count > frames and self._are_many(reason, count)
             text = f'{sounds} heard{tone} and gave no frame: {reason.value}.'
-            findings.append(Finding(f'dropped_{reason.name.lower()}', level, text))
+            topic = f'dropped_{reason.name.lower()}'
+            findings.append(Finding(topic, Level.WARNING if is_trouble else Level.OK, text))
         return findings
+
+    def _are_many(self, reason: Drop, count: int) -> bool:
+        if reason is Drop.WEAK:
+            return count >= _MANY_WEAK_DROPS and not self._channels.has_frames
+        return count >= _MANY_DROPS and reason is not Drop.IGNORED
 
 
 def _other_board(setup: AudioSetup, channel_count: int) -> list[Finding]:

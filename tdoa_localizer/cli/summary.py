@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from ..core import Status
-from ..diagnostics import Finding
+from ..diagnostics import Finding, without_symptoms
 from ..io.tables import REJECTED
 from ..pipeline import Outcome, Rejection, Result
 from ..tracking import Update
@@ -76,4 +76,5 @@ class TrackSummary:
         lines.append(f'{counted(self._estimates, "estimate")} gave {tracks}{rows}')
         if counts and not self._rows[Status.OK]:
             lines.append('A position needs an array that drives past the source, or a second one.')
-        return lines + [finding_text(finding) for finding in self._tracking.log.findings()]
+        findings = without_symptoms(self._tracking.log.findings(), self._tracking.run.findings())
+        return lines + [finding_text(finding) for finding in findings]

@@ -2,8 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+
+# The topics that name a cause, and those that only say that frames are lost or do not fit.
+_CAUSES = {
+    *('nan', 'silence', 'copies', 'dropped_no_delays', 'polarity', 'order'),
+    *('units', 'sign', 'size', 'speed', 'offset', 'priors'),
+}
+_SYMPTOMS = {
+    *('dropped_weak', 'dropped_ambiguous', 'missing', 'consistency', 'noise', 'outliers'),
+    *('inconsistent', 'unconfirmed', 'mirror'),
+}
 
 
 class Level(IntEnum):
@@ -27,3 +38,15 @@ class Finding:
     topic: str
     level: Level
     message: str
+
+
+def without_symptoms(findings: Sequence[Finding], said: Iterable[Finding] = ()) -> list[Finding]:
+    """Return the findings, but for those that a named cause makes needless.
+
+    Args:
+        said: what an earlier step, such as the front end, has found. It is not repeated.
+    """
+    earlier = {one.topic for one in said if one.level is not Level.OK}
+    warned = earlier | {one.topic for one in findings if one.level is not Level.OK}
+    needless = earlier | _SYMPTOMS if warned & _CAUSES else earlier
+    return [one for one in findings if one.topic not in needless]

@@ -7,10 +7,12 @@ from collections import Counter, deque
 import numpy as np
 
 from ..core import ArrayLike, Estimate, FloatArray, Localizer, Status
+from ..core.fit import THIN
 from ..core.robust import EXCLUDED_BY_PRIORS
 from .finding import Finding, Level
-from .noise import find_noise_mismatch
-from .observation import Observation, Search, evenly_sampled, is_troubled
+from .noise import MAX_NOISE_SHARE, find_noise_mismatch
+from .observation import Observation, Search, evenly_sampled, is_troubled, total_stddevs
+from .order import MIN_MENDED, find_wrong_order
 from .setup_errors import find_scale_mistake
 from .stretch import find_stretch
 from .systematic import find_systematic_error
@@ -44,7 +46,8 @@ class HealthMonitor:
         self._window: deque[Observation] = deque(maxlen=WINDOW)
         self._causes: list[Finding] = []
         self._running: Search[list[Finding]] | None = None
-        self._frames_until_search, self._calls_until_search = MIN_FRAMES, 0
+        self._frames_until_search, self._calls_until_search = MIN_MENDED, 0
+        self._is_sound = False
 
     def observe(
         self,
@@ -64,16 +67,22 @@ class HealthMonitor:
             kept = np.array(delays, dtype=float)
         self._add(Observation(kept, reason=reason))
 
-    def findings(self, search: bool = True) -> list[Finding]:
+    def findings(self, search: bool = True, is_sound: bool = False) -> list[Finding]:
         """Return how the latest frames stand, the worst news first; nothing before any frame.
 
-        The topics rejections, consistency, uniqueness and conditioning are there whenever there
-        are frames to judge by. The topics sign, units, size, speed, offset, priors, noise, missing
-        and outliers are there only when they name a likely cause of trouble.
+        The topics rejections, uniqueness and conditioning are there whenever there are frames to
+        judge by, and so is consistency, unless a cause explains it. The topics order, sign, units,
+        size, speed, offset, priors, noise, missing and outliers are there only when they apply.
 
         Finding those causes takes many solves. Without `search`, that is left to `search_step`, and
         the causes are those of the last search that has finished.
+
+        With `is_sound`, the frames are those of our front end. Their unit, sign and stddevs are not
+        the user's to correct.
         """
+        if is_sound != self._is_sound:
+            self._is_sound, self._running = is_sound, None
+            self._frames_until_search = self._calls_until_search = 0
         frames = list(self._window)
         if not frames:
             return []
@@ -83,15 +92,16 @@ class HealthMonitor:
         if not self._running and max(self._frames_until_search, self._calls_until_search) <= 0:
             self._running = self._search(frames, estimates)
             self._calls_until_search = _CALLS_PER_SEARCH if misfits and len(frames) == WINDOW else 0
-            self._frames_until_search = max(MIN_FRAMES, len(frames) // 4)
+            self._frames_until_search = max(1, len(frames) // 4)
         while search and self.search_step():
             pass
         findings = [*self._causes, *self._missing(frames), _rejections(frames)]
         if estimates:
+            if all(cause.level is Level.OK for cause in self._causes):
+                findings.append(_consistency(estimates))
             findings += [
-                _consistency(estimates),
                 _uniqueness(estimates, self.localizer),
-                _conditioning(estimates),
+                _conditioning(frames, self.localizer, is_sound),
             ]
         return sorted(findings, key=lambda finding: -finding.level)
 
@@ -113,11 +123,13 @@ class HealthMonitor:
     def _search(
         self, frames: list[Observation], estimates: list[Estimate]
     ) -> Search[list[Finding]]:
+        if order := (yield from find_wrong_order(self.localizer, frames)):
+            return [order]
         # Stretched delays would otherwise pass for a wrong speed, a late channel or a wrong sign.
         if size := (yield from find_stretch(self.localizer, frames)):
             excluded = _excluded(estimates, self.localizer)
             return [size, excluded] if excluded else [size]
-        mistake = yield from find_scale_mistake(self.localizer, frames)
+        mistake = yield from find_scale_mistake(self.localizer, frames, self._is_sound)
         if mistake is not None:  # A wrong unit or sign explains every other symptom.
             return [mistake]
         if len(estimates) < MIN_FRAMES:
@@ -126,7 +138,7 @@ class HealthMonitor:
             return [cause]
         if cause := _excluded(estimates, self.localizer):  # Such residuals are not noise.
             return [cause]
-        mismatch = yield from find_noise_mismatch(self.localizer, frames)
+        mismatch = yield from find_noise_mismatch(self.localizer, frames, self._is_sound)
         return self._left_out(estimates) + ([mismatch] if mismatch else [])
 
     def _missing(self, frames: list[Observation]) -> list[Finding]:
@@ -141,7 +153,7 @@ class HealthMonitor:
         level = Level.OK if is_patchy and len(delays) < _LONG_SILENCE else Level.WARNING
         message = (
             f'No delay from {self._names(is_silent)} in nearly all of the last {len(delays)} '
-            'frames. Check the cable, the channel map and the ids, unless it is out of earshot.'
+            'frames. Unless it is out of earshot, check its connection.'
         )
         return [Finding('missing', level, message)]
 
@@ -161,8 +173,9 @@ class HealthMonitor:
         if is_bad.sum() == 1:
             lateness = np.median(residuals[is_outlier & is_bad])
             message += f', typically {abs(lateness):.2g} s {"late" if lateness > 0 else "early"}'
-        message += '. Check the configured position, the channel order and the view. '
-        message += 'A channel that is always late by the same time belongs in delay_offsets.'
+            message += '. Check its position. If that is right, the time belongs in delay_offsets.'
+        else:
+            message += '. Check their positions.'
         return [Finding('outliers', Level.WARNING, message)]
 
     def _names(self, chosen: ArrayLike) -> str:
@@ -177,7 +190,7 @@ def _rejections(frames: list[Observation]) -> Finding:
     count = sum(reasons.values())
     message = f'{count} of the last {len(frames)} frames were rejected'
     if count:
-        message += f', most often for this: {reasons.most_common(1)[0][0]}. Check their publisher'
+        message += f', most often for this: {reasons.most_common(1)[0][0]}'
     level = (
         Level.ERROR if count == len(frames) >= MIN_FRAMES else _level(count, len(frames), _OFTEN)
     )
@@ -207,31 +220,42 @@ def _consistency(estimates: list[Estimate]) -> Finding:
         'an outlier.'
     )
     if level is not Level.OK:
-        message += (
-            ' Check the positions and order of the microphones, the speed of sound, delay_stddev '
-            'and the priors; echoes do this too.'
-        )
-        if len(estimates[0].residuals) > 2:
-            message += ' tdoa-localizer calibrate can measure the array.'
+        message += ' Check the positions of the microphones'
+        is_pair = len(estimates[0].residuals) == 2
+        message += '.' if is_pair else ', which tdoa-localizer calibrate can measure.'
     return Finding('consistency', level, message)
 
 
 def _uniqueness(estimates: list[Estimate], localizer: Localizer) -> Finding:
-    count = sum(
-        estimate.status is Status.AMBIGUOUS and len(estimate.candidates) > 1
-        for estimate in estimates
+    ambiguous = [
+        one for one in estimates if one.status is Status.AMBIGUOUS and len(one.candidates) > 1
+    ]
+    message = (
+        f'{len(ambiguous)} of the last {len(estimates)} estimates were ambiguous between positions.'
     )
-    level = _level(count, len(estimates))
-    message = f'{count} of the last {len(estimates)} estimates were ambiguous between positions.'
+    # A few sounds that some microphones missed say nothing about the array.
+    is_chance = len(estimates) < MIN_FRAMES and all(
+        np.isnan(one.residuals).any() or one.outliers for one in ambiguous
+    )
+    level = Level.OK if is_chance else _level(len(ambiguous), len(estimates))
     if level is not Level.OK:
-        priors = ['half_space', 'bounding_box', *['source_height'] * (localizer.dimension == 3)]
-        unset = [f'prior.{name}' for name in priors if getattr(localizer.settings, name) is None]
-        message += " Add a microphone off the others' plane or line"
-        message += f', or say where the source can be with {" or ".join(unset)}.' if unset else '.'
+        message += f' {_against_ambiguity(localizer)}'
     return Finding('uniqueness', level, message)
 
 
-def _conditioning(estimates: list[Estimate]) -> Finding:
+def _against_ambiguity(localizer: Localizer) -> str:
+    array, settings = localizer.array, localizer.settings
+    extents = np.linalg.svd(array.positions - array.centroid, compute_uv=False)
+    is_flat = np.sum(extents > THIN * extents[0]) < localizer.dimension
+    if is_flat and settings.half_space is None:
+        return 'Say which side of the array the sources are on, with prior.half_space.'
+    if settings.bounding_box is None:
+        return 'Say where the sources can be, with prior.bounding_box.'
+    return "Add a microphone off the others' plane or line."
+
+
+def _conditioning(frames: list[Observation], localizer: Localizer, is_sound: bool) -> Finding:
+    estimates = [frame.estimate for frame in frames if frame.estimate]
     sample = evenly_sampled(estimates, _CONDITIONING_SAMPLE)
     condition = sorted(estimate.cls.jacobian_condition for estimate in sample)[len(sample) // 2]
     count = sum(not estimate.range_observable for estimate in estimates)
@@ -240,17 +264,28 @@ def _conditioning(estimates: list[Estimate]) -> Finding:
         f'condition number of the Jacobian is typically {condition:.2g}.'
     )
     # A bearing alone is all that a small array is for, so only a vague one is worth a warning.
-    vague = sum(
-        estimate.status is Status.AMBIGUOUS and len(estimate.candidates) == 1
-        for estimate in estimates
-    )
+    vague = [
+        frame
+        for frame in frames
+        if (one := frame.estimate) and one.status is Status.AMBIGUOUS and len(one.candidates) == 1
+    ]
+    level = _level(len(vague), len(estimates))
     if vague:
-        message += f' In {vague} the direction was vague.'
-    if len(estimates[0].residuals) == 2:  # However far apart they are, two give no position.
+        message += f' In {len(vague)} the direction was vague.'
+    if is_sound and vague and _is_roughly_timed(vague, localizer):
+        message += ' Those sounds could be timed only roughly, as a tone among its echoes is.'
+        level = Level.OK
+    elif len(localizer.array) == 2:  # However far apart they are, two give no position.
         message += ' Set dimension 2 or prior.source_height, if neither is set.' * bool(vague)
-    elif count + vague >= _OFTEN * len(estimates):
+    elif count + len(vague) >= _OFTEN * len(estimates):
         message += ' To get positions and not just bearings, spread the microphones farther.'
-    return Finding('conditioning', _level(vague, len(estimates)), message)
+    return Finding('conditioning', level, message)
+
+
+def _is_roughly_timed(frames: list[Observation], localizer: Localizer) -> bool:
+    sample = evenly_sampled(frames, _CONDITIONING_SAMPLE)
+    stddev = np.nanmedian([total_stddevs(localizer, frame) for frame in sample])
+    return bool(stddev * localizer.settings.speed >= MAX_NOISE_SHARE * localizer.array.width)
 
 
 def _level(count: int, total: int, share: float = _MOSTLY) -> Level:

@@ -35,11 +35,15 @@ _ROUNDS, _LOOSENING = 3, 3.0
 _OFTEN_INCONSISTENT = 0.2
 # Fewer frames than this give too rough a measure of the noise.
 _NOISE_FRAMES = 20
-# If the residuals exceed this share of the array's width, raising the stddevs is not advised.
-_MAX_NOISE_SHARE = 0.2
+# The signs of successive residuals have a correlation of 0 from noise, give or take 0.1.
+_PERSISTENT = 0.3
+# Noise of this share of the array's width leaves little to locate by, so it is never advised.
+MAX_NOISE_SHARE = 0.2
 
 
-def find_noise_mismatch(localizer: Localizer, frames: list[Observation]) -> Search[Finding | None]:
+def find_noise_mismatch(
+    localizer: Localizer, frames: list[Observation], is_sound: bool
+) -> Search[Finding | None]:
     """Return a finding if the residuals of `frames` are far from what the stddevs promise."""
     checked = [frame for frame in frames if frame.estimate and frame.estimate.degrees_of_freedom]
     # The residuals of a stretched fit are measured against its own, wider errors.
@@ -59,13 +63,28 @@ def find_noise_mismatch(localizer: Localizer, frames: list[Observation]) -> Sear
             ratio = factor * _residual_ratio(loosened)
             if 2 * ratio < factor:
                 break
-    if ratio < _EXACT or 1 / _TOO_LARGE < ratio < _TOO_SMALL:
+    # The ratio's own stddev is about one over the root of the degrees of freedom behind it.
+    freedom = _SAMPLE * np.median(
+        [one.estimate.degrees_of_freedom for one in checked if one.estimate]
+    )
+    if ratio < _EXACT or 1 / _TOO_LARGE < ratio < _TOO_SMALL * (1 + freedom**-0.5):
         return None
-    return Finding('noise', Level.WARNING, _advice(localizer, checked[-1], ratio))
+    if is_sound and ratio < 1:  # Its stddevs allow for echoes, which the residuals need not show.
+        return None
+    blames_positions = is_sound or _is_persistent(checked)
+    return Finding('noise', Level.WARNING, _advice(localizer, checked[-1], ratio, blames_positions))
 
 
-def _advice(localizer: Localizer, frame: Observation, ratio: float) -> str:
-    """Say which settings would make the stated noise `ratio` times as large."""
+def _is_persistent(frames: list[Observation]) -> bool:
+    """Return whether the residuals keep their sign from frame to frame, as noise does not."""
+    residuals = np.array([frame.estimate.residuals for frame in frames if frame.estimate])
+    signs = np.sign(np.nan_to_num(residuals))
+    products = signs[1:] * signs[:-1]
+    return bool(products.sum() > _PERSISTENT * np.abs(products).sum())
+
+
+def _advice(localizer: Localizer, frame: Observation, ratio: float, blames_positions: bool) -> str:
+    """Say which setting would make the stated noise `ratio` times as large."""
     settings = localizer.settings
     total = float(np.nanmean(total_stddevs(localizer, frame)))
     placement = float(np.mean(settings.microphone_stddev or 0.0)) / settings.speed
@@ -77,16 +96,15 @@ def _advice(localizer: Localizer, frame: Observation, ratio: float) -> str:
             f'The residuals are about {1 / ratio:.0f} times smaller than the stated noise. That '
             f'overstates the uncertainty and hides outliers: {remedy}.'
         )
-    message = (
-        f'The residuals are about {ratio:.0f} times the stated noise. Check the position and order '
-        'of each microphone, and the speed of sound'
-    )
-    if ratio * total * settings.speed >= _MAX_NOISE_SHARE * localizer.array.width:
-        return message + '.'
+    message = f'The residuals are about {ratio:.0f} times the stated noise'
+    if ratio * total * settings.speed >= MAX_NOISE_SHARE * localizer.array.width:
+        return f'{message}. Check the positions of the microphones.'
+    if not blames_positions:
+        return f'{message}, and differ from frame to frame as noise does: {remedy}.'
     rough = math.sqrt((ratio**2 - 1.0) * total**2 + placement**2) * settings.speed
     return (
-        f'{message}; if they are right, {remedy}. If the positions are rough, set '
-        f'microphone_stddev to about {rough:.1g} m instead, or run tdoa-localizer calibrate.'
+        f'{message}, as if the positions of the microphones were rough: set microphone_stddev to '
+        f'about {rough:.1g} m.'
     )
 
 

@@ -28,6 +28,8 @@ from .observation import (
 _SAMPLE, _MAX_SPOILED = 8, 1
 # Delays may exceed the time to cross the array by this factor through noise and a wrong speed.
 _CROSSING_SLACK = 1.5
+# Up to this factor, wrong positions are likelier than a wrong unit or clock.
+_WRONG_POSITIONS = 5.0
 # Corrected delays that span under this share of that time fit any array, so they prove nothing.
 _LEAST_SPREAD = 0.03
 # Frames that already fit are doubted only if their corrected delays span this share of that time,
@@ -51,8 +53,10 @@ _DELAY_UNITS = {
 _LENGTH_UNITS = {'millimetres': 1e3, 'centimetres': 1e2}
 
 
-def find_scale_mistake(localizer: Localizer, frames: list[Observation]) -> Search[Finding | None]:
-    """Return the wrong unit or sign that explains `frames`, if there is one."""
+def find_scale_mistake(
+    localizer: Localizer, frames: list[Observation], is_sound: bool
+) -> Search[Finding | None]:
+    """Return the wrong unit or sign that explains `frames`. In sound, only that of positions."""
     usable = [frame for frame in frames if frame.estimate]
     if len(usable) < _SAMPLE:
         return None
@@ -61,15 +65,20 @@ def find_scale_mistake(localizer: Localizer, frames: list[Observation]) -> Searc
     spread = float(np.median([_spread(localizer, frame) for frame in sample]))
     crossings = spread / width
 
-    if crossings > _CROSSING_SLACK:
+    stddev = float(np.nanmedian([total_stddevs(localizer, frame) for frame in sample]))
+    excess = spread - _CROSSING_SLACK * width
+    if not is_sound and excess > _SIGNIFICANT * stddev * localizer.settings.speed:
         for sign, (unit, size) in itertools.product((1, -1), _DELAY_UNITS.items()):
             is_possible = _LEAST_SPREAD <= crossings / size <= _CROSSING_SLACK
             if is_possible and (yield from _fits_better(localizer, sample, sign / size)):
                 return _units(f'The delays look like {unit}: give them in seconds.', sign)
+        advice = (
+            'Check the positions of the microphones.'
+            if crossings < _WRONG_POSITIONS
+            else 'Check that they are in seconds, by one clock.'
+        )
         return _units(
-            f'The delays span {crossings:.3g} times what sound needs to cross the array. Check '
-            'that each is in seconds from one clock, that the positions are in metres, and the '
-            'speed of sound.'
+            f'The delays span {crossings:.3g} times what sound needs to cross the array. {advice}'
         )
 
     misfits = is_troubled(sample)
@@ -86,7 +95,7 @@ def find_scale_mistake(localizer: Localizer, frames: list[Observation]) -> Searc
             ):
                 return _units(f'The microphone positions look like {unit}: give them in metres.')
 
-    if (yield from _is_reversed(localizer, sample)):
+    if not is_sound and (yield from _is_reversed(localizer, sample)):
         message = 'The delays fit with their sign reversed. Negate them: later must be larger.'
         if localizer.settings.half_space or localizer.settings.bounding_box:
             message += ' Priors on the wrong side of a small array look the same.'
@@ -106,6 +115,8 @@ def _is_reversed(localizer: Localizer, sample: list[Observation]) -> Search[bool
     is_excluded = 2 * sum(one.reason == EXCLUDED_BY_PRIORS for one in estimates) >= len(sample)
     if is_excluded or not is_compact(localizer.array.radius):
         return (yield from _fits_better(localizer, sample, -1.0))
+    if len(localizer.array) <= 3:  # too few to show how a wavefront is bent
+        return False
 
     def misfit(estimate: Estimate | None) -> float:
         if estimate is None or faults(estimate) or is_stretched(estimate):

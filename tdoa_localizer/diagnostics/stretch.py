@@ -48,7 +48,9 @@ def find_stretch(localizer: Localizer, frames: list[Observation]) -> Search[Find
     if not MIN_STRETCH <= stretch <= MAX_STRETCH:
         return None
     is_stated = excess < 2.0 * localizer.settings.speed_stddev / localizer.settings.speed
-    level = Level.OK if is_stated else Level.WARNING
+    # A robot's head is no fault, as long as the localizer allows for it.
+    is_allowed = stretch > 1.0 and may_be_stretched(localizer, sample[-1])
+    level = Level.OK if is_stated or is_allowed else Level.WARNING
     return Finding('size', level, _message(localizer, sample[-1], stretch, is_flat))
 
 

@@ -8,12 +8,13 @@ identification step of Baarda's testing procedure (1968), over many frames.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import FloatArray, Localizer, measure
-from ..core.fit import AMBIGUITY_CHI_SQUARE, chi_square_limit
+from ..core.fit import AMBIGUITY_CHI_SQUARE, chi_square_limit, is_compact
 from .cramer_rao import unknowns
 from .finding import Finding, Level
 from .observation import Observation, Search, evenly_sampled, may_be_stretched
@@ -24,6 +25,8 @@ _SAMPLE, _MIN_FRAMES = 48, 16
 _SIGNIFICANT = 25.0
 # An error that adds less than this to a frame's chi-square does no harm.
 _HARMFUL = 0.2
+# Sources whose bearings are within 20 degrees meet much the same echoes and errors of position.
+_SAME_PLACE = math.cos(math.radians(20.0))
 # Wrong positions also leave a pattern, of which one cause explains only a part. So a cause is named
 # only if what it leaves unexplained is noise, or under this share of what it explains.
 _UNEXPLAINED = 0.1
@@ -94,16 +97,32 @@ def find_systematic_error(
     is_distinct = gains[best] - gains[second] > AMBIGUITY_CHI_SQUARE * variance
     if gains[best] > least and is_distinct and explains_all(speed_gain + gains[best]):
         lateness = matches[best] / norms[best]
-        if _may_be_shadow(localizer, checked, best, lateness):
+        # An echo or a misplaced microphone is the same in all frames from one place. Against the
+        # stated errors, such frames count as one.
+        is_proven = gains[best] * _places(checked) / len(frames) > chi_square_limit(1)
+        if not is_proven or _may_be_shadow(localizer, checked, best, lateness):
             return None
         return _late_channel(localizer, best, lateness)
     is_distinct = (
         speed_gain - (right[:-1] ** 2 / normal.diagonal()[:-1]).max()
         > AMBIGUITY_CHI_SQUARE * variance
     )
-    if speed_gain > least and is_distinct and explains_all(speed_gain):
+    # On a compact array, `find_stretch` has ruled out a change beyond the prior's stddev.
+    is_possible = not is_compact(localizer.array.radius) or slower**2 * _SPEED_WEIGHT < 1.0
+    if speed_gain > least and is_distinct and is_possible and explains_all(speed_gain):
         return _wrong_speed(localizer, checked[-1], slower)
     return None
+
+
+def _places(observations: list[Observation]) -> int:
+    """Return how many different bearings the sources have."""
+    seen: list[FloatArray] = []
+    for bearing in (
+        item.estimate.bearing for item in evenly_sampled(observations, _SAMPLE) if item.estimate
+    ):
+        if all(bearing @ other < _SAME_PLACE for other in seen):
+            seen.append(bearing)
+    return len(seen)
 
 
 def _linearized(localizer: Localizer, observation: Observation) -> _Frame | None:

@@ -14,7 +14,7 @@ from .message_fields import (
     track_fields,
     xyz,
 )
-from .notes import NOTE_TOPIC, inform, notes_to, warn
+from .notes import NOTE_TOPIC, inform, notes_to, tell, warn
 from .pipes import STANDARD_STREAM, end_pipes, is_flowing, peek
 from .sounds import SoundFile, is_sound_file
 from .staging import Staging

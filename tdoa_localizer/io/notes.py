@@ -30,11 +30,16 @@ def notes_to(receiver: Callable[[Finding], None]) -> Iterator[None]:
         _receiver.reset(token)
 
 
+def tell(finding: Finding) -> None:
+    """Hand a finding to the user, at its own level."""
+    _receiver.get()(finding)
+
+
 def warn(message: str, topic: str = NOTE_TOPIC) -> None:
     """Tell the user of something that may be a mistake."""
-    _receiver.get()(Finding(topic, Level.WARNING, message))
+    tell(Finding(topic, Level.WARNING, message))
 
 
 def inform(message: str) -> None:
     """Tell the user how something was understood."""
-    _receiver.get()(Finding(NOTE_TOPIC, Level.OK, message))
+    tell(Finding(NOTE_TOPIC, Level.OK, message))

@@ -22,11 +22,12 @@ class Pipeline:
         latest: the localizer of the latest frame. It is another only if the array has moved.
         is_placed: whether `localizer` has the microphones where they are, or once were.
         warnings: about the array, such as two microphones at one position.
+        is_sound: whether our front end makes the frames, which the findings then allow for.
     """
 
     def __init__(self, localizer: Localizer) -> None:
         self.localizer = self.latest = localizer
-        self.is_placed = True
+        self.is_placed, self.is_sound = True, False
         self.warnings: list[str] = []
         self._monitor = HealthMonitor(localizer)
         self._failure = ''
@@ -42,7 +43,7 @@ class Pipeline:
     def findings(self, search: bool = True) -> list[Finding]:
         """Return how the latest frames stand, as `HealthMonitor.findings` does."""
         try:
-            findings = self._monitor.findings(search)
+            findings = self._monitor.findings(search, self.is_sound)
         except Exception as error:
             findings, self._failure = [], internal_error(error)
         failure, self._failure = self._failure, ''

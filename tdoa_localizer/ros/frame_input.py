@@ -124,10 +124,17 @@ class FrameInput:
             message = f'cannot subscribe to {self._topic}; check its qos_overrides: {error}'
             raise ConfigurationError(message) from None
         self._total = self._count = 0
+        self._is_sound = False
         self._drops = _DropCounter()
         self._served_at = time.monotonic()
         self._busy = self._silence = 0.0
         self._steady_start, self._ros_start = time.monotonic(), 0
+
+    def is_sound(self) -> bool:
+        """Return whether the frames come from our front end, going by its node's name."""
+        if publishers := self._node.get_publishers_info_by_topic(self._topic):
+            self._is_sound = all('audio_frontend' in info.node_name for info in publishers)
+        return self._is_sound
 
     def use_silence(self) -> None:
         """Do background work if frames have stopped coming. The next frame interrupts it."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -14,6 +14,7 @@ from scipy.spatial.distance import pdist
 
 from ..audio import AudioSettings
 from ..core import ConfigurationError, Settings
+from ..diagnostics import Finding
 from ..io import has_positions, inform
 from ..io.arrays import ArrayFile
 from ..io.bags import DEFAULT_TOPIC, BagReader, TfSink
@@ -39,11 +40,13 @@ class OpenInput:
         frames: may end in a `TruncatedError`.
         share: from the count of frames so far to the share of the input, where that is known.
         topic: where the frames are, or would be, published.
+        said: the findings on a sound, after its last frame.
     """
 
     frames: Iterable[Frame]
     share: Callable[[int], float | None]
     topic: str
+    said: Sequence[Finding] = ()
 
 
 def open_frames(
@@ -63,7 +66,9 @@ def open_frames(
             setup = audio_setup(loaded, options, settings, max_sources, bool(one.files))
         # Of a bag, the option names the topic of the sound and not that of the frames.
         topic = DEFAULT_TOPIC if Kind.BAG in one.kinds else options.reading.full_topic
-        return OpenInput(sound_frames(sound, setup, framed), lambda _: sound.progress, topic)
+        said: list[Finding] = []
+        heard = sound_frames(sound, setup, framed, said)
+        return OpenInput(heard, lambda _: sound.progress, topic, said)
     if Kind.TABLE in one.kinds:
         opened = open_table(one.name, options.reading, loaded, settings)
     else:

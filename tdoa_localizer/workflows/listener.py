@@ -12,7 +12,7 @@ import numpy as np
 
 from ..audio import AudioSettings
 from ..core import ArrayLike, ConfigurationError, Estimate, FrameError, Pose, Settings, check_names
-from ..diagnostics import Finding
+from ..diagnostics import Finding, without_symptoms
 from ..io import notes_to, warn
 from ..io.tables import NANOSECONDS
 from ..pipeline import Frame, Mounting, Transform, TransformQueue, build_pipeline
@@ -133,13 +133,10 @@ class Listener:
 
         Sounds that gave no frame are counted from the first sample on.
         """
-        return [
-            *self._notes,
-            *self._hearing.audio.findings(),
-            *self._hearing.audio.dropped(self._frame_count),
-            *self._pipeline.findings(),
-            *self._tracker.findings(self._now()),
-        ]
+        sound = self._hearing.audio.findings(self._frame_count)
+        self._pipeline.is_sound = True
+        results = self._pipeline.findings() + self._tracker.findings(self._now())
+        return [*self._notes, *sound, *without_symptoms(results, sound)]
 
     def _now(self) -> int:
         """Return the stamp at which the samples so far end."""

@@ -78,10 +78,12 @@ class Replay:
         since the results of the others are worth having.
         """
         for index, one in enumerate(self.inputs):
+            self.pipeline.is_sound = Kind.SOUND in one.kinds
             try:
                 for outcome in self._checked(one, self._located(self.open())):
                     self.log.count()
                     yield index, outcome
+                self.log.said += self.open().said
             except InputError as error:
                 if is_alone:
                     raise

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from ..audio import AudioSetup
 from ..core import ConfigurationError, MicrophoneArray
-from ..io import InputError, warn
+from ..diagnostics import Finding, Level
+from ..io import InputError, tell, warn
 from ..io.bags import BagSound, RecordedChunk
 from ..io.sounds import Recorders, Sound
 from ..io.tables import NANOSECONDS
@@ -34,8 +35,15 @@ class FramedArray(NamedTuple):
     gives_shape: bool
 
 
-def sound_frames(sound: Sound, setup: AudioSetup, framed: FramedArray | None) -> Iterator[Frame]:
-    """Return the frames of a sound, which is closed after the last. `framed` is for a bag's."""
+def sound_frames(
+    sound: Sound, setup: AudioSetup, framed: FramedArray | None, said: list[Finding]
+) -> Iterator[Frame]:
+    """Return the frames of a sound, which is closed after the last.
+
+    Args:
+        framed: for a bag's sound.
+        said: gets the findings on the sound, once the user has been told them.
+    """
     chunks: _ShapedChunks | None = None
     if isinstance(sound, BagSound) and framed and framed.gives_shape:
         first = next(shaped := _with_shapes(sound, framed.shape, framed.frame_id))
@@ -45,7 +53,7 @@ def sound_frames(sound: Sound, setup: AudioSetup, framed: FramedArray | None) ->
     with named_errors(sound):
         hearing = Hearing(setup, sound.sample_rate, sound.channel_count)
     frames = _frames_of_bag(chunks, hearing, framed) if chunks else _frames_of_file(sound, hearing)
-    return _reported(sound, frames, hearing)
+    return _reported(sound, frames, hearing, said)
 
 
 @contextmanager
@@ -99,7 +107,9 @@ def _with_shapes(sound: BagSound, shape: TfShape, frame_id: str) -> _ShapedChunk
         yield recorded, shape.array
 
 
-def _reported(sound: Sound, frames: Iterator[Frame], hearing: Hearing) -> Iterator[Frame]:
+def _reported(
+    sound: Sound, frames: Iterator[Frame], hearing: Hearing, said: list[Finding]
+) -> Iterator[Frame]:
     """Yield all frames, and then say what the user should know."""
     count = 0
     with sound:
@@ -111,16 +121,21 @@ def _reported(sound: Sound, frames: Iterator[Frame], hearing: Hearing) -> Iterat
     # Recordings often end in digital silence, and so do the shorter ones of several files.
     is_padded = isinstance(sound, Recorders) and sound.is_padded
     expected = ('muted', 'silence') if is_padded else ('muted',)
-    dropped = hearing.audio.dropped(count)
-    for finding in hearing.audio.findings() + dropped:
-        if finding.topic not in expected:
-            warn(f'{sound.path}: {finding.message}', finding.topic)
-    if not count and not dropped:
-        why = (
-            'Only steady noise from no one direction was heard, so there are no frames. A lower '
-            'audio.threshold finds fainter sources.'
-            if hearing.audio.heard_anything
-            else 'No sound stands out: the recording is silent, so there are no frames.'
-        )
-        warn(f'{sound.path}: {why}', 'frames')
+    findings = [one for one in hearing.audio.findings(count) if one.topic not in expected]
+    if not count and all(one.topic == 'board' for one in findings):
+        findings.append(_why_no_frames(hearing.audio.heard_anything))
+    for finding in findings:
+        tell(replace(finding, message=f'{sound.path}: {finding.message}'))
+    said += findings
     report_flaws(sound)
+
+
+def _why_no_frames(heard_anything: bool) -> Finding:
+    if not heard_anything:
+        text = 'No sound stands out: the recording is silent, so there are no frames.'
+        return Finding('muted', Level.WARNING, text)
+    text = (
+        'Only steady noise from no one direction was heard, so there are no frames. A lower '
+        'audio.threshold finds fainter sources.'
+    )
+    return Finding('frames', Level.OK, text)

@@ -14,7 +14,7 @@ from typing import Any
 
 from ..audio import AudioSettings
 from ..core import ConfigurationError, Settings
-from ..diagnostics import WINDOW, Finding
+from ..diagnostics import WINDOW, Finding, without_symptoms
 from ..io import InputError, OutputSettings, TruncatedError, warn
 from ..io.arrays import is_parameter_file, read_parameters
 from ..io.bags import Bag, EstimateReader, RecordedEstimate, TfSink, messages
@@ -68,7 +68,7 @@ class Tracking:
 
     def findings(self) -> list[Finding]:
         """Return the warnings on the frames and on the tracks so far."""
-        return self.run.findings() + self.log.findings()
+        return without_symptoms(self.run.findings() + self.log.findings())
 
     def _located(self, run: Locating, on_outcome: Callable[[Outcome], object]) -> Iterator[Update]:
         current = 0

@@ -63,7 +63,8 @@ def test_check_says_what_two_observe(command):
 def test_no_advice_is_given_that_two_microphones_cannot_follow(command, flags, delay):
     Path('frames.csv').write_text('left,right\n' + f'0,{delay}\n' * 30)
     said = ' '.join(command(f'locate frames.csv {EARS} {flags}').err.split())
-    assert 'warning' in said and 'calibrate' not in said and 'spread the' not in said
+    assert 'warning' in said or 'error' in said
+    assert 'calibrate' not in said and 'spread the' not in said
 
 
 def test_calibrate_refuses_two(command):

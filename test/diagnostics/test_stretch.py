@@ -9,20 +9,21 @@ from benchmarks.audio_bodies import at_stated_size, labelled
 from benchmarks.audio_recordings import frames_of
 from benchmarks.hardware import ON_A_SPHERE, SOUND_STDDEV, heard, round_a_sphere, talker
 from tdoa_localizer.core import Localizer, MicrophoneArray
-from tdoa_localizer.diagnostics import HealthMonitor, Level
+from tdoa_localizer.diagnostics import HealthMonitor
 
 pytestmark = pytest.mark.filterwarnings('error')
 
 CUBE, RING = 0.0875 * ON_A_SPHERE['A cube'], 0.0875 * ON_A_SPHERE['A ring of 6']
 
 
-def alarms(positions, frames, **settings):
-    """Return the messages that are not OK, by topic, after these (delays, stddevs)."""
+def alarms(positions, frames, notes=('size',), **settings):
+    """Return the warnings and the note on the size, by topic, after these (delays, stddevs)."""
     prior = {} if np.ptp(positions[:, 2]) else {'half_space': (0, 0, 1)}
     monitor = HealthMonitor(Localizer(MicrophoneArray(positions), **prior, **settings))
     for delays, stddevs in frames:
         monitor.observe(delays, monitor.localizer.locate(delays, stddevs), stddevs)
-    return {one.topic: one.message for one in monitor.findings() if one.level is not Level.OK}
+    news = [one for one in monitor.findings() if one.level or one.topic in notes]
+    return {one.topic: one.message for one in news}
 
 
 def in_the_open(positions, stddevs=SOUND_STDDEV, distance=None):
@@ -56,6 +57,7 @@ def test_a_body_is_named_and_nothing_else(positions, is_low):
     found = alarms(positions, [(row, SOUND_STDDEV) for row in delays + noise])
     assert set(found) == {'size'}
     assert 'body' in found['size']
+    assert not alarms(positions, [(row, SOUND_STDDEV) for row in delays + noise], notes=())
 
 
 def test_the_shadow_of_a_high_source_is_no_late_channel():
@@ -71,13 +73,13 @@ def test_a_channel_that_is_as_late_from_all_sides_is_named():
 
 
 def test_a_stated_delay_stddev_is_named_as_what_forbids_the_stretch():
-    found = alarms(RING, in_the_open(1.3 * RING, None), delay_stddev=SOUND_STDDEV)
-    assert set(found) == {'size', 'consistency'}
+    found = alarms(RING, in_the_open(1.3 * RING, None), notes=(), delay_stddev=SOUND_STDDEV)
+    assert set(found) == {'size'}
     assert 'delay_stddev is unset' in found['size']
 
 
 def test_a_stretch_within_the_stated_error_of_scale_is_no_warning():
-    assert not alarms(CUBE, in_the_open(1.2 * CUBE), speed_of_sound_stddev=60)
+    assert not alarms(CUBE, in_the_open(1.2 * CUBE), notes=(), speed_of_sound_stddev=60)
 
 
 @pytest.mark.parametrize('distance', [None, 0.15])
@@ -88,7 +90,7 @@ def test_a_healthy_array_gets_no_advice(positions, distance):
 
 def test_a_wrong_channel_order_is_no_wrong_size():
     found = alarms(RING, in_the_open(1.2 * RING[[0, 2, 4, 1, 3, 5]]))
-    assert 'consistency' in found
+    assert 'Check the positions' in found['noise']
     assert 'size' not in found
 
 

@@ -2,5 +2,5 @@
 
 from .gating import PeakGate, Selection, false_alarm_threshold
 from .integer_ambiguity import ALIKE, Options, resolve, scattering
-from .loop_closure import Pairs, PairScores, closing_times
+from .loop_closure import PEAKS, Pairs, PairScores, closing_times
 from .plane_wave import is_ignored, principal_axes

@@ -38,14 +38,16 @@ class GccPhat:
         self.lag_rate = self._size * spacing
         self._limits = plan.max_lags[earlier, later] * self.lag_rate + 1
 
-    def scores(self) -> PairScores:
+    def scores(self, keep_diffuse: bool = False) -> PairScores:
         """Return the correlations, in standard deviations of the clutter at all lags.
 
         The peak itself counts as clutter, so that one very clean pair cannot outvote the others.
         """
         size, reach = self._size, math.ceil(self._limits.max())
         padded = np.zeros((len(self._limits), size // 2 + 1), np.complex64)
-        padded[:, self._bins] = self.spectra.without_diffuse()
+        padded[:, self._bins] = (
+            self.spectra.direct if keep_diffuse else self.spectra.without_diffuse()
+        )
         lags = fft.irfft(padded, size)
         near = np.concatenate([lags[:, -reach:], lags[:, : reach + 1]], axis=1)
         unit = np.sqrt(np.einsum('pl,pl->p', lags, lags) / size) + TINY

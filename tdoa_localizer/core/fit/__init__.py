@@ -30,4 +30,4 @@ from .projective import (
     transformed,
 )
 from .stretch import BODY_STRETCH, CURVATURE, MAX_STRETCH, MIN_STRETCH, PlaneWave, stretched
-from .subarray import Subarray
+from .subarray import THIN, Subarray

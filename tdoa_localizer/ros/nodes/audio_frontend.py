@@ -175,8 +175,6 @@ class AudioFrontEndNode(ConfiguredNode):
             lasting.append(Finding('tf', Level.WARNING, text))
         if self._misfit:
             lasting.append(Finding('format', Level.ERROR, f'Cannot use the sound: {self._misfit}.'))
-        elif self._hearing and self._hearing.is_flowing:
-            lasting += self._hearing.audio.findings()
         since = time.monotonic() - _RECENT
         frames, gaps = (
             sum(moment > since for moment in moments)
@@ -188,21 +186,25 @@ class AudioFrontEndNode(ConfiguredNode):
                 'or a replay was moved.'
             )
             lasting.append(Finding('gaps', Level.WARNING, text))
+        on_sound = self._on_sound(self._hearing, frames) if self._hearing else []
+        # The counts of dropped sounds change with each report, and would flood the log.
+        lasting += [one for one in on_sound if not one.topic.startswith('dropped')]
         for finding in lasting:
             if finding not in self._logged:
                 log_finding(self, finding)
         self._logged = set(lasting)
         text = f'{frames} frames in the last {_RECENT:g} s; silence and diffuse noise give none.'
-        return {'audio': [*lasting, *self._dropped(frames), Finding('frames', Level.OK, text)]}
+        dropped = [one for one in on_sound if one not in lasting]
+        return {'audio': [*lasting, *dropped, Finding('frames', Level.OK, text)]}
 
-    def _dropped(self, frames: int) -> list[Finding]:
-        if not self._hearing:
-            return []
+    def _on_sound(self, hearing: Hearing, frames: int) -> list[Finding]:
         now = time.monotonic()
-        self._drop_counts.append((now, self._hearing.audio.front_end.drops.counts.copy()))
+        self._drop_counts.append((now, hearing.audio.front_end.drops.counts.copy()))
         while self._drop_counts[1][0] < now - _RECENT:
             self._drop_counts.popleft()
-        return self._hearing.audio.dropped(frames, self._drop_counts[0][1])
+        # While sound flows, a search for a cause takes a step with each chunk.
+        findings = hearing.audio.findings(frames, self._drop_counts[0][1], not hearing.is_flowing)
+        return [one for one in findings if hearing.is_flowing or one.topic != 'muted']
 
 
 def main() -> int:

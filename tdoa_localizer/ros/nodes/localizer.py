@@ -211,6 +211,7 @@ class LocalizerNode(ConfiguredNode):
         start = time.monotonic()
         report = {'input': self._input.findings(self._input_settings.timeout, self._report_time)}
         self._input.use_silence()
+        self._pipeline.is_sound = self._input.is_sound()
         if estimates := self._pipeline.findings(search=False):
             report['estimates'] = estimates
         self._describe()
