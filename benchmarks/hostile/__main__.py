@@ -11,11 +11,12 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from .claps import claps
 from .drives import drives, lags, ranges
 from .run import Run
 from .wiring import wiring
 
-_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (drives, ranges, lags, wiring)
+_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (claps, drives, ranges, lags, wiring)
 PARTS = {part.__name__: part for part in _PARTS}
 
 

@@ -99,20 +99,27 @@ class Fit:
         return int(np.maximum(self.inliers.sum(axis=1) - self.scene.events.shape[1], 0).sum())
 
     @property
+    def spare(self) -> float:
+        """The `redundancy`, with the sounds from one place counted as one."""
+        size = self.scene.events.shape[1]
+        return float(self.shares @ np.maximum(self.inliers.sum(axis=1) - size, 0))
+
+    @property
     def inlier_shares(self) -> FloatArray:
         """The share of each microphone's delays that are inliers."""
         return self.inliers.sum(axis=0) / np.maximum(self.sounds.is_heard.sum(axis=0), 1)
 
-    def worse_than(self, other: Fit) -> float:
+    def worse_than(self, other: Fit, more_unknowns: int = 0) -> float:
         """Return how much worse this fits the same sounds than `other`; beyond ±1 is significant.
 
         Each redundant inlier adds ln(outlier spread / noise) to a fit's log-likelihood. By chance,
-        two right fits differ in it by about the square root of the number of sounds.
+        two right fits differ in it by about the square root of the number of sounds. This fit may
+        have `more_unknowns` than the other.
         """
         spread = _OUTLIER_SPREAD * min(width_of(fit.scene.microphones) for fit in (self, other))
         mine, theirs = (
-            (fit.redundancy - fit.scene.microphones.size) * math.log(spread / fit.noise)
-            for fit in (self, other)
+            (fit.redundancy - fit.scene.microphones.size - more) * math.log(spread / fit.noise)
+            for fit, more in ((self, more_unknowns), (other, 0))
         )
         return (theirs - mine) / (_CHANCE_MARGIN * math.sqrt(len(self.sounds)))
 
@@ -195,7 +202,7 @@ def anneal(
     for stage in range(_MAX_STAGES):
         loss, rows = Loss(stddev), np.flatnonzero(clustered_sources(scene))
         scene = _adjust_on(rows, sounds, scene, prior, loss, _STAGE_CONVERGED * len(rows))
-        noise = max(_median_noise(sounds[rows], scene[rows], prior, loss), least)
+        noise = max(median_noise(sounds[rows], scene[rows], prior, loss), least)
         # Stop when the scale has reached the noise. If the noise is suspect, do one more stage.
         narrow_stages = narrow_stages + 1 if stage and stddev <= noise else 0
         if narrow_stages > (noise > _SUSPECT_NOISE * width):
@@ -252,7 +259,7 @@ def _unknowns(prior: Prior) -> int:
     return max(prior.basis.shape[1] - size * (size - 1) // 2, 0)
 
 
-def _median_noise(sounds: Sounds, scene: Scene, prior: Prior, loss: Loss) -> float:
+def median_noise(sounds: Sounds, scene: Scene, prior: Prior, loss: Loss) -> float:
     """Estimate the noise from the median studentized residual, which outliers hardly affect."""
     residuals, jacobians = scene.residuals(sounds), scene.jacobians(sounds)
     weights, heard = loss.weights(residuals), sounds.is_heard

@@ -6,14 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..core import FloatArray
+from ..core import FloatArray, IndexArray
 from ..diagnostics import Finding, Level
 from .adjustment import Fit
 from .alignment import principal_axes
+from .clocks import Slip
 from .mirrors import FLAT, source_axes
 from .model import distances, width_of
 from .placement import Placement
 from .request import Request
+from .shadows import Shadow
 from .solution import Solution
 from .swaps import cycles
 
@@ -22,6 +24,8 @@ CHECKS = (
     'Check the unit and the sign of the delays, the speed of sound and the dimension, that no '
     'microphone moved, and that the channels share a clock: else use `estimate_offsets`.'
 )
+CLEAR_VIEW = 'Give it a clear view of the room, and clap again.'
+_IMAGE = 'If such a position is right after all, that microphone hears only a reflection.'
 _MOST_NAMES = 12
 # Beyond this many widths of the array, a wavefront's curvature is too small to measure.
 _FAR = 3.0
@@ -77,6 +81,51 @@ def what_is_open(solution: Solution, ids: Sequence[str]) -> str:
     return '; '.join(f'{listed(parts)} of {names}' for names, parts in groups.items())
 
 
+def slipping_clocks(request: Request, columns: IndexArray, slip: Slip) -> Finding:
+    """Return the warning about a slip among the channels `columns`."""
+    ids, parts = np.array(request.ids)[columns], []
+    for size in dict.fromkeys(slip.sizes[slip.sizes != 0]):
+        seconds = abs(size) / request.settings.speed
+        change = f'{1e3 * seconds:.3g} ms {"later" if size > 0 else "earlier"}'
+        if slip.step is None:
+            change += ' by the end'
+            if request.stamps is not None:
+                change = f'{1e6 * seconds / np.ptp(request.stamps):.3g} ppm, {change}'
+        parts.append(f'{listed(ids[slip.sizes == size])} ({change})')
+    if slip.step is None:
+        text = (
+            f'These channels drift against the others: {"; ".join(parts)}. They seem to be on '
+            'another sound card. The drift is taken out here, but it will spoil locating: put all '
+            'microphones on one clock.'
+        )
+    else:
+        text = (
+            f'These channels jump against the others at about sound {slip.step + 1}: '
+            f'{"; ".join(parts)}. A sound card seems to have dropped samples. The jump is taken '
+            'out here, but another will spoil locating: record with a larger buffer.'
+        )
+    return Finding('clock', Level.WARNING, text)
+
+
+def echoes(
+    request: Request, columns: IndexArray, shadows: Sequence[Shadow], is_left_out: bool
+) -> Finding:
+    """Return the warning about shadowed microphones among `columns`."""
+    texts = []
+    for shadow in shadows:
+        name = request.ids[columns[shadow.index]]
+        seen = f'{shadow.share:.0%} of the delays of {name} do not fit'
+        if shadow.is_mirrored:
+            result = 'it keeps its rough position' if is_left_out else 'its position is wrong'
+            texts.append(
+                f'{seen}, and many of those come too early. It seems to hear most sounds only by a '
+                f'reflection, so {result}.'
+            )
+        else:
+            texts.append(f'{seen}, far more than of the others. It seems to hear many reflections.')
+    return Finding('echoes', Level.WARNING, ' '.join([*texts, CLEAR_VIEW]))
+
+
 def findings(
     request: Request, ids: Sequence[str], placement: Placement, solution: Solution
 ) -> Iterator[Finding]:
@@ -124,7 +173,7 @@ def _swap(names: list[str]) -> str:
 
 def _misplaced(ids: Sequence[str], placement: Placement) -> Iterator[Finding]:
     for is_fixed, topic, consequence in (
-        (False, 'rough', 'more than microphone_stddev allows, so they counted for less.'),
+        (False, 'rough', f'more than microphone_stddev allows, so they counted for less. {_IMAGE}'),
         (True, 'fixed', 'but they are fixed, which bends the rest. Measure again, or free them.'),
     ):
         named = [

@@ -55,10 +55,14 @@ def suggests_offsets(fit: Fit, survey: Survey) -> bool:
     rows, loss = fit.used, fit.loss
     sounds = Sounds(fit.sounds.paths, fit.sounds.precision * fit.inliers)[rows]
     before, after = (
-        loss.cost(scene.residuals(sounds)).sum(axis=1) @ fit.shares[rows]
+        scene.residuals(sounds)
         for scene in (fit.scene[rows], adjust(sounds, fit.scene[rows], prior, loss))
     )
-    return bool(2 * (before - after) > chdtri(len(prior.mean) - 1, _FALSE_ALARM))
+    gain = (loss.cost(before) - loss.cost(after)).sum(axis=1) @ fit.shares[rows]
+    # Sounds along a path share their errors, so they count as fewer (Bartlett's correction).
+    correlation = max((after[1:] * after[:-1]).sum() / ((after**2).sum() or 1.0), 0.0)
+    gain *= (1.0 - correlation) / (1.0 + correlation)
+    return bool(2 * gain > chdtri(len(prior.mean) - 1, _FALSE_ALARM))
 
 
 def _is_better(other: Fit, fit: Fit) -> bool:

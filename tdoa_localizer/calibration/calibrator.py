@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,13 @@ from ..diagnostics import Finding, Level
 from . import advice, checks
 from .adjustment import Fit
 from .alignment import spanned_frame
+from .clocks import find_slip
 from .mirrors import settle_sides
 from .placement import Placement, place
 from .request import Request, checked_request
 from .result import Calibration, CalibrationError
 from .search import Shape, find_shape
+from .shadows import find_shadows
 from .solution import Solution, solve
 from .survey import Survey
 from .swaps import cycles
@@ -30,6 +32,7 @@ def calibrate(
     *,
     ids: Sequence[str] | None = None,
     stddevs: ArrayLike | None = None,
+    stamps: ArrayLike | None = None,
     fixed: Collection[str] = (),
     above: str | None = None,
     estimate_offsets: bool = False,
@@ -48,6 +51,8 @@ def calibrate(
         rough: positions of all microphones, or of some of `ids` to give the frame, or None.
         ids: the name of each column. By default, those of `rough`, or else m0, m1, ...
         stddevs: of the delays. Only their ratios count, since the noise is estimated.
+        stamps: the time of each sound in seconds, which gives a clock's drift in ppm. By default
+            the arrival times, if they run on from sound to sound. The rows are in order of time.
         fixed: the ids of microphones that stay at their given positions.
         above: a microphone whose z, in 2D whose y, is greater than in the array's mirror image.
         estimate_offsets: whether to find how late each channel is, too.
@@ -62,7 +67,7 @@ def calibrate(
         CalibrationError: no array fits, or an undetermined microphone has no rough position.
     """
     request = checked_request(
-        delays, stddevs, rough, ids, fixed, above, estimate_offsets, estimate_speed,
+        delays, stddevs, stamps, rough, ids, fixed, above, estimate_offsets, estimate_speed,
         Settings(**settings),
     )  # fmt: skip
     if seed < 0:
@@ -75,10 +80,59 @@ def calibrate(
         return _unchanged(request, str(error))
 
 
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """The shape of the microphones `columns` of a request, from its sounds `rows`."""
+
+    request: Request
+    columns: IndexArray
+    rows: IndexArray
+    shape: Shape
+
+
 def _calibrate(
     request: Request, random: np.random.Generator, progress: Callable[[str], None]
 ) -> Calibration:
-    columns, rows, shape = _shape_of_usable(request, random, progress)
+    """Find the shape, again after each fault of the channels is taken out, and then solve."""
+
+    def search(request: Request, columns: IndexArray) -> _Found:
+        columns, rows = checks.usable(request, columns)
+        sounds, survey = request.sounds.of(columns)[rows], request.survey.of(columns)
+        shape = find_shape(sounds, survey, random, progress)
+        return _Found(request, columns, rows[shape.rows], shape)
+
+    found = search(request, np.arange(len(request.ids)))
+    faults: list[Finding] = []
+    try:
+        survey = request.survey.of(found.columns)
+        if slip := find_slip(found.shape.fit, found.rows, request.times, survey):
+            faults.append(advice.slipping_clocks(request, found.columns, slip))
+            found = search(request.without(slip, found.columns), found.columns)
+        while not (is_found := checks.found_microphones(found.shape.fit)).all():
+            found = search(found.request, found.columns[is_found])
+        missing = list(checks.missing(request, found.columns))
+        if shadows := find_shadows(found.shape.fit):
+            kept = np.delete(found.columns, [one.index for one in shadows if one.is_mirrored])
+            may_leave_out = survey.is_complete and len(kept) > survey.channels.shape[1]
+            faults.append(advice.echoes(request, found.columns, shadows, may_leave_out))
+            if may_leave_out and len(kept) < len(found.columns):
+                found = search(found.request, kept)
+        result = _solved(found, [*faults, *missing], random, progress)
+    except CalibrationError as error:  # A fault is the likeliest cause, so it comes first.
+        raise type(error)(' '.join([*(fault.message for fault in faults), str(error)])) from None
+    if slip and not survey.has_free_offsets:  # The offsets of a slipping clock do not last.
+        return replace(result, delay_offsets=request.given_offsets, offset_stddevs=None)
+    return result
+
+
+def _solved(
+    found: _Found,
+    faults: Sequence[Finding],
+    random: np.random.Generator,
+    progress: Callable[[str], None],
+) -> Calibration:
+    """Check, place and solve a shape. Any `faults` put the result in doubt."""
+    request, columns, shape = found.request, found.columns, found.shape
     survey, ids = request.survey.of(columns), [request.ids[index] for index in columns]
     checks.check_fit(shape, survey, random)
     progress('placing the array')
@@ -88,32 +142,16 @@ def _calibrate(
     checks.check_determined(shape, solution, survey, ids)
     progress('testing on sounds left out')
     before, after = held_out_residuals(solution, survey.channels, random)
-    doubts = list(checks.doubts(request, columns, shape, solution))
+    doubts = [*faults, *checks.doubts(survey, ids, shape, placement, solution)]
     is_doubtful = doubts or placement.other_places or placement.has_wrong_fixed
     return replace(
-        _result(request, columns, rows, placement, solution),
+        _result(request, columns, found.rows, placement, solution),
         findings=(*doubts, *advice.findings(request, ids, placement, solution)),
         is_determined=solution.is_determined and not is_doubtful,
         residuals_before=before,
         residuals_after=after,
         swaps=tuple(tuple(ids[index] for index in group) for group in cycles(placement.places)),
     )
-
-
-def _shape_of_usable(
-    request: Request, random: np.random.Generator, progress: Callable[[str], None]
-) -> tuple[IndexArray, IndexArray, Shape]:
-    """Return the microphones that can be calibrated, the sounds used, and the fitted shape."""
-    columns = np.arange(len(request.ids))
-    while True:
-        columns, rows = checks.usable(request, columns)
-        shape = find_shape(
-            request.sounds.of(columns)[rows], request.survey.of(columns), random, progress
-        )
-        is_found = checks.found_microphones(shape.fit)
-        if is_found.all():
-            return columns, rows[shape.rows], shape
-        columns = columns[is_found]
 
 
 def _placed(fit: Fit, survey: Survey, random: np.random.Generator) -> tuple[Fit, Placement]:
@@ -168,13 +206,13 @@ def _result(
 
 def _unchanged(request: Request, reason: str) -> Calibration:
     """Return the result in which nothing has been calibrated."""
-    survey, offsets = request.survey, request.settings.delay_offsets
+    survey = request.survey
     return Calibration(
         array=request.array(survey.positions),
         stddevs=np.repeat(survey.stddevs[:, None], len(request.origin), axis=1),
         moves=np.zeros_like(survey.positions),
         delay_stddev=survey.noise / request.settings.speed,
-        delay_offsets=None if offsets is None else np.array(offsets),
+        delay_offsets=request.given_offsets,
         speed_of_sound=request.settings.speed,
         sources=np.full((len(request.sounds), len(request.origin)), np.nan),
         findings=(Finding('coverage', Level.ERROR, f'{reason} All keeps its rough value.'),),

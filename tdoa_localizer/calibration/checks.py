@@ -10,7 +10,7 @@ import numpy as np
 from ..core import IndexArray
 from ..diagnostics import Finding, Level
 from .adjustment import Fit
-from .advice import CHECKS, EVERYWHERE, length, listed, what_is_open, where_to_clap
+from .advice import CHECKS, CLEAR_VIEW, EVERYWHERE, length, listed, what_is_open, where_to_clap
 from .alternatives import LATE_CHANNELS, suggests_offsets, wrong_model
 from .model import Mask, width_of
 from .placement import Placement
@@ -18,6 +18,7 @@ from .posterior import unknown_count
 from .request import Request
 from .result import CalibrationError
 from .search import LEAST_INLIER_SHARE, MOST_NOISE, NOISE_MARGIN, Shape, is_determined
+from .shadows import find_outward_move
 from .solution import Solution
 from .survey import Survey
 
@@ -78,12 +79,11 @@ def check_fit(shape: Shape, survey: Survey, random: np.random.Generator) -> None
     if not unknowns:
         raise CalibrationError('Every microphone is fixed, and nothing else is to be estimated.')
     needed = max(_SPARE_PER_UNKNOWN * unknowns, unknowns + _SPARE_FOR_NOISE)
-    spare = fit.shares @ np.maximum(fit.inliers.sum(axis=1) - size, 0)
     if fit.redundancy >= needed and (problem := wrong_model(fit, survey, random)):
         raise CalibrationError(problem)
     if fit.sounds.is_heard.sum() - size * len(fit.sounds) >= needed:
         _check_residuals(shape, survey)
-    if spare < needed:
+    if fit.spare < needed:
         places = max(round(fit.shares.sum()), 1)
         # With very few places, the fitted sources are too uncertain to base advice on.
         advice = where_to_clap(fit) if places > 2 * size else EVERYWHERE
@@ -147,24 +147,36 @@ def check_determined(shape: Shape, solution: Solution, survey: Survey, ids: Sequ
 
 
 def doubts(
-    request: Request, columns: IndexArray, shape: Shape, solution: Solution
+    survey: Survey, ids: Sequence[str], shape: Shape, placement: Placement, solution: Solution
 ) -> Iterator[Finding]:
     """Yield warnings about a solution that is usable but may be wrong."""
-    if len(columns) < len(request.ids):
-        text = f'{_left_out(request, columns)} Such a microphone keeps its rough position.'
-        yield Finding('channels', Level.WARNING, text)
+    if move := find_outward_move(placement):
+        index, own, usual = move
+        text = (
+            f'{ids[index]} came out {length(own)} from its given position, away from the sounds, '
+            f'and the others only about {length(usual)}. If you measured it as well as those, it '
+            f'hears only a reflection, and this is its mirror image. {CLEAR_VIEW}'
+        )
+        yield Finding('rough', Level.WARNING, text)
     if not shape.is_confirmed and solution.is_determined:
         text = (
             'No other start reached this array, so a better one may exist, and the stddevs may '
             f'be too small. {EVERYWHERE}'
         )
         yield Finding('search', Level.WARNING, text)
-    if suggests_offsets(shape.fit, request.survey.of(columns)):
+    if suggests_offsets(shape.fit, survey):
         text = (
             f'{LATE_CHANNELS}. If so, the positions make up for it, and are farther off than '
             'their stddevs say. Try `estimate_offsets`.'
         )
         yield Finding('offsets', Level.WARNING, text)
+
+
+def missing(request: Request, columns: IndexArray) -> Iterator[Finding]:
+    """Yield a warning if only the microphones `columns` have been found."""
+    if len(columns) < len(request.ids):
+        text = f'{_left_out(request, columns)} Such a microphone keeps its rough position.'
+        yield Finding('channels', Level.WARNING, text)
 
 
 def _left_out(request: Request, columns: IndexArray) -> str:

@@ -124,10 +124,10 @@ def _informations(fit: Fit) -> tuple[FloatArray, FloatArray]:
     for rows in (used[start : start + batch] for start in range(0, len(used), batch)):
         sounds, scene, inliers = fit.sounds[rows], fit.scene[rows], fit.inliers[rows]
         root = np.sqrt(shares[rows])[:, None, None]
-        jacobian = root * _reduced_jacobians(sounds, scene, inliers)
+        jacobian = root * reduced_jacobians(sounds, scene, inliers)
         information += _gram(jacobian)
         changes = [
-            root * _reduced_jacobians(sounds, stepped(sounds, scene, step, inliers), inliers)
+            root * reduced_jacobians(sounds, stepped(sounds, scene, step, inliers), inliers)
             - jacobian
             for step in _source_errors(sounds, scene, inliers, fit.noise)
         ]
@@ -148,12 +148,12 @@ def _source_errors(sounds: Sounds, scene: Scene, inliers: FloatArray, noise: flo
     return np.where(outward > 0, -steps, steps)
 
 
-def _reduced_jacobians(sounds: Sounds, scene: Scene, inliers: FloatArray) -> FloatArray:
-    """Return (sounds, microphones, unknowns): Jacobians with the events projected out."""
-    jacobians = scene.jacobians(sounds) * inliers[..., None]
-    inverses = np.linalg.inv(normal_matrices(jacobians, inliers))
-    projections = np.eye(inliers.shape[1]) - jacobians @ inverses @ jacobians.swapaxes(1, 2)
-    reduced: FloatArray = (projections[..., None] * jacobians[:, None]).reshape(*inliers.shape, -1)
+def reduced_jacobians(sounds: Sounds, scene: Scene, weights: FloatArray) -> FloatArray:
+    """Return (sounds, microphones, unknowns): weighted Jacobians with the events projected out."""
+    jacobians = scene.jacobians(sounds) * np.sqrt(weights)[..., None]
+    inverses = np.linalg.inv(normal_matrices(jacobians, np.ones_like(weights)))
+    projections = np.eye(weights.shape[1]) - jacobians @ inverses @ jacobians.swapaxes(1, 2)
+    reduced: FloatArray = (projections[..., None] * jacobians[:, None]).reshape(*weights.shape, -1)
     return reduced
 
 

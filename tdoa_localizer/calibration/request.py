@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..core import (
     ArrayLike,
     ConfigurationError,
     FloatArray,
+    IndexArray,
     MicrophoneArray,
     Settings,
     per_microphone,
@@ -18,6 +19,7 @@ from ..core import (
 from ..core.fit import prior_planes
 from ..core.geometry import check_is_array
 from .alignment import principal_axes
+from .clocks import Slip
 from .model import Sounds, distances, row_medians, width_of
 from .survey import Survey
 
@@ -32,6 +34,9 @@ _KNOWN_LENGTH = 0.006
 _MOST_PRECISION = 3.0
 # Positions are on one line if their second extent is under this share of their first.
 _LINE = 1e-3
+# Arrival times are a clock's if they advance at this share of the sounds. Delays that start anew
+# advance at half of them, and the clocks of joined recordings step back only a few times.
+_RUNNING_SHARE = 0.9
 # Paths are clipped to this many metres, so that squares do not overflow. They stay outliers.
 _LONGEST_PATH = 1e9
 
@@ -41,6 +46,7 @@ class Request:
     """What to calibrate.
 
     Attributes:
+        stamps: the time of each sound in seconds, or None if only their order is known.
         origin: of the survey, in the user's frame.
         heights: (count, 1) the given z of a 3D array that is calibrated in 2D, else (count, 0).
         wants_speed: whether the speed of sound was asked for.
@@ -49,10 +55,33 @@ class Request:
     ids: tuple[str, ...]
     settings: Settings
     sounds: Sounds
+    stamps: FloatArray | None
     survey: Survey
     origin: FloatArray
     heights: FloatArray
     wants_speed: bool
+
+    @property
+    def times(self) -> FloatArray:
+        """The stamps or, if there are none, the number of each sound."""
+        return np.arange(len(self.sounds), dtype=float) if self.stamps is None else self.stamps
+
+    @property
+    def given_offsets(self) -> FloatArray | None:
+        """The delay offsets in seconds, if the user gave any."""
+        offsets = self.settings.delay_offsets
+        return None if offsets is None else np.array(offsets)
+
+    def without(self, slip: Slip, columns: IndexArray) -> Request:
+        """Return the request less a slip of these channels, whose offsets are then unknown."""
+        paths, offsets = self.sounds.paths.copy(), self.survey.offsets.copy()
+        paths[:, columns] -= np.outer(slip.course, slip.sizes)
+        offsets[columns] = slip.offsets
+        return replace(
+            self,
+            sounds=Sounds(paths * self.sounds.is_heard, self.sounds.precision),
+            survey=replace(self.survey, offsets=offsets, has_free_offsets=True),
+        )
 
     def array(self, positions: FloatArray) -> MicrophoneArray:
         """Return the array that has these positions in the survey's coordinates."""
@@ -62,6 +91,7 @@ class Request:
 def checked_request(
     delays: ArrayLike,
     stddevs: ArrayLike | None,
+    stamps: ArrayLike | None,
     rough: MicrophoneArray | None,
     ids: Sequence[str] | None,
     fixed: Collection[str],
@@ -116,7 +146,24 @@ def checked_request(
         _side(settings, origin),
         None if above is None else _indices([above], names, 'above')[0],
     )
-    return Request(names, settings, sounds, survey, origin, heights, estimate_speed)
+    seconds = _stamps(stamps, times)
+    return Request(names, settings, sounds, seconds, survey, origin, heights, estimate_speed)
+
+
+def _stamps(given: ArrayLike | None, times: FloatArray) -> FloatArray | None:
+    """Return the given stamps, or else the arrival times if they run on from sound to sound."""
+    if given is None:
+        stamps = row_medians(times)
+        steps = np.diff(stamps[np.isfinite(stamps)])
+        is_clock = len(steps) and np.quantile(steps, 1.0 - _RUNNING_SHARE) > 0
+        return np.nan_to_num(stamps, nan=np.nanmin(stamps)) if is_clock else None
+    try:
+        stamps = np.array(given, dtype=float).reshape(len(times))
+    except (TypeError, ValueError, OverflowError):
+        raise ConfigurationError(f'stamps must be {len(times)} numbers, one a sound') from None
+    if not np.isfinite(stamps).all():
+        raise ConfigurationError('stamps must be finite')
+    return stamps if len(np.unique(stamps)) > 1 else None
 
 
 def _table(values: ArrayLike, name: str, shape: tuple[int, ...] | None = None) -> FloatArray:

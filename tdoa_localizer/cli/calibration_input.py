@@ -13,6 +13,7 @@ from ..core import ConfigurationError, FloatArray, FrameError, MicrophoneArray, 
 from ..io import InputError, TruncatedError, warn
 from ..io.arrays import ArrayFile
 from ..io.sounds import Sound, own_names
+from ..io.tables import NANOSECONDS, TableFrame
 from ..pipeline import Frame
 from ..workflows import (
     ArrayInputs,
@@ -39,6 +40,7 @@ class Recording:
     Attributes:
         ids: those of `loaded`, or else as the inputs name them.
         delays, stddevs: (sounds, microphones) seconds. The stddevs are NaN where none is given.
+        stamps: (sounds,) seconds, or None unless every sound has a time.
         channels: the channel of each microphone in the sound files, if any were read.
         damage: the error of an input that is cut off.
     """
@@ -56,7 +58,8 @@ class Recording:
             raise InputError(f'{", ".join(frames)}: there is no sound with delays in the input')
         array = MicrophoneArray(np.eye(len(self.ids), 3), self.ids)  # only to arrange by id
         rows = [row for name, each in frames.items() for row in self._rows(name, each, array)]
-        self.delays, self.stddevs = np.reshape(rows, (-1, 2, len(array))).swapaxes(0, 1)
+        self.delays, self.stddevs, stamps = np.reshape(rows, (-1, 3, len(array))).swapaxes(0, 1)
+        self.stamps = stamps[:, 0] if np.isfinite(stamps).all() else None
 
     def _frames(self, one: Input) -> Iterator[Frame]:
         has_claps = Kind.SOUND in one.kinds and not self._uses_front_end
@@ -93,7 +96,7 @@ class Recording:
             count = 0
             for delays in with_progress(claps, lambda _: sound.progress):
                 count += 1
-                yield Frame(None, delays, ids)
+                yield Frame(round(np.nanmin(delays) * NANOSECONDS), delays, ids)
         if not count:
             warn(f'{sound.path}: there is no clap in it that most channels heard')
         report_flaws(sound)
@@ -138,7 +141,7 @@ def _ids(frames: Iterable[Frame]) -> tuple[str, ...]:
 
 
 def _row(frame: Frame, array: MicrophoneArray, speed: float) -> FloatArray:
-    """Return a frame's delays and stddevs, as they would be at this speed of sound."""
+    """Return a frame's delays and stddevs as at this speed of sound, and a row of its time."""
     if frame.problem:
         raise FrameError(frame.problem)
     row = np.full((2, len(array)), np.nan)
@@ -147,4 +150,6 @@ def _row(frame: Frame, array: MicrophoneArray, speed: float) -> FloatArray:
         row[1] = array.arrange(frame.ids, frame.stddevs, 'stddevs')
     if np.isinf(row).any() or (row[1] < 0).any() or not 0 <= frame.speed_of_sound < math.inf:
         raise FrameError('a delay, a stddev or the speed of sound is infinite or negative')
-    return row * (frame.speed_of_sound / speed or 1.0)
+    is_timed = not isinstance(frame, TableFrame) or frame.is_timed
+    seconds = frame.stamp / NANOSECONDS if is_timed and frame.stamp is not None else np.nan
+    return np.vstack([row * (frame.speed_of_sound / speed or 1.0), np.full(len(array), seconds)])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..calibration import Calibration
 from ..core import FloatArray
+from ..diagnostics import Finding, Level
 from .terminal import finding_text, printable
 
 
@@ -21,6 +22,18 @@ def summary_lines(result: Calibration) -> list[str]:
         lines += [*_table(result), *_figures(result)]
     findings = sorted(result.findings, key=lambda finding: -finding.level)
     return [*lines, *map(finding_text, findings)]
+
+
+def pose_text(result: Calibration) -> str:
+    """Return what the stated errors leave out, or '' if the microphones define the frame."""
+    if not result.pose_stddev:
+        return ''
+    return (
+        f'As a whole, the array may be {1e3 * result.pose_stddev:.0f} mm off, since only the given '
+        'positions place it. The stddevs leave that out, and so does the covariance of every '
+        'estimate and track: they are relative to the microphones, not to the room. To tie the '
+        'array to the room, measure three microphones well and calibrate with those fixed.'
+    )
 
 
 def _median_size(residuals: FloatArray) -> float:
@@ -55,10 +68,7 @@ def _figures(result: Calibration) -> list[str]:
             text = f'{_median_size(result.residuals_before):.1f} mm before, {text} after'
         lines.append(f'Residual:    {text} (median, on sounds left out of the fit)')
     if result.pose_stddev:
-        lines.append(
-            f'Pose:        as a whole, the array may be {1e3 * result.pose_stddev:.0f} mm off: '
-            'only the given positions place it'
-        )
+        lines.append(finding_text(Finding('pose', Level.OK, pose_text(result))))
     if result.speed_of_sound_stddev is not None:
         lines.append(
             f'Speed:       {result.speed_of_sound:.2f} ± {result.speed_of_sound_stddev:.2f} m/s'

@@ -181,6 +181,8 @@ ARRAY = MicrophoneArray(np.random.default_rng(0).random((6, 3)))
         (np.zeros((9, 6)), {'half_space': (0, 0, 0)}, 'half_space .* not zero'),
         (np.zeros((9, 6)), {'above': 'x'}, "'x' is no microphone"),
         (np.zeros((9, 6)), {'stddevs': -1.0}, 'not negative'),
+        (np.zeros((9, 6)), {'stamps': range(8)}, 'stamps must be 9 numbers'),
+        (np.zeros((9, 6)), {'stamps': [np.nan] * 9}, 'stamps must be finite'),
         (np.zeros((9, 6)), {'seed': -1}, 'seed'),
         (np.zeros((9, 6)), {'rough': ARRAY, 'microphone_stddev': [1, 2]}, '1 value or 6'),
         (np.zeros((9, 6)), {'rough': MicrophoneArray(np.outer(range(6), [1, 1, 0]))}, 'one line'),

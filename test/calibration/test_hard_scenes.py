@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.calibration_scenes import SPEED, room, roughly, shape_error, shape_errors, walk
 from tdoa_localizer.calibration import CalibrationError, calibrate
-from tdoa_localizer.calibration.adjustment import Fit, _median_noise, anneal
+from tdoa_localizer.calibration.adjustment import Fit, anneal, median_noise
 from tdoa_localizer.calibration.mirrors import mirror_microphones
 from tdoa_localizer.calibration.model import Loss, Prior, Scene, Sounds
 from tdoa_localizer.calibration.places import without_repeats
@@ -158,4 +158,4 @@ def test_the_noise_is_estimated_without_bias_from_few_microphones():
     noisy = Sounds(random.normal(fit.sounds.paths, noise), fit.sounds.precision)
     loss, fixed = Loss(3 * noise), Prior.around(fit.scene.channels, np.zeros((5, 4)))
     scene, _ = refine_sources(noisy, fit.scene, loss, iterations=5)
-    assert _median_noise(noisy, scene, fixed, loss) == pytest.approx(noise, rel=0.08)
+    assert median_noise(noisy, scene, fixed, loss) == pytest.approx(noise, rel=0.08)

@@ -1,5 +1,6 @@
 """`tdoa-localizer calibrate`, from each kind of input to a file that `locate` takes."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +93,39 @@ def test_claps_in_sound_files_need_no_positions(command, truth):
     assert '--above' in result.err
     assert error_of('new.yaml', array, may_mirror=True) < 0.005
     assert load_array('new.yaml').parameters['audio.channels'] == [1, 2, 3, 4, 5, 6, 7, 8]
+
+
+@pytest.mark.parametrize('form', ['stamps', 'no stamps', 'sound'])
+def test_a_second_sound_card_that_drifts_is_named(command, truth, form):
+    (array, _), random = truth, np.random.default_rng(2)
+    sources = random.uniform([0.5, 0.5, 0.3], [5.5, 4.5, 2.2], (60, 3))
+    gap, ppm = (0.2, 100) if form == 'sound' else (1.0, 20)
+    delays = np.linalg.norm(sources[:, None] - array.positions, axis=2) / 343
+    delays[:, 4:] += 1e-6 * ppm * gap * np.arange(60)[:, None]
+    name = 'claps.wav' if form == 'sound' else 'claps.csv'
+    if form == 'sound':
+        samples = np.concatenate([delayed(clap(random, gap, RATE), each, RATE) for each in delays])
+        soundfile.write(name, samples / 50 + random.normal(0, 1e-3, samples.shape), RATE)
+    elif form == 'stamps':
+        write_frames(name, array, random.normal(delays, 2e-5))
+    else:
+        np.savetxt(
+            name, random.normal(delays, 2e-5), '%.9f', ',', '\n', ','.join(array.ids), '', ''
+        )
+    result = command(f'calibrate {name} --array rough.csv --speed-of-sound 343 -o new.csv')
+    said = ' '.join(result.err.split())
+    assert f'drift against the others: {", ".join(array.ids[4:7])} and {array.ids[7]} (' in said
+    stated = [float(figure) for figure in re.findall(r'([\d.]+) ppm', said)]
+    assert stated == ([] if form == 'no stamps' else [pytest.approx(ppm, rel=0.1)])
+    assert error_of('new.csv', array) < 0.05
+
+
+def test_the_summary_and_the_file_say_what_the_errors_are_relative_to(command, truth):
+    line = 'calibrate frames.csv --array rough.csv -o new.yaml'
+    for text in (command(line).err, Path('new.yaml').read_text('utf-8').replace('#', '')):
+        assert re.search(r'may be \d+ mm off.* relative to the microphones', ' '.join(text.split()))
+    assert command('calibrate frames.csv --array new.yaml -o again.yaml').status == 0
+    assert Path('again.yaml').read_text('utf-8').count('As a whole') == 1
 
 
 def test_a_board_keeps_its_sound_cards_format(command):

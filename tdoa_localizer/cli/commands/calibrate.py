@@ -18,7 +18,7 @@ from ...io.tables import write_sensors
 from ...workflows import SOUND_OPTIONS, TABLE_OPTIONS, ArrayInputs, Kind, Options, by_array
 from .. import flags
 from ..calibration_input import Recording
-from ..calibration_summary import summary_lines
+from ..calibration_summary import pose_text, summary_lines
 from ..flag_names import flag
 from ..plots import check_picture_name, draw_calibration
 from ..terminal import say, steps_shown
@@ -99,7 +99,8 @@ def run(
             result, recording = _calibrated(given, loaded, placed.array if placed else None)
             if Path(output).suffix.lower() in _YAML_SUFFIXES:
                 values = _parameters(options, loaded, recording, result)
-                write_parameters(file, result.array, values, loaded, options.reading.node)
+                node = options.reading.node
+                write_parameters(file, result.array, values, loaded, node, pose_text(result))
             else:
                 write_sensors(file, result.array)
                 _say_what_a_table_lacks(result)
@@ -157,6 +158,7 @@ def _calibrated(
                 rough,
                 ids=recording.ids,
                 stddevs=recording.stddevs if np.isfinite(recording.stddevs).any() else None,
+                stamps=recording.stamps,
                 fixed=fixed,
                 progress=progress,
                 **{name: stated[name] for name in _PASSED_ON if name in stated},

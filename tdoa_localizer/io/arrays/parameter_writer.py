@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any, TextIO
 
@@ -18,6 +19,7 @@ _POSE = ('array.translation', 'array.rpy')
 _TAG = 'tag:yaml.org,2002:'
 # Decimals of a metre. A nanometre is beyond any calibration, and above rounding on a map's scale.
 _DECIMALS = 9
+_COMMENT_WIDTH = 98
 
 
 def write_parameters(
@@ -26,6 +28,7 @@ def write_parameters(
     values: Mapping[str, Any],
     template: ArrayFile | None = None,
     node: str | None = None,
+    comment: str = '',
 ) -> None:
     """Write a file that gives the localizer and its front end this array and these parameters.
 
@@ -35,6 +38,7 @@ def write_parameters(
         values: by dotted name; they replace those of the template.
         template: if it is from a parameter file, all else in that is kept, except for comments.
         node: the one that the template was loaded for.
+        comment: goes at the top.
     """
     parameters = template.parameters if template else {}
     values = {
@@ -70,6 +74,7 @@ def write_parameters(
             _put(section, name, value)
     # No line is wrapped here. `_with_rows` then breaks the positions.
     text = yaml.serialize(root, Dumper=yaml.SafeDumper, width=1 << 20, allow_unicode=True)
+    file.writelines(f'# {line}\n' for line in textwrap.wrap(comment, _COMMENT_WIDTH))
     file.write(_with_rows(text))
 
 

@@ -2,7 +2,7 @@
 
 from .cells import MAX_STAMP, NANOSECONDS, TIME_UNITS, format_stamp
 from .delays import Conventions
-from .frames import read_frames
+from .frames import TableFrame, read_frames
 from .positions import read_poses, read_truth_lines
 from .sensors import read_sensors, read_survey
 from .table import listed

@@ -50,6 +50,7 @@ class Event:
         values: seconds or metres, one for each microphone; NaN where missing.
         offset: the seconds that were taken off `values`, to keep their precision.
         speed: of sound in m/s, or 0 where the table states none.
+        is_timed: whether the stamp is a time, and not just the event's number.
     """
 
     label: str = ''
@@ -58,6 +59,7 @@ class Event:
     offset: Decimal = Decimal(0)
     speed: float = 0.0
     problem: str = ''
+    is_timed: bool = True
 
     def set_times(self, times: Sequence[Decimal]) -> None:
         """Keep arrival times less the earliest; a float would round an epoch to 0.2 us."""

@@ -29,9 +29,10 @@ _UNSTATED = Conventions()
 
 @dataclass(frozen=True, eq=False)
 class TableFrame(Frame):
-    """A frame, and what the table calls its event or its source."""
+    """A frame, what the table calls its event or its source, and whether its stamp is a time."""
 
     event: str = ''
+    is_timed: bool = True
 
 
 def read_frames(
@@ -81,7 +82,10 @@ def read_frames(
                 # The frame carries this speed, so that its lengths hold whatever the true one is.
                 speed = speed or conventions.speed
                 delays = delays / speed
-            yield TableFrame(event.stamp, delays, names, speed_of_sound=speed, event=event.label)
+            yield TableFrame(
+                event.stamp, delays, names, speed_of_sound=speed,
+                event=event.label, is_timed=event.is_timed,
+            )  # fmt: skip
 
 
 def _stamped(events: Iterator[Event], name: str, may_be_clock: bool) -> Iterator[Event]:
@@ -98,6 +102,7 @@ def _stamped(events: Iterator[Event], name: str, may_be_clock: bool) -> Iterator
     inform(f'{name}: there is no stamp column, so each stamp is the {source}')
     for count, event in enumerate(chain(sample, events)):
         seconds: Decimal | int | None = _number(event) if are_numbered else count
+        event.is_timed = is_clock
         if is_clock:
             seconds = span[0] if (span := _span(event)) else None
         if seconds is not None and -MAX_STAMP <= seconds * NANOSECONDS <= MAX_STAMP:
