@@ -13,7 +13,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -151,10 +150,13 @@ class TransformQueue(Generic[_Item]):
         Raises:
             TransformError: there is neither.
         """
-        self._follow_rewind([(target, source)])
+        is_in_doubt = self._follow_rewind([(target, source)])
         if stamp is not None:
-            with suppress(TransformError):
+            try:
                 return self._buffer.lookup(target, source, stamp)
+            except TransformError as error:
+                if is_in_doubt and not error.can_wait:  # The newest may be from before a jump.
+                    raise
         return self._buffer.lookup(target, source, None)
 
     def correction(self, target: str, source: str, stamp: int) -> Pose | None:

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from tdoa_localizer.core.geometry import TransformError
 from tdoa_localizer.diagnostics import Level
 from tdoa_localizer.pipeline import Interruption, Transform, TransformQueue
 from tdoa_localizer.pipeline.transform_queue import MAX_WAITING
@@ -166,6 +167,16 @@ def test_after_a_jump_a_late_item_is_no_fault_but_lasting_want_of_tf_is(queue):
     late, wanting = taken(queue, now=3.0)
     assert late == (51.9, Interruption.BEFORE_JUMP) and 'no transform links' in wanting[1]
     assert queue.findings()[0].level is Level.WARNING
+
+
+def test_the_newest_pose_stands_in_for_a_stamp_but_not_across_a_jump_back(queue):
+    queue.add(odometry(50, 51))
+    assert queue.latest(*LINK[0], 52 * SECOND).translation[0] == 51
+    queue.add(odometry(1, 1.5))
+    with pytest.raises(TransformError, match='begins'):
+        queue.latest(*LINK[0], SECOND)
+    queue.add(odometry(2.5))
+    assert queue.latest(*LINK[0], 3 * SECOND).translation[0] == 2.5
 
 
 def test_an_outage_of_tf_is_no_jump(queue):

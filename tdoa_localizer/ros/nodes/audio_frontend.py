@@ -181,10 +181,7 @@ class AudioFrontEndNode(ConfiguredNode):
             for moments in (self._frame_times, self._gap_times)
         )
         if gaps:
-            text = (
-                'Sound was lost or its stamps jumped: the computer or the network is overloaded, '
-                'or a replay was moved.'
-            )
+            text = 'Sound was lost: the computer or the network is probably overloaded.'
             lasting.append(Finding('gaps', Level.WARNING, text))
         on_sound = self._on_sound(self._hearing, frames) if self._hearing else []
         # The counts of dropped sounds change with each report, and would flood the log.
