@@ -13,9 +13,9 @@ from scipy import signal
 
 from tdoa_localizer.core import FloatArray, preset
 
-from .. import audio_signals
+from .. import audio_signals, audio_tones
 from ..audio_recordings import ABOVE
-from ..audio_rooms import Scene
+from ..audio_rooms import Scene, board_scene
 from . import sound_signals
 from .sound_signals import RATE
 
@@ -33,6 +33,7 @@ class Heard:
     microphones: FloatArray
     sources: FloatArray
     settings: dict[str, Any] = field(default_factory=dict)
+    rate: int = RATE
 
 
 def room(seed: int) -> list[Scene]:
@@ -56,6 +57,26 @@ def in_a_room(signals: list[_Signal], seed: int, cache: Path | None) -> Heard:
     heard = np.sum([one.heard(x / x.std(), RATE, cache) for one, x in zip(scenes, sounds)], axis=0)
     samples = audio_signals.with_noise(random, heard, random.uniform(20, 40))
     return Heard(samples, scenes[0].microphones, np.array([one.source for one in scenes]))
+
+
+def at_a_board(make: _Signal, seed: int, cache: Path | None) -> Heard:
+    """A source 1 to 3 m from a ReSpeaker, in a room with an RT60 of 0.3 or 0.6 s."""
+    random = np.random.default_rng([seed, 26])
+    scene = board_scene(_BOARDS[seed % 2], (0.3, 0.6)[seed // 2 % 2], seed)
+    heard = scene.heard(make(random, _SECONDS), RATE, cache)
+    samples = audio_signals.with_noise(random, heard, random.uniform(20, 40))
+    return Heard(samples, scene.microphones, scene.source[None], {'half_space': ABOVE})
+
+
+def faint_pings(seed: int, _: Path | None) -> Heard:
+    """Four pings 10 to 18 dB above the noise, at hydrophones in a pool."""
+    levels = np.random.default_rng([seed, 27]).uniform(10, 18, 4)
+    pings, sources = zip(*(audio_tones.ping_scene(seed, level) for level in levels))
+    # Each is scaled to the same noise, and they differ only in their level.
+    samples = np.vstack([ping * 10 ** (level / 20) for ping, level in zip(pings, levels)])
+    settings = {'speed_of_sound': audio_tones.WATER}
+    positions = audio_tones.HYDROPHONES.positions
+    return Heard(samples, positions, sources[0][None], settings, audio_tones.ULTRASOUND_RATE)
 
 
 def outdoors(random: np.random.Generator) -> tuple[FloatArray, dict[str, Any]]:
@@ -137,6 +158,11 @@ _IN_A_ROOM: dict[str, list[_Signal]] = {
 }
 KINDS: dict[str, Callable[[int, Path | None], Heard]] = {
     **{f'{name}, in a room': partial(in_a_room, signals) for name, signals in _IN_A_ROOM.items()},
+    'A tune, at a board': partial(at_a_board, sound_signals.tune),
+    'A beeper, at a board': partial(at_a_board, sound_signals.beeper),
+    'A siren, at a board': partial(at_a_board, sound_signals.siren),
+    'Dishes, at a board': partial(at_a_board, sound_signals.dishes),
+    'Faint pings': faint_pings,
     'Bangs in the rain': partial(rain, has_bangs=True),
     'Rain, no source': rain,
     'Wind, no source': wind,

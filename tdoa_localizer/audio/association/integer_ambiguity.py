@@ -46,6 +46,13 @@ def scattering(amplitudes: FloatArray) -> float:
     return 2 * float(np.log(amplitudes).std(ddof=1))
 
 
+def allows(options: list[Options], times: FloatArray) -> bool:
+    """Return whether the envelopes behind `options` leave these `times` possible."""
+    pairs = zip(options, times, strict=True)
+    misses = [np.interp(time, one.times, one.misses) for one, time in pairs if len(one.times)]
+    return bool(len(misses) * np.var(misses) < _MAX_MISFIT)
+
+
 def resolve(
     plan: Plan, channels: IndexArray, options: list[Options], stddev: float
 ) -> FloatArray | None:

@@ -13,7 +13,7 @@ from scipy import fft
 
 from ...core import FloatArray, IndexArray
 from ..arrivals import Arrivals, Mask
-from ..association import ALIKE, Options, resolve, scattering
+from ..association import ALIKE, Options, allows, resolve, scattering
 from ..plan import FALSE_ALARM_RATE, FLOOR_QUANTILE, TINY, Plan
 from .phat import CHANCE_RISE
 
@@ -108,6 +108,7 @@ class FirstCycles:
         heard = np.flatnonzero(self.picks.usable)
         heard = heard[np.argsort(self._spans[heard], kind='stable')]  # the sharpest rise first
         length = _FIRST_PERIODS * self._period
+        shorter: list[list[Options]] = []
         while length < self._plan.slice:
             phases = self._phases(heard, math.ceil(length))
             if not phases:  # a longer stretch holds more echoes, and would match still less
@@ -115,7 +116,11 @@ class FirstCycles:
             options, stddevs, scatter = phases
             times = resolve(self._plan, heard, options, math.hypot(np.median(stddevs), scatter))
             if times is not None:
+                # If a shorter stretch rules these times out, an echo has decided for them.
+                if not all(allows(one, times) for one in shorter):
+                    return None
                 return Arrivals.of(len(self._sound), heard, times, stddevs)
+            shorter.append(options)
             length *= 2
         return None
 
