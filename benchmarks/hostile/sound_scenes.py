@@ -80,8 +80,8 @@ def faint_pings(seed: int, _: Path | None) -> Heard:
 
 
 def outdoors(random: np.random.Generator) -> tuple[FloatArray, dict[str, Any]]:
-    """Return 4 to 8 recorders round a clearing 10 to 120 m across, and what their owner states."""
-    count, radius = random.integers(4, 9), np.exp(random.uniform(np.log(5), np.log(60)))
+    """Return 4 to 8 recorders round a yard or a clearing 4 to 120 m across, and what their owner states."""
+    count, radius = random.integers(4, 9), np.exp(random.uniform(np.log(2), np.log(60)))
     angles = 2 * np.pi * (np.arange(count) + random.uniform(-0.4, 0.4, count)) / count
     places = radius * np.column_stack([np.cos(angles), np.sin(angles)])
     microphones = np.column_stack([places, random.uniform(0, 1.5, count)])
