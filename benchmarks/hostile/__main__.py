@@ -14,9 +14,10 @@ from pathlib import Path
 from .claps import claps
 from .drives import drives, lags, ranges
 from .run import Run
+from .sounds import sounds
 from .wiring import wiring
 
-_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (claps, drives, ranges, lags, wiring)
+_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (sounds, drives, ranges, lags, claps, wiring)
 PARTS = {part.__name__: part for part in _PARTS}
 
 

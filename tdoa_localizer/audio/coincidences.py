@@ -39,7 +39,7 @@ _ENOUGH = 4
 
 @dataclass(frozen=True, eq=False)
 class _Impulse:
-    """A sound that is brief in each channel, with its typical peak above the noise floor."""
+    """A sound that is brief in each channel, with its faintest channel's peak above the noise floor."""
 
     step: float
     arrivals: Arrivals
@@ -108,9 +108,10 @@ class CoincidenceTest:
         around = around.clip(0, self._levels.shape[1] - 1)
         levels = self._levels[np.flatnonzero(arrivals.usable)[:, None], around]
         peaks = levels.max(axis=1, keepdims=True)
-        if detection.kind is Kind.BROADBAND and np.mean(levels > peaks - _FAINTER) > 1 / 2:
+        lasts = np.median(np.mean(levels > peaks - _FAINTER, axis=1)) > 1 / 2
+        if lasts and detection.kind is Kind.BROADBAND:
             return None
-        return _Impulse(detection.step, arrivals, float(np.median(peaks)))
+        return _Impulse(detection.step, arrivals, float(peaks.min()))
 
     def _unrelated(self, impulse: _Impulse) -> tuple[int, float]:
         """Return how many others were about as loud, in so many seconds of all the channels."""

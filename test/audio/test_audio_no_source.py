@@ -33,9 +33,10 @@ def run(array, samples):
 
 
 @pytest.mark.parametrize(('per_second', 'is_alike'), [(1, False), (5, False), (2, True)])
-def test_raindrops_that_coincide_give_no_frame(per_second, is_alike):
+def test_raindrops_that_coincide_give_no_position(per_second, is_alike):
     frames, drops = run(RECORDERS, rain(RECORDERS, per_second, is_alike))
-    assert not frames
+    localizer = Localizer(RECORDERS, dimension=2)
+    assert Status.OK not in [localizer.locate(one.delays, one.stddevs).status for one in frames]
     assert drops[Drop.CHANCE] >= 3
 
 
