@@ -80,7 +80,7 @@ def faint_pings(seed: int, _: Path | None) -> Heard:
 
 
 def outdoors(random: np.random.Generator) -> tuple[FloatArray, dict[str, Any]]:
-    """Return 4 to 8 recorders round a yard or a clearing 4 to 120 m across, and what their owner states."""
+    """Return 4 to 8 recorders round a yard or a field 4 to 120 m across, and their settings."""
     count, radius = random.integers(4, 9), np.exp(random.uniform(np.log(2), np.log(60)))
     angles = 2 * np.pi * (np.arange(count) + random.uniform(-0.4, 0.4, count)) / count
     places = radius * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -18,7 +18,7 @@ _FAR_OFF = np.radians(10.0)
 
 
 def sounds(run: Run) -> Iterator[str]:
-    """Rows of `locate` and of `track`. Bearings do not count where a warning says they may be noise."""
+    """Rows of `locate` and of `track`. Bearings that a warning calls noise do not count."""
     yield '| Kind | Rows | `ok` | Wrong | Bearings | Wrong | Track rows | `ok` | Wrong | Warned |'
     for kind in filter(run.wants, KINDS):
         frames, tracks, bearings, warned = Tally(), Tally(), [], 0

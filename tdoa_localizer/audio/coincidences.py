@@ -39,7 +39,7 @@ _ENOUGH = 4
 
 @dataclass(frozen=True, eq=False)
 class _Impulse:
-    """A sound that is brief in each channel, with its faintest channel's peak above the noise floor."""
+    """A sound that is brief in each channel, with its lowest peak above the noise floor."""
 
     step: float
     arrivals: Arrivals
