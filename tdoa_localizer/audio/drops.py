@@ -15,8 +15,8 @@ class Drop(Enum):
         'audio.threshold finds fainter sounds'
     )
     AMBIGUOUS = (
-        'more than one set of delays fitted. If the positions of the microphones are rough, say '
-        'how rough with microphone_stddev'
+        'more than one set of delays fitted, as with music or strong echoes. If it was neither, '
+        "say how rough the microphones' positions are with microphone_stddev"
     )
     TONE = (
         'it was a narrow-band tone, whose delays are ambiguous by whole periods. It needs '

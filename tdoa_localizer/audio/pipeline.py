@@ -16,6 +16,7 @@ from .drops import Drop
 from .front_end import SHARED_SETTINGS, DelayFrame, FrontEnd
 from .settings import AudioSettings
 from .wiring import WiringWatch
+from .zero_delay import ZeroDelayWatch
 
 # Drops are a warning from this many on, if they outnumber the frames. One or two may be chance.
 _MANY_DROPS = 3
@@ -85,8 +86,9 @@ class AudioPipeline:
         self.front_end = FrontEnd(setup.array, sample_rate, **keywords)
         self._channels = ChannelWatch(self.front_end, channel_count)
         self._wiring = WiringWatch(self.front_end, setup.settings)
+        self._zero_delay = ZeroDelayWatch(setup.array, setup.settings)
         self._lasting = _other_board(setup, channel_count)
-        self._notices = 0  # of `front_end.drops`, when the wiring's window began
+        self._notices = self._undelayed = 0  # of `front_end.drops`, when the wiring's window began
         self._signs: FloatArray | None = None  # of the input's channels, once any is inverted
 
     @property
@@ -119,6 +121,7 @@ class AudioPipeline:
             search: whether to finish a search for a cause, which otherwise takes a step a chunk.
         """
         faults = self._lasting + self._channels.findings() + self._wiring.findings(search)
+        faults += self._zero_delay.findings()
         return without_symptoms(faults + self._dropped(frames, before or Counter()))
 
     def _push_within_window(self, samples: FloatArray) -> list[DelayFrame]:
@@ -128,16 +131,21 @@ class AudioPipeline:
             frames = self.front_end.push(samples * self._signs)
         self._channels.observe(samples, frames)
         self._wiring.observe(samples)
+        for frame in frames:
+            self._zero_delay.observe(frame.delays)
         return frames
 
     def _end_window(self, channel_count: int) -> None:
-        before, notices = self._wiring.signs, self.front_end.drops.notices
+        before, drops = self._wiring.signs, self.front_end.drops
+        notices, undelayed = drops.notices, drops.counts[Drop.NO_DELAYS]
+        if undelayed > self._undelayed:  # The negative gains of Ambisonics are no wiring fault.
+            self._wiring.discard_window()
         self._wiring.end_window(is_heard=notices > self._notices)
         if (self._wiring.signs != before).any():
             self._signs = np.ones(channel_count)
             self._signs[self.front_end.channels] = self._wiring.signs
             self.front_end.flush()  # All that it holds and has learned is of the wrong polarity.
-        self._notices = notices
+        self._notices, self._undelayed = notices, undelayed
 
     def _dropped(self, frames: int, before: Counter[Drop]) -> list[Finding]:
         drops, findings = self.front_end.drops, []

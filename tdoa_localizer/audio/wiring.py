@@ -72,6 +72,10 @@ class WiringWatch:
             self._pieces.append(samples[:, self._front_end.channels])
         self._search_step()
 
+    def discard_window(self) -> None:
+        """Leave the samples of this window unexamined."""
+        self._pieces = []
+
     def end_window(self, is_heard: bool) -> None:
         """Examine the window if it is due and holds a sound. `is_heard` is the front end's word."""
         pieces, self._pieces = self._pieces, []

@@ -11,7 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core import FloatArray
+from ..core import FloatArray, MicrophoneArray, Settings
+from ..diagnostics import Finding, Level
 from .arrivals import Arrivals, Mask
 from .association import principal_axes
 from .detectors import Detection
@@ -34,6 +35,8 @@ _INCOHERENT = 0.002
 _NEGATIVE = 0.25
 # The channels are judged by this many windows of sound.
 _WINDOWS = 4
+# A source that passes over a board is square to it for fewer frames than this.
+_FRAMES = 5
 
 
 class ZeroDelayTest:
@@ -70,9 +73,9 @@ class ZeroDelayTest:
     def _is_dropped(self, arrivals: Arrivals | None) -> bool:
         if self._has_gains_only:
             return True
-        if not (arrivals and is_simultaneous(self._plan, arrivals)):
+        if not (arrivals and _is_simultaneous(arrivals.times, self._plan.crossing)):
             return False
-        return not faces_a_source(self._plan, arrivals.usable)
+        return not _faces_a_source(self._plan, arrivals.usable)
 
     def _judge_channels(self) -> None:
         self._coherences.append(_coherence_parts(np.concatenate(self._cells)))
@@ -82,11 +85,37 @@ class ZeroDelayTest:
             self._has_gains_only = False
             # Channels do not change their nature in the middle of a stream.
             self._is_settled = len(self._coherences) == _WINDOWS
-        elif negative or (share > _CONSTANT_IF_POSITIVE and not faces_a_source(self._plan)):
+        elif negative or (share > _CONSTANT_IF_POSITIVE and not _faces_a_source(self._plan)):
             self._has_gains_only = True
 
 
-def faces_a_source(plan: Plan, channels: Mask | slice = slice(None)) -> bool:
+class ZeroDelayWatch:
+    """Warns if a flat board's frames have no delays for long. `ZeroDelayTest` lets those pass."""
+
+    def __init__(self, array: MicrophoneArray, physics: Settings) -> None:
+        self._is_line = len(principal_axes(array.positions)[1]) < 2
+        self._crossing = array.width / physics.speed
+        self._offsets = np.array(physics.delay_offsets or 0.0)
+        self._recent: deque[bool] = deque(maxlen=4 * _FRAMES)
+
+    def observe(self, delays: FloatArray) -> None:
+        """Note the delays of a frame."""
+        self._recent.append(_is_simultaneous(delays - self._offsets, self._crossing))
+
+    def findings(self) -> list[Finding]:
+        """Return a warning, or nothing."""
+        count, total = sum(self._recent), len(self._recent)
+        if self._is_line or count < max(_FRAMES, total / 2):
+            return []
+        text = (
+            'In most recent frames the same signal reached every channel at the same instant, as '
+            'electrical noise does. Unless a source is exactly square to the board, try another '
+            'power supply, or leave that direction out with audio.ignore_directions.'
+        )
+        return [Finding('simultaneous', Level.WARNING, text)]
+
+
+def _faces_a_source(plan: Plan, channels: Mask | slice = slice(None)) -> bool:
     """Return whether it is ordinary for a source to be equally far from all these microphones.
 
     It is for a board or a line that is turned towards it. Among microphones that are spread out,
@@ -96,10 +125,9 @@ def faces_a_source(plan: Plan, channels: Mask | slice = slice(None)) -> bool:
     return dimensions <= (1 if plan.profile.is_spread else 2)
 
 
-def is_simultaneous(plan: Plan, arrivals: Arrivals) -> bool:
-    """Return whether a sound reached all channels at the same instant."""
-    limit = min(_ZERO_SHARE * plan.crossing, _ZERO_SECONDS)
-    return bool(arrivals.times[arrivals.usable].std() < limit)
+def _is_simultaneous(times: FloatArray, crossing: float) -> bool:
+    """Return whether a sound reached all usable channels at the same instant."""
+    return bool(times[np.isfinite(times)].std() < min(_ZERO_SHARE * crossing, _ZERO_SECONDS))
 
 
 def _coherence_parts(cells: ComplexArray) -> FloatArray:

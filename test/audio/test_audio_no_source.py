@@ -7,6 +7,7 @@ from scipy import signal
 
 from benchmarks import audio_signals, audio_tones
 from benchmarks.hostile import sound_scenes, sound_signals
+from tdoa_localizer import Listener
 from tdoa_localizer.audio import FrontEnd
 from tdoa_localizer.audio.drops import Drop
 from tdoa_localizer.core import Localizer, MicrophoneArray, Status
@@ -30,6 +31,12 @@ def bangs(array, starts, seconds):
 def run(array, samples):
     front_end = FrontEnd(array, RATE)
     return front_end.push(samples) + front_end.flush(), front_end.drops.counts
+
+
+def warnings_of(array, samples):
+    listener = Listener(MicrophoneArray(array.positions), RATE, half_space=(0, 0, 1))
+    listener.push(samples)
+    return [finding.topic for finding in listener.findings if finding.level]
 
 
 @pytest.mark.parametrize(('per_second', 'is_alike'), [(1, False), (5, False), (2, True)])
@@ -87,6 +94,12 @@ def test_noise_that_is_in_all_channels_at_once_gives_no_frame(array):
     assert drops[Drop.NO_DELAYS] >= 2
 
 
+@pytest.mark.parametrize(('degrees', 'topics'), [(0, ['simultaneous']), (5, [])])
+def test_a_board_warns_of_such_noise_and_not_of_a_source_a_little_to_one_side(degrees, topics):
+    board, source = ARRAYS['respeaker_4mic'], [2 * np.tan(np.radians(degrees)), 0, 2]
+    assert warnings_of(board, heard(board, seconds=3.0, snr=5, source=source)) == topics
+
+
 def test_a_talker_is_still_found_beside_such_noise():
     samples = heard(ROOM, audio_signals.speech, 2.0, snr=30)
     samples += 0.1 * np.random.default_rng(4).standard_normal((len(samples), 1))
@@ -99,10 +112,10 @@ def test_a_talker_is_still_found_beside_such_noise():
 @pytest.mark.parametrize('gains', [[1, -0.93, 0.17, -0.34], [1, 0.6, -0.5, 0.62]])
 def test_ambisonics_give_no_frame(array, gains):
     random = np.random.default_rng(5)
-    channels = np.outer(audio_signals.speech(random, 2.0, RATE), gains)
-    frames, drops = run(array, audio_signals.with_noise(random, channels, 30.0))
-    assert not frames
-    assert drops[Drop.NO_DELAYS] >= 2
+    channels = np.outer(audio_signals.speech(random, 3.0, RATE), gains)
+    samples = audio_signals.with_noise(random, channels, 30.0)
+    assert not frames_of(array, samples)
+    assert warnings_of(array, samples) == ['dropped_no_delays']
 
 
 @pytest.mark.parametrize(
