@@ -34,7 +34,7 @@ def run(array, samples):
 
 
 def warnings_of(array, samples):
-    listener = Listener(MicrophoneArray(array.positions), RATE, half_space=(0, 0, 1))
+    listener = Listener(array, RATE, channels=list(range(len(array))), half_space=(0, 0, 1))
     listener.push(samples)
     return [finding.topic for finding in listener.findings if finding.level]
 
