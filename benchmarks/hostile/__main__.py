@@ -16,8 +16,17 @@ from .drives import drives, lags, ranges
 from .run import Run
 from .sounds import sounds
 from .wiring import wiring
+from .wiring_clips import clips
 
-_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (sounds, drives, ranges, lags, claps, wiring)
+_PARTS: tuple[Callable[[Run], Iterator[str]], ...] = (
+    sounds,
+    drives,
+    ranges,
+    lags,
+    claps,
+    wiring,
+    clips,
+)
 PARTS = {part.__name__: part for part in _PARTS}
 
 

@@ -114,12 +114,12 @@ def _staged(kind: str, seed: int, random: np.random.Generator) -> tuple[list[Sce
     return [Scene(size, reverberation, built, source) for source in sources], take
 
 
-def healthy(take: Take, random: np.random.Generator) -> Take | None:
-    """Leave the take as it is. Like each fault, it gives None where it does not apply."""
+def healthy(take: Take, random: np.random.Generator) -> Take:
+    """Leave the take as it is."""
     return take
 
 
-def inverted(take: Take, random: np.random.Generator) -> Take | None:
+def inverted(take: Take, random: np.random.Generator) -> Take:
     """Reverse one microphone's polarity."""
     index, values = random.integers(len(take.channels)), take.values.copy()
     values[:, take.channels[index]] *= -1
@@ -150,12 +150,12 @@ def reordered(take: Take, random: np.random.Generator) -> Take | None:
     return replace(take, values=take.values[:, order], topic='order', words=f'[{cure}]')
 
 
-def silent(take: Take, random: np.random.Generator) -> Take | None:
+def silent(take: Take, random: np.random.Generator) -> Take:
     """Make one microphone, or in a third of the scenes all of them, give zeros."""
     return _filled(take, random, 0.0, 'silence')
 
 
-def not_a_number(take: Take, random: np.random.Generator) -> Take | None:
+def not_a_number(take: Take, random: np.random.Generator) -> Take:
     """Make one microphone, or in a third of the scenes all of them, give NaN."""
     return _filled(take, random, np.nan, 'nan')
 

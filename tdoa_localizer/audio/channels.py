@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from itertools import compress
 
@@ -38,8 +38,9 @@ class ChannelWatch:
 
     def __init__(self, front_end: FrontEnd, channel_count: int) -> None:
         self._front_end, self._channels = front_end, front_end.channels
-        self._chunks = deque([np.zeros((0, channel_count))])  # the latest that are not silent
-        self._held = self._position = 0  # samples
+        self._unread: list[FloatArray] = []
+        self._position = self._read_to = 0  # samples
+        self._recent = np.zeros((0, channel_count))  # the latest samples that are not all silent
         self._last: FloatArray | None = None  # the latest sample of each channel
         self._varied_at = np.zeros(channel_count, np.int64)  # the position, or 0 for never
         self._missing: deque[Mask] = deque(maxlen=_FRAMES_TO_JUDGE)
@@ -47,6 +48,7 @@ class ChannelWatch:
     @property
     def has_signal(self) -> bool:
         """Whether any channel has ever been other than digitally silent."""
+        self._read()
         return bool(self._varied_at.any())
 
     @property
@@ -55,23 +57,17 @@ class ChannelWatch:
         return bool(self._missing)
 
     def observe(self, samples: FloatArray, frames: Sequence[DelayFrame]) -> None:
-        """Note (length, channels) samples that the front end took, and the frames it gave."""
+        """Keep (length, channels) samples that the front end took, and note the frames it gave."""
         self._missing.extend(np.isnan(frame.delays) for frame in frames)
-        if not len(samples):
-            return
-        self._position += len(samples)
-        before = samples[0] if self._last is None else self._last
-        self._last = samples[-1].copy()
-        varies = (samples != before).any(axis=0) & np.isfinite(self._last) & np.isfinite(before)
-        if varies.any():
-            self._varied_at[varies] = self._position
-            self._chunks.append(samples[-_SAMPLES_TO_JUDGE:].copy())
-            self._held += len(self._chunks[-1])
-            while self._held - len(self._chunks[0]) >= _SAMPLES_TO_JUDGE:
-                self._held -= len(self._chunks.popleft())
+        if len(samples):
+            self._unread.append(samples)
+            self._position += len(samples)
+        if self._position - self._read_to >= _SAMPLES_TO_JUDGE:
+            self._read()
 
     def findings(self) -> list[Finding]:
         """Return what is wrong with the channels in the recent sound."""
+        self._read()
         if self._last is None:
             return []
         # Recordings often end in digital silence, which says nothing about their channels.
@@ -82,9 +78,8 @@ class ChannelWatch:
         if self._silent_at(self._position).all():
             text = 'Every channel is digitally silent: check that the input is not muted.'
             findings.append(Finding('muted', Level.WARNING, text))
-        if self._held < _SAMPLES_TO_JUDGE:
+        if len(recent := self._recent) < _SAMPLES_TO_JUDGE:
             return findings
-        recent = np.concatenate(self._chunks)[-_SAMPLES_TO_JUDGE:].astype(float)
         silent = dead[self._channels]
         unusable = (np.sum(self._missing, axis=0) >= _FRAMES_TO_JUDGE - 1) & ~silent
         if moved := self._moved_microphones(recent, silent | unusable):
@@ -104,6 +99,23 @@ class ChannelWatch:
             )
             findings.append(Finding('missing', Level.WARNING, text))
         return findings
+
+    def _read(self) -> None:
+        """Look at the samples that have gathered. To do so for each small chunk would be slow."""
+        if not self._unread:
+            return
+        samples, self._unread = np.concatenate(self._unread), []
+        before = samples[0] if self._last is None else self._last
+        self._last, self._read_to = samples[-1], self._position
+        varies = self._last != before  # That settles it for most channels, at no cost.
+        if not varies.all():
+            varies[~varies] = (samples[:, ~varies] != before[~varies]).any(axis=0)
+        varies &= np.isfinite(before) & np.isfinite(self._last)
+        if varies.any():
+            self._varied_at[varies] = self._position
+            if len(samples) < _SAMPLES_TO_JUDGE:
+                samples = np.concatenate([self._recent, samples])
+            self._recent = samples[-_SAMPLES_TO_JUDGE:]
 
     def _silent_at(self, position: int) -> Mask:
         """Return which channels of the input had been without a signal for too long by then."""
@@ -156,8 +168,9 @@ class ChannelWatch:
 
 def _copies(samples: FloatArray) -> Mask:
     """Return which channels vary, and have the same samples as another."""
-    _, groups, sizes = np.unique(samples, axis=1, return_inverse=True, return_counts=True)
-    copies: Mask = (sizes[groups.ravel()] > 1) & (samples != samples[:1]).any(axis=0)
+    counts = Counter(column.tobytes() for column in samples.T)
+    is_repeated = np.array([counts[column.tobytes()] > 1 for column in samples.T])
+    copies: Mask = is_repeated & (samples != samples[:1]).any(axis=0)
     return copies
 
 

@@ -103,7 +103,8 @@ class AudioPipeline:
         while len(samples) >= (room := window - self.front_end.position % window):
             frames += self._push_within_window(samples[:room])
             self._end_window(samples.shape[1])
-            samples = samples[room:]
+            if not len(samples := samples[room:]):
+                return frames
         return frames + self._push_within_window(samples)
 
     def flush(self) -> list[DelayFrame]:
@@ -129,10 +130,11 @@ class AudioPipeline:
             frames = self.front_end.push(samples)
         else:
             frames = self.front_end.push(samples * self._signs)
-        self._channels.observe(samples, frames)
-        self._wiring.observe(samples)
         for frame in frames:
             self._zero_delay.observe(frame.delays)
+        kept = samples.copy()  # The caller may fill its array anew.
+        self._channels.observe(kept, frames)
+        self._wiring.observe(kept)
         return frames
 
     def _end_window(self, channel_count: int) -> None:

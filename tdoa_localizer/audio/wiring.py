@@ -24,15 +24,17 @@ from .front_end import MAX_SAMPLE, FrontEnd
 from .plan import Plan
 from .stft import Stft
 
-# The first windows in which something is heard are all examined, and so many are remembered. Wiring
-# seldom changes, so after them one window in the second number is enough.
+# The first windows that hold a sound are examined until all is settled, and so many are remembered.
+# Wiring seldom changes, so after them one window in the second number is enough.
 _WINDOWS, _PERIOD = 8, 32
 # A pair's peak plus its trough is in stddevs of the clutter, and from noise it is seldom beyond 1.
-# A window counts for the first number at most, and the verdict takes the second. That needs three
-# clear windows, so that a chance coincidence of two clicks decides nothing.
-_CLEAR, _DECISIVE = 3.0, 4.5
-# Steady noise does not change its power by this factor from one window to the next.
-_NEW_SOUND = 1.5
+# A window counts for the first number at most, and the verdict takes the second.
+_CLEAR, _DECISIVE = 3.0, 3.5
+# It also takes this many windows, so that a chance coincidence of two clicks decides nothing.
+_FEWEST_WINDOWS = 3
+# Steady noise does not change its power by this factor from one window to the next. So many samples
+# give the power to within a twentieth.
+_NEW_SOUND, _LEVEL_SAMPLES = 1.5, 1000
 # Four microphones fit some position in any order.
 _FEWEST_FOR_ORDER = 5
 
@@ -52,6 +54,7 @@ class WiringWatch:
         self.window, self.signs = plan.window, np.ones(plan.count)
         self._pieces: list[FloatArray] = []
         self._heard_windows, self._power = 0, 0.0
+        self._looks_inverted = self._is_settled = False
         self._skews: deque[FloatArray] = deque(maxlen=_WINDOWS)
         self._frames: deque[Observation] = deque(maxlen=_WINDOWS)
         self._search: Search[Finding | None] | None = None
@@ -65,11 +68,11 @@ class WiringWatch:
                 self._localizer = build_pipeline(array, settings).localizer
 
     def observe(self, samples: FloatArray) -> None:
-        """Take the next (length, channels) samples of this window, as the input has them."""
-        is_due = self._heard_windows < _WINDOWS or self._heard_windows % _PERIOD == 0
+        """Keep the next (length, channels) samples of this window, as the input has them."""
+        is_first = self._heard_windows < _WINDOWS and not self._is_settled
         # Recorders that are far apart hear different waveforms.
-        if is_due and not self._plan.profile.is_wide:
-            self._pieces.append(samples[:, self._front_end.channels])
+        if (is_first or self._heard_windows % _PERIOD == 0) and not self._plan.profile.is_wide:
+            self._pieces.append(samples)
         self._search_step()
 
     def discard_window(self) -> None:
@@ -79,7 +82,7 @@ class WiringWatch:
     def end_window(self, is_heard: bool) -> None:
         """Examine the window if it is due and holds a sound. `is_heard` is the front end's word."""
         pieces, self._pieces = self._pieces, []
-        samples = self._cleaned(np.concatenate(pieces)) if pieces else None
+        samples = np.concatenate(pieces) if pieces else None
         if samples is not None and not self._plan.profile.is_spread:
             is_heard |= self._may_hide_a_sound(samples)
         self._heard_windows += is_heard
@@ -103,22 +106,20 @@ class WiringWatch:
             findings.append(Finding('polarity', Level.WARNING, text))
         return findings
 
-    def _cleaned(self, samples: FloatArray) -> FloatArray:
-        """Return the samples as the front end takes them."""
-        return np.where(np.abs(samples) < MAX_SAMPLE, samples * self.signs, 0.0)
-
     def _may_hide_a_sound(self, samples: FloatArray) -> bool:
         """Return whether the level has changed, or the last window looked inverted.
 
         With one of its few microphones inverted, a board may find nothing in the loudest sound.
         """
-        before, self._power = self._power, float(samples[:, 0].var())
+        some = samples[:: max(len(samples) // _LEVEL_SAMPLES, 1), self._front_end.channels[0]]
+        with np.errstate(all='ignore'):  # wild samples pass no test
+            before, self._power = self._power, float(some.var())
         has_changed = max(before, self._power) > _NEW_SOUND * min(before, self._power)
-        skews = self._skews[-1] * np.outer(self.signs, self.signs) if self._skews else 0.0
-        return has_changed or bool(np.min(skews) <= -_CLEAR)
+        return has_changed or self._looks_inverted
 
     def _correlated(self, samples: FloatArray) -> GccPhat | None:
-        plan = self._plan
+        plan, samples = self._plan, samples[:, self._front_end.channels] * self.signs
+        samples[~(np.abs(samples) < MAX_SAMPLE)] = 0.0
         length = max(len(samples) - int(plan.lateness.max()), 0)
         aligned = [channel[late : late + length] for channel, late in zip(samples.T, plan.lateness)]
         if not (slices := Stft(plan).push(np.array(aligned))):
@@ -133,13 +134,17 @@ class WiringWatch:
         skews = np.zeros((pairs.count, pairs.count))
         skews[pairs.first, pairs.second] = table.max(axis=1) + table.min(axis=1)
         skews = np.clip(skews + skews.T, -_CLEAR, _CLEAR)
+        self._looks_inverted = bool(skews.min() <= -_CLEAR)
         self._skews.append(skews * np.outer(self.signs, self.signs))  # as the input has them
+        if len(self._skews) < _FEWEST_WINDOWS:
+            return
         evidence = np.sum(self._skews, axis=0) / math.sqrt(len(self._skews))
         # The leading eigenvector splits the channels into two camps. The larger one is right.
         signs = np.where(np.linalg.eigh(evidence)[1][:, -1] < 0, -1.0, 1.0)
         signs *= np.sign(signs.sum()) or signs[0]
         support = signs * (evidence @ signs) / pairs.totals(np.ones(len(table)))
         self.signs = np.where(support > _DECISIVE, signs, self.signs)
+        self._is_settled = self._localizer is None and bool((support > _DECISIVE).all())
 
     def _judge_order(self, localizer: Localizer, scores: PairScores, lag_rate: float) -> None:
         delays = scores.best_times(scores.closed_sets(PEAKS)) / lag_rate

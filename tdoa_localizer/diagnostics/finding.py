@@ -49,4 +49,6 @@ def without_symptoms(findings: Sequence[Finding], said: Iterable[Finding] = ()) 
     earlier = {one.topic for one in said if one.level is not Level.OK}
     warned = earlier | {one.topic for one in findings if one.level is not Level.OK}
     needless = earlier | _SYMPTOMS if warned & _CAUSES else earlier
+    if 'order' in earlier:  # Frames of microphones in the wrong order can look like anything.
+        needless |= _CAUSES
     return [one for one in findings if one.topic not in needless]
