@@ -19,9 +19,9 @@ SURROUND_ORDER = (0, 1, 4, 5, 2, 3, 6, 7)
 
 # The most frames that are solved again, and the fewest that an order must mend.
 _SAMPLE, MIN_MENDED = 8, 3
-# The search starts if this share of the frames fits badly. The rest may come from places that are
-# as far from one swapped microphone as from the other.
-_TROUBLED = 0.25
+# The search starts if this share of so many frames fits badly. The rest may come from places that
+# are as far from one swapped microphone as from the other.
+_TROUBLED, _LOOKED_AT = 0.25, 48
 # The share of those that an order must mend. Up to `_FEW` microphones have a single check, which
 # some order often passes by chance.
 _MENDED, _MENDED_IF_FEW, _FEW = 0.5, 0.75, 5
@@ -41,7 +41,7 @@ _Order = tuple[int, ...]
 
 def find_wrong_order(localizer: Localizer, frames: list[Observation]) -> Search[Finding | None]:
     """Return a finding if a swap of two microphones, or the surround order, mends the `frames`."""
-    checked = [frame for frame in frames if _can_show_order(frame)]
+    checked = [frame for frame in evenly_sampled(frames, _LOOKED_AT) if _can_show_order(frame)]
     misfits = [frame for frame in checked if _cost(frame.estimate) > _NOTICEABLE]
     if len(misfits) < max(MIN_MENDED, _TROUBLED * len(checked)):
         return None
