@@ -83,8 +83,12 @@ class Events:
         if counts[Event.INCONSISTENT] > majority:
             warn(Event.INCONSISTENT, "were inconsistent. See the localizer's diagnostics.")
         if counts[Event.UNCONFIRMED] > majority:
-            advice = "check the array's pose and tracking.max_speed."
-            warn(Event.UNCONFIRMED, f'fitted no track. If they are not clutter, {advice}')
+            # Claps, knocks and clutter fit no track either, so this is no warning.
+            message = (
+                f'{counts[Event.UNCONFIRMED]} of the last {total} estimates fitted no track. If '
+                "they are of one source, check the array's pose and tracking.max_speed."
+            )
+            findings.append(Finding('unconfirmed', Level.OK, message))
         if jumps := counts[Event.JUMP]:
             times = f' {jumps} times' if jumps > 1 else ''
             message = f'Time jumped back{times}, as when a replay loops, which ended all tracks.'

@@ -26,15 +26,15 @@ from .measurement import Measurement
 _MAX_LAG = 0.5
 _LAGS = np.linspace(-_MAX_LAG, _MAX_LAG, 51)
 # A lag of fewer seconds is not reported. A frame's stamp is only that exact within its window.
-_HARMLESS = 0.03
-# The log likelihood ratio, against any harmless lag, at which one is reported. Under one in a
-# hundred simulated drives with no lag reaches it, whatever their sources do.
-_DECISIVE = 6.0
+_HARMLESS = 0.05
+# The log likelihood ratio, against no lag, at which one is reported. By chance, about one fit in
+# 5,000 reaches it.
+_DECISIVE = 7.0
 # Seconds of frames that are fitted together: several turns, yet a path of only a few metres. The
 # newest stretch is fitted again as it grows, at this interval.
-_STRETCH, _INTERVAL = 8.0, 1.5
+_STRETCH, _INTERVAL = 12.0, 1.5
 # The stretches that count, about a minute, and the most frames in one.
-_STRETCHES, _MAX_FRAMES = 7, 1000
+_STRETCHES, _MAX_FRAMES = 4, 1000
 # The fewest frames of a source that are fitted: twice the unknowns of one that stands.
 _MIN_FRAMES = 6
 # Radians. A heading that departs less from a steady turn cannot show a lag, and is not fitted.
@@ -83,8 +83,8 @@ class LatencyMeter:
     def _fit(self, newest: _Sample) -> None:
         likelihoods = _log_likelihoods(np.array(self._samples))
         total = sum(self._earlier, likelihoods)
-        is_proven = total.max() - total[np.abs(_LAGS) < _HARMLESS].max() > _DECISIVE
-        self.lag = float(_LAGS[total.argmax()]) if is_proven else 0.0
+        lag, log_ratio = float(_LAGS[total.argmax()]), total.max() - np.interp(0.0, _LAGS, total)
+        self.lag = lag if abs(lag) > _HARMLESS and log_ratio > _DECISIVE else 0.0
         self._fitted_at = newest.seconds
         if newest.seconds - self._samples[0].seconds >= _STRETCH:
             self._earlier.append(likelihoods)
@@ -133,19 +133,20 @@ def _log_likelihoods(samples: FloatArray) -> FloatArray:
             heard = seconds[own] - _LAGS[:, None]
             turns = np.interp(heard, seconds, headings)
             places = np.interp(heard, seconds, x + 1j * y)
-            total += _best_evidence(seconds[own], turns, places, azimuths[own], stddevs[own])
+            total += _source_likelihoods(seconds[own], turns, places, azimuths[own], stddevs[own])
     return total
 
 
-def _best_evidence(
+def _source_likelihoods(
     seconds: FloatArray,
     headings: FloatArray,
     places: NDArray[np.complex128],
     azimuths: FloatArray,
     stddevs: FloatArray,
 ) -> FloatArray:
-    """Return the log likelihood of one source's frames, whether it stands, walks or keeps up.
+    """Return the log likelihood of one source's frames at each lag; zero unless it seems to stand.
 
+    The turns of a source that moves could be mistaken for the effect of a lag.
     `headings` and `places` have a row for each lag, and the other arguments a value for each frame.
     """
     fixed, own = np.unwrap(azimuths + headings), np.unwrap(azimuths)[None]
@@ -159,8 +160,8 @@ def _best_evidence(
     walking = _evidence(fixed - middle, [*drift, *parallax], stddevs)
     # A source that keeps up with the robot is smooth in the array's own axes, at any lag.
     keeping_up = _evidence(own - np.median(own), drift, stddevs)
-    best: FloatArray = np.maximum(np.maximum(standing, walking), keeping_up)
-    return best
+    stands = standing.max() > max(walking.max(), keeping_up.max())
+    return np.maximum(np.maximum(standing, walking), keeping_up) if stands else 0.0 * standing
 
 
 def _evidence(values: FloatArray, terms: list[FloatArray], stddevs: FloatArray) -> FloatArray:
