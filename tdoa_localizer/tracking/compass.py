@@ -31,7 +31,7 @@ class Compass:
             return self._heading
         if self._pose is not None:  # A course would have another zero.
             return None
-        place = complex(centroid[0], centroid[1])
+        place = complex(*centroid.tolist()[:2])
         if not self._places or abs(place - self._places[-1]) >= _SPACING:
             self._places.append(place)
         if len(self._places) < 3:

@@ -108,9 +108,9 @@ class Innovation:
         # Depth and scale must be positive: a source is ahead on the ray, at a finite range.
         deviations = np.abs([variances[..., -1], variances[..., -1] - products[..., 2, 2]]) + _TINY
         before, after = log_ndtr([means[..., -1], scales] / np.sqrt(deviations))
-        densities = student_density(self._distances, np.abs(determinants), k)
+        densities = student_density(self._distances, np.abs(determinants), k) / count
         densities *= np.exp(np.minimum(after - before, 1.0)) * np.maximum(depths, 0.0) ** k
-        self.densities = belief.weights * densities / count
+        self.densities = belief.weights * densities
 
     def corrected(self, branches: slice, noise: Noise) -> Belief:
         """Return the belief of the source that has these branches, updated by the measurement."""

@@ -29,22 +29,21 @@ class Jumps(NamedTuple):
         return all(array in self.corrections for array in arrays)
 
     def including(self, measurement: Measurement, arrays: Collection[Array]) -> Jumps:
-        """Return the record with the measurement's array in it, and with none but `arrays`."""
-        new = measurement.correction
-        if new is None or measurement.array in self.corrections:
-            return self
-        kept = {array: pair for array, pair in self.corrections.items() if array in arrays}
-        return Jumps({**kept, measurement.array: (new, new)})
-
-    def updated(self, measurement: Measurement) -> tuple[Jumps, Pose | None]:
-        """Take the measurement's correction. Also return the jump that is still to be followed."""
+        """Return the record of `arrays`. The measurement's is in it if it has a correction."""
         array, new = measurement.array, measurement.correction
+        if (array in self.corrections) == (new is not None):
+            return self
+        kept = {
+            key: pair
+            for key, pair in self.corrections.items()
+            if key in arrays and key is not array
+        }
+        return Jumps({**kept, array: (new, new)} if new else kept)
+
+    def updated(self, array: Array, new: Pose) -> tuple[Jumps, Pose | None]:
+        """Take an array's `new` correction. Also return the jump that is still to be followed."""
         if array not in self.corrections:
             return self, None
-        if new is None:
-            return Jumps(
-                {key: pair for key, pair in self.corrections.items() if key is not array}
-            ), None
         (stated, expected), corrections, jump = self.corrections[array], self.corrections, None
         if new is not stated and _numbers(new) != _numbers(stated):
             jump = new @ expected.inverse()

@@ -32,6 +32,8 @@ class Parallax(NamedTuple):
 
     def extended(self, last: Measurement, measurement: Measurement) -> Parallax:
         """Take the step from the `last` frame to this one."""
+        if measurement.centroid.tolist() == last.centroid.tolist():
+            return self
         shift = (measurement.centroid - last.centroid)[: measurement.dimension]
         step = math.hypot(*(measurement.axes[0] @ shift).tolist())
         if measurement.array is last.array:

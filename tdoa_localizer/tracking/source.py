@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..core import FloatArray, Status
+from ..core import FloatArray, Pose, Status
 from .arrays import Array, recalled
 from .belief import STANDING, Belief
 from .jumps import Jumps
@@ -106,14 +106,14 @@ class TrackedSource:
         self.echo_share = noise.echo_share
         return noise
 
-    def follow_pose(self, measurement: Measurement) -> None:
-        """Move with any jump that the pose of the measurement's array has made since its last.
+    def follow_pose(self, array: Array, stamp: int, correction: Pose) -> None:
+        """Move with any jump that the pose of `array` has made since its last frame.
 
         A source stays where it is if a fixed array has a share in its place.
         """
-        if measurement.array not in self.arrays or measurement.stamp < self.stamp:
+        if stamp < self.stamp:
             return
-        self._jumps, jump = self._jumps.updated(measurement)
+        self._jumps, jump = self._jumps.updated(array, correction)
         if jump and self._jumps.covers(self.arrays):
             self.belief = moved(self.belief, jump)
             self._parallax = self._parallax._replace(viewpoint=jump.apply(self._parallax.viewpoint))

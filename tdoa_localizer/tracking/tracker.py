@@ -136,8 +136,9 @@ class Tracker:
         sources = [item for item in self._sources.all if item.dimension == measurement.dimension]
         densities: dict[TrackedSource, float] = {}
         branches: dict[TrackedSource, slice] = {}
-        for source in sources:
-            source.follow_pose(measurement)
+        if measurement.correction:
+            for source in sources:
+                source.follow_pose(measurement.array, stamp, measurement.correction)
         if sources:
             innovation, branches = self._compare(sources, measurement, motion)
             totals = innovation.densities.sum(axis=(0, 2)).tolist()
@@ -172,10 +173,11 @@ class Tracker:
         steps = [((measurement.stamp - item.stamp) / SECOND, item.inverse_range) for item in owners]
         ahead, lags, nominal = np.array([(max(t, 0.0), max(-t, 0.0), s) for t, s in steps]).T
         belief = motion.predicted(stacked([source.belief for source in sources]), ahead, nominal)
-        if self._arrays.travel[0]:
+        metres = [(self._arrays.travel[0] - one.travel[0]) * one.echo_share for one in owners]
+        if any(metres):
+            renew_biases(belief, np.array(metres))
+        if motion.has_drift:
             travel = self._arrays.travel - np.array([owner.travel for owner in owners])
-            renew_biases(belief, travel[:, 0] * [owner.echo_share for owner in owners])
-            if motion.has_drift:
-                motion.drift(belief, travel, measurement.centroid)
+            motion.drift(belief, travel, measurement.centroid)
         innovation = Innovation(belief, measurement, lags, motion)
         return innovation, dict(zip(sources, map(slice, [0, *ends], ends)))

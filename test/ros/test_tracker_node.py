@@ -17,7 +17,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from scripts.robot_demo import CONFIG
 from scripts.room import coordinates, delays_from, stamp_of
-from tdoa_localizer.core import Localizer, preset
+from tdoa_localizer.core import Localizer, Pose, preset
 from tdoa_localizer.io import estimate_fields
 from tdoa_localizer.io.bags import messages, open_bag
 from tdoa_localizer.msg import SourceEstimate, SourceTrackArray, TdoaFrame
@@ -244,6 +244,25 @@ def test_a_stray_stamp_ends_no_track_and_is_not_published(ros, tracks):
     assert all([track.id for track in one.tracks] == [1] for one in tracks[7:])
     assert max(map(stamp_of, tracks)) == stamp_of(estimate(101.8))
     await_finding(ros, 'ahead', '/source/estimate, the last by 5 s')
+
+
+def test_the_robots_link_shows_that_the_sound_is_stamped_late(ros, tracks):
+    def turn(seconds):
+        half = 0.25 * math.sin(2 * seconds)
+        return 0, 0, math.sin(half), math.cos(half)
+
+    tf, estimates = Broadcaster(ros), ros.publisher(SourceEstimate, 'source/estimate')
+    given = {'fixed_frame': 'odom', 'frame_id': 'base', 'tracking.max_silence': 60.0}
+    ros.start('tracker', given)
+    ros.connect(estimates, tracks)
+    estimates.publish(estimate(99, 'odom'))
+    ros.connect(tf.moving)
+    for step in range(50):
+        seconds = 100 + step / 10
+        error = Pose(quaternion=turn(seconds)) @ Pose(quaternion=turn(seconds - 0.2)).inverse()
+        tf.send(seconds + 0.2, ('odom', 'base', (0, 0, 0), turn(seconds + 0.2)))
+        tracks_after(ros, tracks, [(estimates, estimate(seconds, 'odom', error.apply(TALKER)))])
+    await_finding(ros, 'latency', 'about 0.20 s too late')
 
 
 def test_tracks_outlast_the_wait_for_tf_behind_a_stray_stamp(ros, tracks):
