@@ -25,7 +25,7 @@ CHECKS = (
     'microphone moved, and that the channels share a clock: else use `estimate_offsets`.'
 )
 CLEAR_VIEW = 'Give it a clear view of the room, and clap again.'
-_IMAGE = 'If such a position is right after all, that microphone hears only a reflection.'
+_IMAGE = 'If such a position is right after all, that microphone may hear only a reflection.'
 _MOST_NAMES = 12
 # Beyond this many widths of the array, a wavefront's curvature is too small to measure.
 _FAR = 3.0

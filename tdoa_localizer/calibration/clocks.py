@@ -39,7 +39,7 @@ _LEAST_SOUNDS = 5
 _USUAL_INLIERS = 0.7
 # The scale of the first loss, as a share of the width. A slip may be metres of path.
 _FIRST_STDDEV = 0.1
-# Each stage divides the scale by this. The stages span the range from there to a microsecond.
+# Each stage divides the scale by this. In a room, so many stages reach a microsecond of noise.
 _NARROWING, _STAGES = 1.5, 20
 # Two channels share a clock unless their slips differ by this many stddevs.
 _DISTINCT = 5.0
