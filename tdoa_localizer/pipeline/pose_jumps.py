@@ -18,12 +18,13 @@ from ..core.geometry import MovingLink, TransformBuffer, interpolate
 # The median looks this many steps to either side, so a jump may be spread over as many.
 _SIDE = 2
 # The least jump, in metres or radians. Less moves a bearing by less than a board resolves.
-_MIN_JUMP = 0.02
+_MIN_JUMP = 0.01
 # In m/s³ or rad/s³. Between poses that are far apart, a robot can make a spike itself. With this
 # jerk, it may turn by 20 degrees and stop again in a quarter of a second.
 _JERK = 20.0
-# A jump is this many times the median jitter of the steps before it, which noise alone hardly is.
-_JITTERS, _JITTER_STEPS = 5.0, 10
+# A jump is this many times the jitter of so many steps before it, which noise alone hardly is. The
+# jitter is the lower quartile of their changes, as the others may be from manoeuvres and jumps.
+_JITTERS, _JITTER_STEPS = 7.0, 20
 
 
 class PoseJumps:
@@ -75,7 +76,7 @@ def _jump(link: MovingLink, end: int) -> tuple[Pose, Pose] | None:
     steps = np.array([_step(link, index) for index in range(first, last + 1)])
     steps *= (stamps[end] - stamps[end - 1]) / np.diff(stamps[first - 1 : last + 1])[:, None]
     motion: FloatArray = np.median(steps[end - first - _SIDE :], axis=0)
-    jitter = np.median(np.linalg.norm(np.diff(steps, axis=0), axis=1))
+    jitter = np.quantile(np.linalg.norm(np.diff(steps, axis=0), axis=1), 0.25)
     if math.dist(step, motion) < least + _JITTERS * jitter:
         return None
     before, half = link.samples[end - 1][1], 0.5 * motion[3]

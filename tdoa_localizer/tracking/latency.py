@@ -27,9 +27,9 @@ _MAX_LAG = 0.5
 _LAGS = np.linspace(-_MAX_LAG, _MAX_LAG, 51)
 # A lag of fewer seconds is not reported. A frame's stamp is only that exact within its window.
 _HARMLESS = 0.05
-# The log likelihood ratio, against no lag, at which one is reported. By chance, about one fit in
-# 5,000 reaches it.
-_DECISIVE = 7.0
+# The log likelihood ratio, against no lag, at which one is reported. With Gaussian noise, under
+# one fit in 10,000 reaches it by chance.
+_DECISIVE = 8.0
 # Seconds of frames that are fitted together: several turns, yet a path of only a few metres. The
 # newest stretch is fitted again as it grows, at this interval.
 _STRETCH, _INTERVAL = 12.0, 1.5

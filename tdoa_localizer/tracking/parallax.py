@@ -43,9 +43,12 @@ class Parallax(NamedTuple):
         doubtful = self.doubtful if is_sure else max(self.doubtful, step)
         return Parallax(self.viewpoint, self.baseline + step, doubtful)
 
-    def is_enough(self, placement: Placement) -> bool:
+    def is_wide(self, placement: Placement) -> bool:
         """Return whether the source is now seen from far enough beside the first viewpoint."""
         sight = placement.position - self.viewpoint
-        distance = math.hypot(*sight)
-        is_wide = sight @ placement.bearing < math.cos(_MIN_PARALLAX) * distance
-        return bool(is_wide) and self.baseline - self.doubtful > 0.5 * _MIN_PARALLAX * distance
+        return bool(sight @ placement.bearing < math.cos(_MIN_PARALLAX) * math.hypot(*sight))
+
+    def is_redundant(self, placement: Placement) -> bool:
+        """Return whether enough of the baseline remains without the step that may be a jump."""
+        distance = math.dist(placement.position, self.viewpoint)
+        return self.baseline - self.doubtful > 0.5 * _MIN_PARALLAX * distance

@@ -173,6 +173,8 @@ class TrackedSource:
             self._parallax, self._range_frames = Parallax(placement.centroid), 0
         elif not self.has_range:
             self._parallax = self._parallax.extended(self._last, measurement)
-            self._range_frames += error <= _KEPT_RANGE_ERROR and self._parallax.is_enough(placement)
+            if error <= _KEPT_RANGE_ERROR and self._parallax.is_wide(placement):
+                is_last = self._range_frames == _RANGE_FRAMES - 1
+                self._range_frames += not is_last or self._parallax.is_redundant(placement)
         is_narrow = error <= (_KEPT_RANGE_ERROR if self._is_ok else _MAX_RANGE_ERROR)
         return is_narrow and self.has_range
