@@ -25,6 +25,8 @@ _MIRROR_SIGNIFICANCE = 5.0
 # Two microphones are at one place if they are closer than this share of the usual spacing.
 _DUPLICATE_SHARE = 0.02
 _DUPLICATES_NAMED = 5
+# Metres. The capsules of a stereo recorder can be this close, so only less is taken for a mistake.
+_CLOSEST_CAPSULES = 0.005
 _DIRECTION_COUNT, _BOX_POINTS = 64, 500
 # Distances tried, in widths of the array, a factor of 2 apart; bisection then narrows to 1 %.
 _LADDER = 2.0 ** np.arange(-4, 19)
@@ -63,7 +65,8 @@ def describe_array(localizer: Localizer) -> list[Finding]:
             f'Microphones {"; ".join(pairs)}. Two at one place tell no more about direction than '
             'one: check their positions for a typing mistake.'
         )
-        findings.append(Finding('duplicates', Level.WARNING, message))
+        is_mistake = min(distances[pair] for pair in duplicates) < _CLOSEST_CAPSULES
+        findings.append(Finding('duplicates', Level.WARNING if is_mistake else Level.OK, message))
     return findings
 
 
@@ -210,6 +213,12 @@ def _ambiguity(localizer: Localizer, places: int) -> Finding:
                     if localizer.settings.half_space
                     else f'. Say which side it is on, as with prior.half_space [{example}].'
                 )
+    elif places <= free + 1 and localizer.min_microphones <= free:  # a board, which assumes a range
+        level = Level.OK
+        message = (
+            f'With microphones at only {places} places, a second position close to them can fit '
+            'exactly. The distant one is taken.'
+        )
     elif places <= free + 1:
         message = (
             f'With microphones at only {places} places, some sources have a second position that '

@@ -6,8 +6,12 @@ from audio_cases import ARRAYS, RATE, ROOM, SOURCE, heard, hiss
 
 import tdoa_localizer as tdoa
 from benchmarks.audio_signals import speech
+from benchmarks.hostile import wiring_scenes
+from benchmarks.hostile.run import Run
+from benchmarks.hostile.wiring import is_named, wiring
 from tdoa_localizer.audio import AudioPipeline, AudioSetup
 from tdoa_localizer.core import MicrophoneArray, Status, preset
+from tdoa_localizer.diagnostics import Finding, Level
 
 pytestmark = pytest.mark.filterwarnings('error')
 
@@ -156,3 +160,10 @@ def test_a_tone_is_a_warning_only_if_it_lasts_and_little_else_is_located():
     listener = tdoa.Listener(array, RATE, channels=range(4), **ABOVE)
     listener.push(np.vstack([tone[:RATE], heard(array, speech, 3.0)]))
     assert not [one for one in listener.findings if one.level or 'tone' in one.message]
+
+
+def test_the_benchmark_counts_a_fault_as_named_only_with_the_right_channels():
+    header, row = wiring(Run(range(2), rows='Table, spread: swapped'))
+    assert header.endswith('| Scenes | Named | Other warnings |') and row.endswith('| 2 | 2 | 0 |')
+    take = wiring_scenes.swapped(wiring_scenes.tabulated('spread', 0), np.random.default_rng(0))
+    assert not is_named(take, Finding('order', Level.WARNING, "Microphones 'm8' and 'm9' fit"))

@@ -51,6 +51,7 @@ def test_a_tilted_plane_on_a_map_is_still_a_plane():
         (LINE[:, ::-1], {'source_height': 1.0}, Level.WARNING, 'circle'),
         (ROOM[[0, 1, 2, 4]], {}, Level.WARNING, 'second position'),
         (ROOM[[0, 1, 2, 4, 4]], {}, Level.WARNING, 'only 4 places'),
+        (0.07 * np.eye(4)[:, :3], {}, Level.OK, 'The distant one is taken'),
     ],
 )
 def test_ambiguity_follows_shape_noise_and_priors(positions, settings, level, words):
@@ -70,6 +71,11 @@ def test_near_duplicates_are_named_and_many_are_counted():
     message = describe([*ROOM, ROOM[2] + [0.001, 0, 0]])['duplicates'].message
     assert "'m2' and 'm8' are 1 mm apart" in message
     assert '3 more pairs' in describe([*ROOM, *ROOM])['duplicates'].message
+
+
+@pytest.mark.parametrize(('gap', 'level'), [(0.001, Level.WARNING), (0.01, Level.OK)])
+def test_the_capsules_of_a_stereo_recorder_are_no_typing_mistake(gap, level):
+    assert describe([*ROOM, ROOM[2] + [gap, 0, 0]])['duplicates'].level is level
 
 
 @pytest.mark.parametrize('name', PRESETS)

@@ -46,7 +46,7 @@ def test_the_nodes_say_what_the_command_says(ros, board, samples, topic):
     assert list(said) == ([topic] if topic else [])
 
     array = {'array.preset': board} if board else {'array.positions': ROOM.ravel().tolist()}
-    own = {f'prior.{name}': value for name, value in prior.items()} | {'input.timeout': 0}
+    own = {f'prior.{name}': value for name, value in prior.items()}
     reports = ros.subscribe(DiagnosticArray, 'diagnostics')
     ros.start('localizer', array | own | {'input.reliable': True})
     ros.start('audio_frontend', array | {'input.file': str(path)})

@@ -121,6 +121,7 @@ class LocalizerNode(ConfiguredNode):
         self._output, self._input_settings = output, input_settings
         self._array_markers = None
         self._reliable = values.stated.get('input.reliable')
+        self._states_timeout = 'input.timeout' in values.stated
         self._changes.send(values.stated)
 
     def _serve(self, frame: TdoaFrame) -> None:
@@ -209,9 +210,11 @@ class LocalizerNode(ConfiguredNode):
 
     def _once_a_second(self) -> Report:
         start = time.monotonic()
-        report = {'input': self._input.findings(self._input_settings.timeout, self._report_time)}
+        self._pipeline.is_sound = is_sound = self._input.is_sound()
+        # A quiet room gives no frames, which is no fault unless the user says so.
+        timeout = 0.0 if is_sound and not self._states_timeout else self._input_settings.timeout
+        report = {'input': self._input.findings(timeout, self._report_time)}
         self._input.use_silence()
-        self._pipeline.is_sound = self._input.is_sound()
         if estimates := self._pipeline.findings(search=False):
             report['estimates'] = estimates
         self._describe()
