@@ -7,11 +7,10 @@ from collections import Counter, deque
 import numpy as np
 
 from ..core import ArrayLike, Estimate, FloatArray, Localizer, Status
-from ..core.fit import THIN
 from ..core.robust import EXCLUDED_BY_PRIORS
 from .finding import Finding, Level
 from .noise import MAX_NOISE_SHARE, find_noise_mismatch
-from .observation import Observation, Search, evenly_sampled, is_troubled, total_stddevs
+from .observation import Observation, Search, evenly_sampled, is_flat, is_troubled, total_stddevs
 from .order import MIN_MENDED, find_wrong_order
 from .setup_errors import find_scale_mistake
 from .stretch import find_stretch
@@ -244,10 +243,8 @@ def _uniqueness(estimates: list[Estimate], localizer: Localizer) -> Finding:
 
 
 def _against_ambiguity(localizer: Localizer) -> str:
-    array, settings = localizer.array, localizer.settings
-    extents = np.linalg.svd(array.positions - array.centroid, compute_uv=False)
-    is_flat = np.sum(extents > THIN * extents[0]) < localizer.dimension
-    if is_flat and settings.half_space is None:
+    settings = localizer.settings
+    if is_flat(localizer) and settings.half_space is None:
         return 'Say which side of the array the sources are on, with prior.half_space.'
     if settings.bounding_box is None:
         return 'Say where the sources can be, with prior.bounding_box.'

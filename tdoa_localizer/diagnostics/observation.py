@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..core import Estimate, FloatArray, FrameError, Localizer, Status, locate_measured, measure
-from ..core.fit import is_compact
+from ..core.fit import THIN, is_compact
 
 _Item = TypeVar('_Item')
 # A search yields after each frame that it works on, so that a node can serve frames in between.
@@ -46,6 +46,12 @@ def may_be_stretched(localizer: Localizer, frame: Observation) -> bool:
     assert frame.delays is not None
     measured = measure(localizer, frame.delays, frame.stddevs)
     return measured.may_stretch and is_compact(localizer.array.radius)
+
+
+def is_flat(localizer: Localizer) -> bool:
+    """Return whether the microphones are nearly in a plane, or in 2D on a line."""
+    extents = np.linalg.svd(localizer.array.positions - localizer.array.centroid, compute_uv=False)
+    return bool(np.sum(extents > THIN * extents[0]) < localizer.dimension)
 
 
 def is_troubled(frames: list[Observation]) -> bool:

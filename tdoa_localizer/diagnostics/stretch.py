@@ -87,5 +87,5 @@ def _message(localizer: Localizer, latest: Observation, stretch: float, is_flat:
             'does that: measure the array again, unless the sources are right beside it.'
         )
     if may_be_stretched(localizer, latest):
-        return message + ' Bearings allow for it, with wider errors.'
+        return message + ' Bearings allow for it, with a wider uncertainty.'
     return message + ' Bearings allow for it only if delay_stddev is unset.'

@@ -17,7 +17,7 @@ from ..core import FloatArray, Localizer, measure
 from ..core.fit import AMBIGUITY_CHI_SQUARE, chi_square_limit, is_compact
 from .cramer_rao import unknowns
 from .finding import Finding, Level
-from .observation import Observation, Search, evenly_sampled, may_be_stretched
+from .observation import Observation, Search, evenly_sampled, is_flat, may_be_stretched
 
 # The most and the fewest frames used. With the fewest, an error of twice the noise is significant.
 _SAMPLE, _MIN_FRAMES = 48, 16
@@ -107,8 +107,11 @@ def find_systematic_error(
         speed_gain - (right[:-1] ** 2 / normal.diagonal()[:-1]).max()
         > AMBIGUITY_CHI_SQUARE * variance
     )
-    # On a compact array, `find_stretch` has ruled out a change beyond the prior's stddev.
-    is_possible = not is_compact(localizer.array.radius) or slower**2 * _SPEED_WEIGHT < 1.0
+    # On a compact array, `find_stretch` has ruled out a change beyond the prior's stddev. On a flat
+    # one, a smaller change looks like elevation.
+    is_possible = not is_compact(localizer.array.radius) or (
+        slower**2 * _SPEED_WEIGHT < 1.0 and not is_flat(localizer)
+    )
     if speed_gain > least and is_distinct and is_possible and explains_all(speed_gain):
         return _wrong_speed(localizer, checked[-1], slower)
     return None

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from benchmarks.hostile.wiring_scenes import tabulated
 from tdoa_localizer.core import Localizer, MicrophoneArray, preset
 from tdoa_localizer.diagnostics import Finding, HealthMonitor, Level, without_symptoms
 
@@ -95,3 +96,8 @@ def test_a_named_cause_silences_its_symptoms_and_is_said_once():
     assert without_symptoms([consistency, load]) == [consistency, load]
     assert without_symptoms([order, consistency, load]) == [order, load]
     assert without_symptoms([order, consistency, load], said=[order]) == [load]
+
+
+def test_outliers_on_a_flat_board_are_no_wrong_speed():
+    take = tabulated('board of 4', 1001)
+    assert not warnings(take.microphones.positions, take.values, **take.settings)
