@@ -33,6 +33,8 @@ from .stft import Slices
 _MEMORY = 20.0
 # Decibels. An impulse that is fainter than a sound by more than this could not have passed for it.
 _FAINTER = 10.0
+# Pauses count as this share of the time at least. A talker's few would give a wild rate.
+_LEAST_PAUSES = 0.25
 # So many unrelated impulses give their rate to within a half.
 _ENOUGH = 4
 
@@ -118,12 +120,12 @@ class CoincidenceTest:
         is_open = ~self._is_explained
         is_open[self._span(impulse.step, impulse.arrivals)] = False
         is_loud = self._levels > max(impulse.decibels - _FAINTER, _FAINTER)
-        # An impulse begins after a pause. An unrelated one is heard by few of the channels.
+        # An unrelated impulse shows only after a pause, and while most other channels are quiet.
         was_loud = ndimage.maximum_filter1d(is_loud, IMPULSE_STEPS, origin=IMPULSE_STEPS // 2 - 1)
-        begins = is_loud[:, 1:] & ~was_loud[:, :-1]
-        is_lone = ndimage.maximum_filter1d(is_loud.mean(axis=0), IMPULSE_STEPS) < 1 / 2
-        seconds = max(int(is_open.sum()), 1) * self._step_seconds * self._plan.count
-        return int(np.count_nonzero(begins & (is_open & is_lone)[1:])), seconds
+        is_quiet = ndimage.maximum_filter1d(is_loud.mean(axis=0), IMPULSE_STEPS) < 1 / 2
+        could_show = (is_open & is_quiet)[1:] & ~was_loud[:, :-1]
+        steps = max(could_show.sum(), _LEAST_PAUSES * is_open.sum() * len(is_loud), 1)
+        return int(np.count_nonzero(is_loud[:, 1:] & could_show)), steps * self._step_seconds
 
     def _explain(self, detection: Detection) -> None:
         if detection.arrivals:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core import FloatArray, MicrophoneArray, Settings
 from ..diagnostics import Finding, Level
-from .arrivals import Arrivals, Mask
+from .arrivals import Arrivals
 from .association import principal_axes
 from .detectors import Detection
 from .drops import Drop
@@ -26,7 +26,7 @@ from .stft import Slices
 _ZERO_SHARE, _ZERO_SECONDS = 0.012, 2e-5
 # Channels differ only by gains if this share of their coherence is the same real number at all
 # frequencies. Recorded arrays have up to 0.4, but for a line that faces its source.
-_CONSTANT = 0.6
+_CONSTANT = 0.5
 # Without a negative gain it takes this share, which even an array of 1 cm does not reach.
 _CONSTANT_IF_POSITIVE = 0.95
 # This squared coherence is added to the whole, so that noise alone has no such share.
@@ -47,6 +47,10 @@ class ZeroDelayTest:
         self._cells: deque[ComplexArray] = deque()
         self._coherences: deque[FloatArray] = deque(maxlen=_WINDOWS)
         self._has_gains_only, self._is_settled = False, plan.profile.is_spread
+        # A source is equally far from all microphones of a board or a line that faces it. Among
+        # microphones that are spread out, it would have to be within millimetres of one place.
+        dimensions = len(principal_axes(plan.positions)[1])
+        self._may_face_a_source = dimensions <= (1 if plan.profile.is_spread else 2)
 
     def observe(self, slices: Slices) -> None:
         """Take the slices of a new hop."""
@@ -71,11 +75,9 @@ class ZeroDelayTest:
         ]
 
     def _is_dropped(self, arrivals: Arrivals | None) -> bool:
-        if self._has_gains_only:
-            return True
-        if not (arrivals and _is_simultaneous(arrivals.times, self._plan.crossing)):
-            return False
-        return not _faces_a_source(self._plan, arrivals.usable)
+        if self._has_gains_only or self._may_face_a_source or not arrivals:
+            return self._has_gains_only
+        return _is_simultaneous(arrivals.times, self._plan.crossing)
 
     def _judge_channels(self) -> None:
         self._coherences.append(_coherence_parts(np.concatenate(self._cells)))
@@ -85,7 +87,7 @@ class ZeroDelayTest:
             self._has_gains_only = False
             # Channels do not change their nature in the middle of a stream.
             self._is_settled = len(self._coherences) == _WINDOWS
-        elif negative or (share > _CONSTANT_IF_POSITIVE and not _faces_a_source(self._plan)):
+        elif negative or (share > _CONSTANT_IF_POSITIVE and not self._may_face_a_source):
             self._has_gains_only = True
 
 
@@ -113,16 +115,6 @@ class ZeroDelayWatch:
             'power supply, or leave that direction out with audio.ignore_directions.'
         )
         return [Finding('simultaneous', Level.WARNING, text)]
-
-
-def _faces_a_source(plan: Plan, channels: Mask | slice = slice(None)) -> bool:
-    """Return whether it is ordinary for a source to be equally far from all these microphones.
-
-    It is for a board or a line that is turned towards it. Among microphones that are spread out,
-    the source would have to be within millimetres of one point or line.
-    """
-    dimensions = len(principal_axes(plan.positions[channels])[1])
-    return dimensions <= (1 if plan.profile.is_spread else 2)
 
 
 def _is_simultaneous(times: FloatArray, crossing: float) -> bool:
