@@ -21,7 +21,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ..core import ConfigurationError, FrameError, Localizer, MicrophoneArray, Status
+from ..core import ConfigurationError, FrameError, IndexArray, Localizer, MicrophoneArray, Status
 from .arrivals import Arrivals, Mask
 from .detectors import Detection, Kind
 from .drops import Drop
@@ -33,8 +33,6 @@ from .stft import Slices
 _MEMORY = 20.0
 # Decibels. An impulse that is fainter than a sound by more than this could not have passed for it.
 _FAINTER = 10.0
-# Pauses count as this share of the time at least. A talker's few would give a wild rate.
-_LEAST_PAUSES = 0.25
 # So many unrelated impulses give their rate to within a half.
 _ENOUGH = 4
 
@@ -104,9 +102,8 @@ class CoincidenceTest:
         arrivals = detection.arrivals
         if not arrivals or detection.kind is Kind.TONE:
             return None
-        times = arrivals.times[arrivals.usable]
-        steps = detection.step - self._start + (times - times.min()) / self._step_seconds
-        around = steps.astype(np.intp)[:, None] + np.arange(-2 * IMPULSE_STEPS, 2 * IMPULSE_STEPS)
+        steps = int(detection.step) - self._start + self._late(arrivals)
+        around = steps[:, None] + np.arange(-2 * IMPULSE_STEPS, 2 * IMPULSE_STEPS)
         around = around.clip(0, self._levels.shape[1] - 1)
         levels = self._levels[np.flatnonzero(arrivals.usable)[:, None], around]
         peaks = levels.max(axis=1, keepdims=True)
@@ -120,21 +117,31 @@ class CoincidenceTest:
         is_open = ~self._is_explained
         is_open[self._span(impulse.step, impulse.arrivals)] = False
         is_loud = self._levels > max(impulse.decibels - _FAINTER, _FAINTER)
+        # With its delays undone, other sounds from its place are in all channels at once.
+        for channel, late in zip(
+            np.flatnonzero(impulse.arrivals.usable), self._late(impulse.arrivals)
+        ):
+            is_loud[channel] = np.roll(is_loud[channel], -late)
         # An unrelated impulse shows only after a pause, and while most other channels are quiet.
         was_loud = ndimage.maximum_filter1d(is_loud, IMPULSE_STEPS, origin=IMPULSE_STEPS // 2 - 1)
         is_quiet = ndimage.maximum_filter1d(is_loud.mean(axis=0), IMPULSE_STEPS) < 1 / 2
         could_show = (is_open & is_quiet)[1:] & ~was_loud[:, :-1]
-        steps = max(could_show.sum(), _LEAST_PAUSES * is_open.sum() * len(is_loud), 1)
+        steps = max(int(could_show.sum()), 1)
         return int(np.count_nonzero(is_loud[:, 1:] & could_show)), steps * self._step_seconds
 
     def _explain(self, detection: Detection) -> None:
         if detection.arrivals:
             self._is_explained[self._span(detection.step, detection.arrivals)] = True
 
+    def _late(self, arrivals: Arrivals) -> IndexArray:
+        """Return by how many steps each usable channel follows the first."""
+        times = arrivals.times[arrivals.usable]
+        return np.rint((times - times.min()) / self._step_seconds).astype(np.intp)
+
     def _span(self, step: float, arrivals: Arrivals) -> slice:
         """Return the steps in which any channel may hear a sound or its first echoes."""
         first = int(step) - self._start
-        last = first + int(np.ptp(arrivals.times[arrivals.usable]) / self._step_seconds)
+        last = first + int(self._late(arrivals).max())
         return slice(max(first - self._plan.onset_steps, 0), max(last + self._plan.onset_steps, 0))
 
     def _could_be_chance(self, impulse: _Impulse, rate: float) -> bool:

@@ -109,7 +109,7 @@ class AudioPipeline:
 
     def flush(self) -> list[DelayFrame]:
         """End the stream, and return the frames of its last samples."""
-        return self.front_end.flush()
+        return self._trusted(self.front_end.flush())
 
     def findings(
         self, frames: int, before: Counter[Drop] | None = None, search: bool = True
@@ -135,7 +135,11 @@ class AudioPipeline:
         kept = samples.copy()  # The caller may fill its array anew.
         self._channels.observe(kept, frames)
         self._wiring.observe(kept)
-        return frames
+        return self._trusted(frames)
+
+    def _trusted(self, frames: list[DelayFrame]) -> list[DelayFrame]:
+        """With microphones in the wrong order, the search finds echoes that fit a wrong place."""
+        return [] if self._wiring.is_out_of_order else frames
 
     def _end_window(self, channel_count: int) -> None:
         before, drops = self._wiring.signs, self.front_end.drops

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class WiringWatch:
 
     Attributes:
         signs: (microphones,) -1 where the polarity is reversed, and otherwise 1.
+        is_out_of_order: whether a spread array was known to be so when the last window ended.
     """
 
     def __init__(self, front_end: FrontEnd, physics: Settings) -> None:
@@ -54,7 +56,7 @@ class WiringWatch:
         self.window, self.signs = plan.window, np.ones(plan.count)
         self._pieces: list[FloatArray] = []
         self._heard_windows, self._power = 0, 0.0
-        self._looks_inverted = self._is_settled = False
+        self.is_out_of_order = self._looks_inverted = self._is_settled = False
         self._skews: deque[FloatArray] = deque(maxlen=_WINDOWS)
         self._frames: deque[Observation] = deque(maxlen=_WINDOWS)
         self._search: Search[Finding | None] | None = None
@@ -70,8 +72,9 @@ class WiringWatch:
     def observe(self, samples: FloatArray) -> None:
         """Keep the next (length, channels) samples of this window, as the input has them."""
         is_first = self._heard_windows < _WINDOWS and not self._is_settled
+        is_due = is_first or self.is_out_of_order or self._heard_windows % _PERIOD == 0
         # Recorders that are far apart hear different waveforms.
-        if (is_first or self._heard_windows % _PERIOD == 0) and not self._plan.profile.is_wide:
+        if is_due and not self._plan.profile.is_wide:
             self._pieces.append(samples)
         self._search_step()
 
@@ -81,6 +84,8 @@ class WiringWatch:
 
     def end_window(self, is_heard: bool) -> None:
         """Examine the window if it is due and holds a sound. `is_heard` is the front end's word."""
+        self._finish_search()
+        self.is_out_of_order = self._order is not None
         pieces, self._pieces = self._pieces, []
         samples = np.concatenate(pieces) if pieces else None
         if samples is not None and not self._plan.profile.is_spread:
@@ -94,9 +99,12 @@ class WiringWatch:
 
     def findings(self, search: bool) -> list[Finding]:
         """Return what is wrong. With `search`, finish the search for the order first."""
-        while search and self._search:
-            self._search_step()
-        findings = [self._order] if self._order else []
+        if search:
+            self._finish_search()
+        findings = []
+        if self._order:
+            text = f'{self._order.message} Until then, sounds give no frames.'
+            findings.append(replace(self._order, message=text))
         if names := channel_names(self._front_end, self.signs < 0):
             text = (
                 f'The polarity of {names} is inverted against the other microphones. The samples '
@@ -153,6 +161,10 @@ class WiringWatch:
             estimate = localizer.locate(delays, stddevs)
             self._frames.append(Observation(delays, stddevs, estimate=estimate))
             self._search = find_wrong_order(localizer, list(self._frames))
+
+    def _finish_search(self) -> None:
+        while self._search:
+            self._search_step()
 
     def _search_step(self) -> None:
         if self._search:
