@@ -9,7 +9,7 @@ from ..core import Status
 from ..diagnostics import Finding, without_symptoms
 from ..io.tables import REJECTED
 from ..pipeline import Outcome, Rejection, Result
-from ..tracking import Update
+from ..tracking import NO_RANGE, Update
 from ..workflows import Locating, Tracking
 from .flag_names import with_flags
 from .terminal import counted, finding_text, printable
@@ -59,6 +59,7 @@ class TrackSummary:
         self._tracking, self.frames = tracking, Summary(tracking.run.findings)
         self._rows: Counter[Status] = Counter()
         self._estimates = self._last_id = 0
+        self._last_reason = ''
 
     def add(self, update: Update) -> None:
         """Count an estimate, and its row if it has one."""
@@ -66,6 +67,7 @@ class TrackSummary:
         if update.track:
             self._rows[update.track.status] += 1
             self._last_id = max(self._last_id, update.track.id)
+            self._last_reason = update.track.reason
 
     def lines(self) -> list[str]:
         """Return the summary."""
@@ -75,6 +77,10 @@ class TrackSummary:
         lines = self.frames.lines() if isinstance(self._tracking.run, Locating) else []
         lines.append(f'{counted(self._estimates, "estimate")} gave {tracks}{rows}')
         if counts and not self._rows[Status.OK]:
-            lines.append('A position needs an array that drives past the source, or a second one.')
+            lines.append(
+                'A position needs an array that drives past the source, or a second one.'
+                if self._last_reason == NO_RANGE
+                else f'The last track has no position: {self._last_reason}.'
+            )
         findings = without_symptoms(self._tracking.log.findings(), self._tracking.run.findings())
         return lines + [finding_text(finding) for finding in findings]

@@ -3,6 +3,7 @@
 from .estimate_feed import TRACKED_SOURCES, EstimateFeed, Update
 from .observation import Observation
 from .settings import TrackerSettings
+from .source import NO_RANGE
 from .track import Track
 from .tracker import Tracker
 

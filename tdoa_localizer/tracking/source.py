@@ -32,7 +32,7 @@ _ACTIVITY_TIME = 1.5
 _MOBILITY_WEIGHT = 0.07
 
 MIRRORED = 'several positions explain the estimates about equally well'
-_NO_RANGE = (
+NO_RANGE = (
     'range is not observable: it needs a second array, or a longer drive past a standing source'
 )
 _MISTIMED = 'the stamps of the sound do not match those of the poses'
@@ -150,7 +150,7 @@ class TrackedSource:
             reason = _MAY_RIDE
             placement = placement._replace(range_interval=(0.0, placement.range_interval[1]))
         else:
-            reason = _MISTIMED if is_mistimed else '' if has_position else _NO_RANGE
+            reason = _MISTIMED if is_mistimed else '' if has_position else NO_RANGE
         self._last, self._is_ok = measurement, not reason
         status = Status.BEARING_ONLY if reason else Status.OK
         self.track = Track(

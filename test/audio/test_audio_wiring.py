@@ -103,7 +103,8 @@ def test_the_front_end_names_a_swap_that_hides_the_true_delays_from_its_search()
 
 
 def test_a_spread_array_gives_no_frames_while_it_is_known_to_be_out_of_order():
-    samples, audio = heard(ROOM, hiss, 4.0), AudioPipeline(AudioSetup(ROOM), RATE, 8)
+    samples = heard(ROOM, hiss, 6.0, source=np.array([2.6, 0.9, 1.3]))
+    audio = AudioPipeline(AudioSetup(ROOM), RATE, 8)
     swapped = samples[:, [0, 1, 3, 2, 4, 5, 6, 7]]
     assert audio.push(swapped)
     assert not audio.push(swapped[: 2 * RATE])
