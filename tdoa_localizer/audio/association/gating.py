@@ -58,7 +58,7 @@ class PeakGate:
         """Return the times that one source explains, or else the earliest strong peaks.
 
         A source with the delays of a `known` one need not lead its rivals: chance would seldom
-        choose that very place.
+        choose that very place. That takes two checks, as an echo that passes one does so each time.
         """
         plan, scores, rate = self._plan, self._scores, self._rate
         sets = scores.closed_sets(PEAKS)
@@ -75,7 +75,7 @@ class PeakGate:
             return self._judged(free)
         found = Arrivals(np.where(usable, times / rate, np.nan), np.zeros(len(times)))
         shared = max((found.shared_with(one, 4 * tolerance / rate) for one in known), default=0)
-        if shared < source_fit.MIN_CHANNELS and self._is_ambiguous(total, rival, best, checks):
+        if shared <= source_fit.MIN_CHANNELS and self._is_ambiguous(total, rival, best, checks):
             return Drop.AMBIGUOUS
         # The search has covered three coordinates, and the tolerance of each further channel.
         trials = 3 * self._log_trials(2 * scores.reach) + checks * self._log_trials(2 * tolerance)
