@@ -123,7 +123,8 @@ def shared_noise(seed: int, _: Path | None) -> Heard:
     gains = random.uniform(0.8, 1.2, len(microphones))
     shared = np.outer(sound_signals.interference(random, _SECONDS), gains)
     samples = audio_signals.with_noise(random, shared, random.uniform(0, 20))
-    return Heard(samples, microphones, _NOWHERE, {'half_space': ABOVE} if is_board else {})
+    of_a_board = {'half_space': ABOVE, 'channels': list(range(len(microphones)))}
+    return Heard(samples, microphones, _NOWHERE, of_a_board if is_board else {})
 
 
 def ambisonics(seed: int, _: Path | None) -> Heard:
