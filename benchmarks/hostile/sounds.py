@@ -25,16 +25,17 @@ def sounds(run: Run) -> Iterator[str]:
         for seed in run.seeds:
             scene = KINDS[kind](seed, run.cache)
             estimates, topics = _located(scene)
-            sources, centroid = scene.sources, scene.microphones.mean(axis=0)
+            size = scene.settings.get('dimension', 3)
+            sources, centroid = scene.sources[:, :size], scene.microphones.mean(axis=0)[:size]
             warned += bool(topics)
             for one in estimates:
-                places = sources[:, : len(one.position)]
-                frames.add(one.status is Status.OK, one.position, one.covariance, places)
+                frames.add(one.status is Status.OK, one.position, one.covariance, sources)
                 if one.status is Status.BEARING_ONLY and 'simultaneous' not in topics:
                     bearings.append(_is_wrong(one, sources - centroid))
             listener = Listener(MicrophoneArray(scene.microphones), scene.rate, **scene.settings)
             for row in listener.push(scene.samples).tracks + listener.flush().tracks:
-                tracks.add(row.status is Status.OK, row.position, row.covariance, sources)
+                position, covariance = row.position[:size], row.covariance[:size, :size]
+                tracks.add(row.status is Status.OK, position, covariance, sources)
         counts = frames.rows, frames.ok, frames.wrong, len(bearings), sum(bearings)
         cells = (kind, *counts, tracks.rows, tracks.ok, tracks.wrong, warned)
         yield f'| {" | ".join(map(str, cells))} |'
@@ -51,5 +52,5 @@ def _located(scene: Heard) -> tuple[list[Estimate], set[str]]:
 def _is_wrong(estimate: Estimate, directions: FloatArray) -> bool:
     size = len(estimate.bearing)
     bearing = np.pad(estimate.bearing, (0, 3 - size))
-    errors = [angle(bearing, np.pad(one[:size], (0, 3 - size))) for one in directions]
+    errors = [angle(bearing, np.pad(one, (0, 3 - size))) for one in directions]
     return bool(min(errors, default=np.inf) > max(_FAR_OFF, STDDEVS * estimate.bearing_stddev))
