@@ -62,15 +62,19 @@ class TfListener:
         self._jumps = on_time_jump(node, self._queue.leap, self._on_jump)
         self._is_started = True
 
-    def _on_moving(self, data: bytes) -> None:
-        # Taking the waiting messages here saves a turn of the executor each, the greatest cost.
-        transforms, end = transforms_from_cdr(data, False), time.monotonic() + _TIME_SLICE
+    def take_waiting(self) -> None:
+        """Add the moving transforms that have arrived and are still queued for the executor."""
+        transforms, end = [], time.monotonic() + _TIME_SLICE
         with (handle := self._moving.handle):  # rclpy has no public call that takes a message
             while time.monotonic() < end and (
                 taken := handle.take_message(self._moving.msg_type, True)
             ):
                 transforms += transforms_from_cdr(taken[0], False)
         self._queue.add(transforms, queue_time(self._node))
+
+    def _on_moving(self, data: bytes) -> None:
+        self._queue.add(transforms_from_cdr(data, False), queue_time(self._node))
+        self.take_waiting()  # This saves a turn of the executor for each, the greatest cost.
         self._poll()
 
     def _on_static(self, data: bytes) -> None:

@@ -103,6 +103,7 @@ class TrackerNode(ConfiguredNode):
         if self._feed.needs_tf(frame_id) or self._feed.follows_robot:
             try:
                 self._listener.start()
+                self._listener.take_waiting()  # No estimate waits for the robot's pose.
             except ConfigurationError as error:
                 if self._feed.needs_tf(frame_id):  # Others can do without the robot's pose.
                     self._failure = f'Estimates in {frame_id!r:.60} cannot be transformed: {error}.'
