@@ -44,6 +44,7 @@ from . import (
 )
 from .audio_recordings import frames_of, located, shot_errors
 from .audio_rooms import Scene, board_scene, spread_scene
+from .markdown import print_table
 
 RATE, SECONDS, SNR = 16000, 2.0, 20.0
 REVERBERATION_TIMES = (0.3, 0.6)
@@ -339,10 +340,7 @@ def main(arguments: list[str] | None = None) -> None:
         if PARTS[name] not in _SIMULATED and not options.recordings:
             print('Skipped: set TDOA_RECORDINGS or --recordings.')
             continue
-        for index, line in enumerate(PARTS[name](options)):
-            print(line, flush=True)
-            if index == 0 and line.startswith('|'):
-                print('| --- ' * (line.count('|') - 1) + '|')
+        print_table(PARTS[name](options))
 
 
 if __name__ == '__main__':

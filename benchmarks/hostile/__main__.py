@@ -11,6 +11,7 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from ..markdown import print_table
 from .claps import claps
 from .drives import drives, lags, ranges
 from .run import Run
@@ -46,10 +47,7 @@ def main(arguments: list[str] | None = None) -> None:
     run = Run(seeds, options.rows, options.cache, options.recordings)
     for name in options.parts or PARTS:
         print(f'\n{name}: {PARTS[name].__doc__}\n')
-        for index, line in enumerate(PARTS[name](run)):
-            print(line, flush=True)
-            if index == 0 and line.startswith('|'):
-                print('| --- ' * (line.count('|') - 1) + '|')
+        print_table(PARTS[name](run))
 
 
 if __name__ == '__main__':
