@@ -129,7 +129,7 @@ class Arbiter:
         return bool((np.abs(differences - np.median(differences)) < COVERAGE * stddevs).all())
 
     def _vetted(self, accepted: list[Detection], is_last: bool) -> list[Detection]:
-        """Return the sounds in order. Those that are no source have a reason for their arrivals."""
+        """Return the sounds in order. One that is no source loses its arrivals, and says why."""
         accepted = sorted(accepted, key=lambda one: one.step)
         if accepted:
             self._drops.answered(accepted[-1].step)

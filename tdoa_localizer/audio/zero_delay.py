@@ -25,13 +25,13 @@ from .stft import Slices
 # source within 2 degrees of a board's axis; and below this many seconds, which is 7 mm of air.
 _ZERO_SHARE, _ZERO_SECONDS = 0.012, 2e-5
 # Channels differ only by gains if this share of their coherence is the same real number at all
-# frequencies. Recorded arrays have up to 0.4, but for a line that faces its source.
+# frequencies. Recorded arrays have up to 0.4, except a line that faces its source.
 _CONSTANT = 0.5
-# Without a negative gain it takes this share, which even an array of 1 cm does not reach.
+# If no gain is negative, this share is needed. A real array of 1 cm should stay below it.
 _CONSTANT_IF_POSITIVE = 0.95
 # This squared coherence is added to the whole, so that noise alone has no such share.
 _INCOHERENT = 0.002
-# A pair's gain is negative if its coherence is, with this share of the largest pair's.
+# A pair has a negative gain if its coherence is below zero by this share of the largest pair's.
 _NEGATIVE = 0.25
 # The channels are judged by this many windows of sound.
 _WINDOWS = 4
@@ -57,9 +57,8 @@ class ZeroDelayTest:
         self._now += len(slices.values)
         if not self._is_settled:
             self._cells.append(slices.values[:: STEPS_PER_SLICE // 2, :, : self._plan.usual_bins])
-            while 2 * sum(map(len, self._cells)) > self._plan.window_steps + 2 * len(
-                self._cells[0]
-            ):
+            kept = self._plan.window_steps // 2  # a window, as every second slice is taken
+            while sum(map(len, self._cells)) - len(self._cells[0]) > kept:
                 self._cells.popleft()
 
     def judged(self, detections: list[Detection]) -> list[Detection]:
@@ -75,8 +74,10 @@ class ZeroDelayTest:
         ]
 
     def _is_dropped(self, arrivals: Arrivals | None) -> bool:
-        if self._has_gains_only or self._may_face_a_source or not arrivals:
-            return self._has_gains_only
+        if self._has_gains_only:
+            return True
+        if self._may_face_a_source or not arrivals:
+            return False
         return _is_simultaneous(arrivals.times, self._plan.crossing)
 
     def _judge_channels(self) -> None:

@@ -58,7 +58,7 @@ class PeakGate:
         """Return the times that one source explains, or else the earliest strong peaks.
 
         A source with the delays of a `known` one need not lead its rivals: chance would seldom
-        choose that very place. That takes two checks, as an echo that passes one does so each time.
+        choose that very place. That needs six channels: with five, one echo can fit each time.
         """
         plan, scores, rate = self._plan, self._scores, self._rate
         sets = scores.closed_sets(PEAKS)
